@@ -1,0 +1,17 @@
+import { defineConfig } from 'vitest/config'
+
+const shared = { execArgv: ['--expose-gc'], testTimeout: 30_000, hookTimeout: 60_000 }
+
+export default defineConfig({
+  test: {
+    projects: [
+      { test: { ...shared, name: 'standard', include: ['test/**/*.test.ts'] } },
+      {
+        // The same decorator tests again, compiled the way `experimentalDecorators` compiles them.
+        esbuild: { tsconfigRaw: { compilerOptions: { experimentalDecorators: true } } },
+        test: { ...shared, name: 'legacy', include: ['test/decorators/**/*.test.ts'] },
+      },
+    ],
+  },
+  esbuild: { target: 'es2022' },
+})
