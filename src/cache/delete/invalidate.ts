@@ -1,0 +1,56 @@
+import { members, type RegisteredCache, registry, type Steps } from '../registry.js'
+import { inSlices } from '../slices.js'
+import { Matcher } from './matcher.js'
+import { type Rule, type Selector, toRule } from './rule.js'
+
+/** What a delete did. */
+export interface InvalidateResult {
+  /** How many entries went from this process's memory. */
+  deleted: number
+  /** With a tier: how many processes, this one included, have applied the delete, and how many have not. */
+  processes?: { confirmed: number; pending: number }
+  /** Only when the tier did not take the delete. It holds in this process, and is retried. */
+  published?: false
+}
+
+/** How many entries and caches are visited between two chances to pause. */
+const WORK_PER_STEP = 2048
+
+/**
+ * Deletes from every decorated method and named cache, and with a tier from every process. Once it has
+ * resolved, no new call gets a matching value whose load began before.
+ */
+export async function invalidate(selector: Selector): Promise<InvalidateResult> {
+  const rule = toRule('invalidate', selector)
+  const [deleted, delivery] = await Promise.all([applyRule(rule), registry.tier?.publish(rule)])
+  if (delivery === undefined) return { deleted }
+  const processes = { confirmed: delivery.confirmed, pending: delivery.pending }
+  return delivery.published ? { deleted, processes } : { deleted, processes, published: false }
+}
+
+/** Applies a rule in this process, to every cache but `except`. Gives how many entries went. */
+export function applyRule(rule: Rule, except?: RegisteredCache): Promise<number> {
+  return inSlices(deleteEverywhere(rule, except))
+}
+
+function* deleteEverywhere(rule: Rule, except: RegisteredCache | undefined): Steps<number> {
+  const matcher = new Matcher(rule)
+  const unfinished: Steps<number>[] = []
+  let deleted = 0
+  let work = 0
+  // Every cache hides its matches before any takes its time, so none refills from another's old entry.
+  for (const member of members(rule.cache)) {
+    const cache = member.cache.deref()
+    if (cache === undefined || cache === except) continue
+    const begun = cache.beginDelete(matcher)
+    if (typeof begun === 'number') deleted += begun
+    else unfinished.push(begun)
+    work += typeof begun === 'number' ? begun + 1 : 1
+    if (work >= WORK_PER_STEP) {
+      work = 0
+      yield
+    }
+  }
+  for (const rest of unfinished) deleted += yield* rest
+  return deleted
+}

@@ -1,0 +1,34 @@
+import { isShortened, KEPT } from '../long-key.js'
+
+/** Literal pieces with a run of any characters between each two. A prefix is one piece and then a run. */
+export class Pattern {
+  /** The text that every match starts with. */
+  readonly head: string
+  private readonly middle: readonly string[]
+  private readonly tail: string
+
+  /** `pieces` has at least two. */
+  constructor(pieces: readonly string[]) {
+    this.head = pieces[0]
+    this.middle = pieces.slice(1, -1).filter((piece) => piece !== '')
+    this.tail = pieces[pieces.length - 1]
+  }
+
+  get matchesAll(): boolean {
+    return this.head === '' && this.tail === '' && this.middle.length === 0
+  }
+
+  matches(key: string): boolean {
+    // What was cut from a shortened key might have matched, and deleting too much is the safe side.
+    if (isShortened(key)) return key.startsWith(this.head.slice(0, KEPT))
+    if (!key.startsWith(this.head) || !key.endsWith(this.tail)) return false
+    // The leftmost place for a piece leaves the most room for the rest, so none is ever tried twice.
+    let at = this.head.length
+    for (const piece of this.middle) {
+      at = key.indexOf(piece, at)
+      if (at < 0) return false
+      at += piece.length
+    }
+    return at <= key.length - this.tail.length
+  }
+}

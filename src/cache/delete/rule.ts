@@ -1,0 +1,58 @@
+import { badOption, CacheConfigError, checkOptionNames, optionalText } from '../errors.js'
+
+type OneOrMore = string | readonly string[]
+
+/** What to delete: every entry that any of `key`, `prefix`, `pattern` and `tags` matches. */
+export interface Selector {
+  /** Whole keys, such as `user:42`. */
+  key?: OneOrMore
+  /** Starts of keys, such as `user:`. */
+  prefix?: OneOrMore
+  /** Whole keys in which `*` stands for any run of characters, such as `user:*:profile`. */
+  pattern?: OneOrMore
+  /** Tags; an entry that has any of them goes. */
+  tags?: OneOrMore
+  /** Only the caches of this name. Alone, it clears them. */
+  cache?: string
+}
+
+/** A checked selector, as plain data that can travel as JSON. With no list at all it matches every entry. */
+export interface Rule {
+  readonly cache?: string | undefined
+  readonly keys?: readonly string[] | undefined
+  readonly prefixes?: readonly string[] | undefined
+  readonly patterns?: readonly string[] | undefined
+  readonly tags?: readonly string[] | undefined
+}
+
+const FIELDS = ['key', 'prefix', 'pattern', 'tags', 'cache']
+
+/** Checks a selector. One that would delete everything by accident is refused. */
+export function toRule(owner: string, selector: Selector): Rule {
+  checkOptionNames(owner, selector, FIELDS)
+  const list = (field: Exclude<keyof Selector, 'cache'>): string[] | undefined => {
+    // `{ cache, key: undefined }` is a mistake, not a wish to clear the cache.
+    const value = selector[field]
+    if (value === undefined && (!(field in selector) || hasList(selector))) return undefined
+    const items: unknown[] = Array.isArray(value) ? [...value] : [value]
+    const mayBeEmpty = field === 'key' || field === 'tags'
+    if (items.every((item) => typeof item === 'string' && (mayBeEmpty || item !== '')))
+      return items as string[]
+    throw badOption(owner, field, `a ${mayBeEmpty ? '' : 'non-empty '}string or an array of them`, value)
+  }
+  const rule: Rule = {
+    cache: optionalText(owner, 'cache', selector.cache),
+    keys: list('key'),
+    prefixes: list('prefix'),
+    patterns: list('pattern'),
+    tags: list('tags'),
+  }
+  if (rule.cache === undefined && !hasList(selector)) {
+    throw new CacheConfigError(`${owner}: say what to delete, with one of ${FIELDS.join(', ')}`)
+  }
+  return rule
+}
+
+function hasList({ key, prefix, pattern, tags }: Selector): boolean {
+  return (key ?? prefix ?? pattern ?? tags) !== undefined
+}

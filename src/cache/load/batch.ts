@@ -1,0 +1,104 @@
+import type { Cache } from '../cache.js'
+import { describe } from '../errors.js'
+import type { LoadContext } from '../options.js'
+import type { Terms } from '../settings.js'
+import { answerMiss } from './answer.js'
+import { ABSENT } from './request.js'
+
+/** Loads several keys in one go. A key that it leaves out of the map is not stored. */
+export type BatchLoader<T> = (
+  missingKeys: string[],
+  context: LoadContext,
+) => ReadonlyMap<string, T> | PromiseLike<ReadonlyMap<string, T>>
+
+interface Wanted<T> {
+  readonly key: string
+  readonly context: LoadContext
+  readonly resolve: (value: Promise<T>) => void
+}
+
+/**
+ * Answers many keys. Each missing one is an ordinary load of its own, which others can join and a delete
+ * can detach; only their loaders are gathered into one call.
+ */
+export async function loadMany<T>(
+  cache: Cache<T>,
+  keys: ReadonlySet<string>,
+  loader: BatchLoader<T>,
+  terms: Terms<T>,
+): Promise<Map<string, T>> {
+  const batch = new Batch(cache, loader)
+  const answers = Array.from(keys, (key) => {
+    const found = cache.find(key)
+    // In a box, since `Promise.all` would unwrap a promise that was stored as a value.
+    if (found > 0) return { value: cache.hit(found) }
+    return batch.answer(key, found, terms).then((value) => ({ value }))
+  })
+  batch.decided()
+  const boxes = await Promise.all(answers)
+  const result = new Map<string, T>()
+  for (const [at, key] of [...keys].entries())
+    if (boxes[at].value !== ABSENT) result.set(key, boxes[at].value)
+  return result
+}
+
+/**
+ * Gathers keys until it is known for each whether this process loads it, which in a shared cache the tier
+ * decides. Keys that wait for someone else's load do not hold the rest up: two batches could otherwise
+ * wait for each other. Should such a key need loading after all, it goes into a later call.
+ */
+class Batch<T> {
+  private wanted: Wanted<T>[] = []
+  /** Starts at 1, for the walk over the keys. */
+  private undecided = 1
+
+  constructor(
+    private readonly cache: Cache<T>,
+    private readonly loader: BatchLoader<T>,
+  ) {}
+
+  answer(key: string, found: number, terms: Terms<T>): Promise<T> {
+    let open = true
+    this.undecided++
+    const decide = (): void => {
+      if (!open) return
+      open = false
+      this.decided()
+    }
+    const run = (context: LoadContext): Promise<T> =>
+      new Promise((resolve) => {
+        this.wanted.push({ key, context, resolve })
+        if (open) decide()
+        else queueMicrotask(() => this.dispatch())
+      })
+    const request = { id: key, key, run, terms, async: true, takesAbsent: true, onWait: decide }
+    const answer = answerMiss(this.cache, request, found) as Promise<T>
+    answer.then(decide, decide)
+    return answer
+  }
+
+  decided(): void {
+    if (--this.undecided === 0) this.dispatch()
+  }
+
+  private dispatch(): void {
+    const { wanted } = this
+    if (wanted.length === 0 || this.undecided > 0) return
+    this.wanted = []
+    const loaded = this.load(wanted)
+    for (const { key, resolve } of wanted) {
+      resolve(loaded.then((values) => (values.has(key) ? values.get(key) : ABSENT) as T))
+    }
+  }
+
+  private async load(wanted: readonly Wanted<T>[]): Promise<ReadonlyMap<string, T>> {
+    // The loads began together, and the last one's signal aborts when all have timed out.
+    const { context } = wanted[wanted.length - 1]
+    const values = await this.loader(
+      wanted.map(({ key }) => key),
+      context,
+    )
+    if (typeof values?.has === 'function' && typeof values.get === 'function') return values
+    throw new TypeError(`${this.cache.label}: a getOrSetMany loader must give a Map, got ${describe(values)}`)
+  }
+}

@@ -1,0 +1,27 @@
+import type { Cache } from '../cache.js'
+import type { Id } from '../store/policy.js'
+
+const FIRST_RETRY_MS = 1000
+const LONGEST_RETRY_MS = 30_000
+
+/** Whether the expired entry in `slot` is still within `window` milliseconds of its deadline. */
+export function isWithin<T>(cache: Cache<T>, slot: number, window: number): boolean {
+  return window > 0 && Date.now() <= cache.store.deadlineOf(slot) + window
+}
+
+/** Whether the entry's loader failed so recently that it is left in peace. */
+export function isBackingOff<T>(cache: Cache<T>, slot: number): boolean {
+  const backoff = cache.store.backoffs?.get(slot)
+  return backoff !== undefined && Date.now() < backoff.retryAt
+}
+
+/** After a failed load, spaces out the retries for as long as a stale entry can stand in. */
+export function backOff<T>(cache: Cache<T>, id: Id): void {
+  const { grace } = cache.settings
+  const slot = grace === 0 ? 0 : -cache.find(id)
+  if (slot <= 0) return
+  const failures = (cache.store.backoffs?.get(slot)?.failures ?? 0) + 1
+  // A short stale window still gets a few retries.
+  const delay = Math.min(Math.min(FIRST_RETRY_MS, grace / 10) * 2 ** (failures - 1), LONGEST_RETRY_MS)
+  cache.store.setBackoff(slot, { failures, retryAt: Date.now() + delay })
+}

@@ -1,0 +1,21 @@
+import { sha256 } from './sha256.js'
+
+/** Keys that the library builds are shortened to this many characters. */
+export const LONGEST_KEY = 512
+
+const MARK = '…'
+const HASH_DIGITS = 40
+
+/** How much of its start a shortened key keeps. */
+export const KEPT: number = LONGEST_KEY - MARK.length - HASH_DIGITS
+
+/** The key itself or, for a very long one, its start and a 160-bit hash of the whole. */
+export function shorten(key: string): string {
+  if (key.length <= LONGEST_KEY) return key
+  // A plain slice would keep the whole long string alive behind it.
+  return key.slice(0, KEPT).split('').join('') + MARK + sha256(key).slice(0, HASH_DIGITS)
+}
+
+export function isShortened(key: string): boolean {
+  return key.length === LONGEST_KEY && key[KEPT] === MARK
+}

@@ -1,0 +1,63 @@
+import type { Duration } from './duration.js'
+import type { CacheHooks } from './hooks.js'
+
+/** A duration (0: no limit), or a function that gives one for each value (0 or less: do not store). */
+export type Ttl<T> = Duration | ((value: T) => Duration)
+
+/** Options of a cache. */
+export type CacheOptions<T = unknown> = {
+  /** The name in stats and metrics. Only a cache with a name is reached by `invalidate` and the plugin. */
+  name?: string
+  /** How long an entry lives, counted from when it is stored. Default 5 minutes; 0 for no limit. */
+  ttl?: Ttl<T>
+  /** The most entries. Default 100; 0 for no limit. */
+  maxSize?: number
+  /** The most total weight, in the units of `sizeCalculation`. Default 0: no limit. */
+  maxWeight?: number
+  /** The weight of one entry: a finite number, 0 or more. Needed with `maxWeight`. */
+  sizeCalculation?: (value: T, key: string) => number
+  /** Observers of hits, misses, loads and removals. */
+  hooks?: CacheHooks<T>
+  /** Which entry is evicted. Default `'lru'`; `'adaptive'` resists scans. */
+  policy?: 'lru' | 'adaptive'
+  /** For this long after expiry, answer at once and refresh in the background. Default 0. */
+  staleWhileRevalidate?: Duration
+  /** For this long after expiry, answer a failed load with the last value. Default 0. */
+  staleIfError?: Duration
+  /** How long callers wait for a load before they get a `CacheTimeoutError`. Default 0: no limit. */
+  timeout?: Duration
+  /** The largest fraction, from 0 to 1, by which each TTL is randomly shortened. Default 0. */
+  jitter?: number
+  /** Give each caller its own copy: `true` for `structuredClone`, or a function. Default `false`. */
+  clone?: boolean | ((value: T) => T)
+  /** Keep values in the attached tier too, for the whole fleet. Needs a `name`. Default `false`. */
+  shared?: boolean
+}
+
+/** Options of one `set`. */
+export type SetOptions<T = unknown> = {
+  /** This entry's TTL, in place of the cache's. */
+  ttl?: Ttl<T>
+  /** Tags to store the entry under, fixed or computed from the value. */
+  tags?: readonly string[] | ((value: T) => readonly string[])
+}
+
+/** Options of one `getOrSet` or `getOrSetMany`. A call that joins a running load does not use its own. */
+export type LoadOptions<T = unknown> = SetOptions<T> & {
+  /** Whether to store the loaded value. Its callers get it either way. */
+  cacheIf?: (value: T) => boolean
+}
+
+/** What a loader is given. */
+export interface LoadContext {
+  /** Aborts when the load outlasts `timeout`. */
+  readonly signal: AbortSignal
+}
+
+/** The limits for decorators that name none. */
+export type CacheDefaults = {
+  /** Default 5 minutes; 0 for no limit. */
+  ttl?: Duration
+  /** Default 100; 0 for no limit. */
+  maxSize?: number
+}

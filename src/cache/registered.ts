@@ -1,0 +1,96 @@
+import { type Cache, NEVER, UNTIMED } from './cache.js'
+import type { Counters } from './counters.js'
+import type { Matcher } from './delete/matcher.js'
+import type { MemoryCache } from './memory-cache.js'
+import { type Gauges, type KeyInfo, type RegisteredCache, register, type Steps } from './registry.js'
+import { candidates, slotsFrom } from './store/candidates.js'
+import { prune } from './write.js'
+
+/** The most expired entries that one look at the stats removes, so that it never holds up the process. */
+const PRUNE_PER_LOOK = 4096
+
+/** A cache as the registry sees it. The cache keeps it alive, and the registry holds it weakly. */
+export class Registered<T> implements RegisteredCache {
+  constructor(
+    private readonly cache: Cache<T>,
+    private readonly face: (cache: Cache<T>) => MemoryCache<T>,
+  ) {}
+
+  get counters(): Counters {
+    return this.cache.counters
+  }
+
+  gauges(): Gauges {
+    const { cache } = this
+    const now = Date.now()
+    prune(cache, now, PRUNE_PER_LOOK)
+    cache.hooks?.flush()
+    if (cache.lastAccess === UNTIMED) cache.lastAccess = now
+    return {
+      size: cache.store.size,
+      weight: cache.store.weight,
+      maxSize: cache.maxSize,
+      maxWeight: cache.settings.maxWeight,
+      loadsInFlight: cache.loadsInFlight,
+      lastAccess: cache.lastAccess === NEVER ? null : cache.lastAccess,
+    }
+  }
+
+  beginDelete(matcher: Matcher): number | Steps<number> {
+    return this.cache.beginDelete(matcher, 'invalidate')
+  }
+
+  *countMatches(matcher: Matcher): Steps<number> {
+    const { store } = this.cache
+    if (matcher.all) return store.size
+    // A bit for each slot, since one entry can come up under several selectors.
+    const seen = new Uint8Array(Math.ceil(store.end / 8))
+    let count = 0
+    for (const slots of candidates(store, matcher)) {
+      for (const slot of slots) {
+        if (seen[slot >> 3] & (1 << (slot & 7)) || !this.shows(slot, matcher)) continue
+        seen[slot >> 3] |= 1 << (slot & 7)
+        count++
+      }
+      yield
+    }
+    return count
+  }
+
+  *listMatches(matcher: Matcher, from: number, limit: number, into: KeyInfo[]): Steps<number> {
+    const { store, settings, label } = this.cache
+    for (const slots of slotsFrom(store, from)) {
+      const now = Date.now()
+      for (const slot of slots) {
+        if (!this.shows(slot, matcher)) continue
+        const left = store.deadlineOf(slot) - now
+        if (left + settings.grace < 0) continue
+        if (into.length >= limit) return slot
+        const ttlMs = left === Infinity ? null : Math.max(0, Math.floor(left))
+        into.push({
+          cache: label,
+          key: store.keyOf(slot),
+          ttlMs,
+          tags: [...(store.tagIndex?.tagsOf(slot) ?? [])],
+        })
+      }
+      yield
+    }
+    return 0
+  }
+
+  facade(): MemoryCache<unknown> {
+    return this.face(this.cache) as MemoryCache<unknown>
+  }
+
+  private shows(slot: number, matcher: Matcher): boolean {
+    return this.cache.store.matches(slot, matcher) && !this.cache.isSwept(slot)
+  }
+}
+
+/** Puts a named cache in the registry. `face` gives what `listCaches` shows for it. */
+export function enrol<T>(cache: Cache<T>, face: (cache: Cache<T>) => MemoryCache<T>): void {
+  if (cache.settings.name === undefined) return
+  cache.registered = new Registered(cache, face)
+  cache.group = register(cache.settings.name, cache.registered)
+}

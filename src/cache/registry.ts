@@ -1,0 +1,144 @@
+import { addCounters, Counters } from './counters.js'
+import type { Matcher } from './delete/matcher.js'
+import type { LoadOutcome } from './hooks.js'
+import type { MemoryCache } from './memory-cache.js'
+import type { Tier } from './tier.js'
+
+/** Checked limits, with Infinity for none. */
+export interface Limits {
+  readonly ttl: number
+  readonly maxSize: number
+}
+
+/** Work that can be paused wherever it yields. See slices.ts. */
+export type Steps<R> = Generator<void, R, void>
+
+/** One entry as operators see it. It never holds the value. */
+export interface KeyInfo {
+  cache: string
+  key: string
+  /** The time left in milliseconds: `null` for no limit, 0 for an entry kept only for stale serving. */
+  ttlMs: number | null
+  tags: readonly string[]
+}
+
+/** What a cache holds and is doing now. Limits are Infinity where there is none. */
+export interface Gauges {
+  size: number
+  weight: number
+  maxSize: number
+  maxWeight: number
+  loadsInFlight: number
+  /** In milliseconds since the epoch; `null` before the first call. */
+  lastAccess: number | null
+}
+
+/** All that the registry asks of a cache, which may come from another copy of this package. */
+export interface RegisteredCache {
+  readonly counters: Counters
+  gauges(): Gauges
+  /** Hides the matches and detaches their loads at once. Gives how many went, or the rest of the work. */
+  beginDelete(matcher: Matcher): number | Steps<number>
+  countMatches(matcher: Matcher): Steps<number>
+  /** Adds matches from position `from` on, until `into` has `limit`. Gives where to go on, or 0 at the end. */
+  listMatches(matcher: Matcher, from: number, limit: number, into: KeyInfo[]): Steps<number>
+  facade(): MemoryCache<unknown>
+}
+
+/** A cache in its group. The counters outlive it. */
+export interface Member {
+  /** Rises with each cache that is registered. */
+  readonly serial: number
+  readonly group: Group
+  readonly cache: WeakRef<RegisteredCache>
+  readonly counters: Counters
+}
+
+/** The caches of one name: one for a `MemoryCache`, one for each instance of a decorated class. */
+export interface Group {
+  readonly name: string
+  readonly members: Set<Member>
+  /** What collected caches had counted. */
+  readonly collected: Counters
+  /** What `resetStats` took out. Metrics add it back, as their counters may not go down. */
+  readonly reset: Counters
+  /** The topics of the warnings already given. */
+  readonly warned: Set<string>
+}
+
+/** Something that went wrong and that no caller was told of. */
+export interface Report {
+  readonly level: 'warn' | 'error'
+  readonly message: string
+  readonly cache?: string | undefined
+  readonly error?: unknown
+}
+
+/** Follows all caches of the process. The plugin logs and measures through one. */
+export interface Observer {
+  onReport?(report: Report): void
+  onLoad?(cache: string, durationMs: number, outcome: LoadOutcome): void
+}
+
+interface Registry {
+  readonly groups: Map<string, Group>
+  readonly finalizer: FinalizationRegistry<Member>
+  readonly observers: Set<Observer>
+  serial: number
+  /** The `defaults` of the open apps, newest first. */
+  defaults: readonly Limits[]
+  tier: Tier | undefined
+  /** How many times `tier` is attached. */
+  tierUses: number
+}
+
+/** The one value of this name in the process, whichever copy of the package asks first. */
+export function processWide<V>(name: string, create: () => V): V {
+  const home = globalThis as unknown as Record<symbol, V>
+  const key = Symbol.for(`fastify-memo.${name}`)
+  if (!(key in home)) Object.defineProperty(home, key, { value: create() })
+  return home[key]
+}
+
+export const registry: Registry = processWide<Registry>('registry', () => ({
+  groups: new Map(),
+  finalizer: new FinalizationRegistry<Member>((member) => {
+    member.group.members.delete(member)
+    addCounters(member.group.collected, member.counters)
+  }),
+  observers: new Set(),
+  serial: 0,
+  defaults: [],
+  tier: undefined,
+  tierUses: 0,
+}))
+
+/** A group stays for the life of the process, since its name is a series in the metrics. */
+export function groupNamed(name: string): Group {
+  let group = registry.groups.get(name)
+  if (group === undefined) {
+    group = { name, members: new Set(), collected: new Counters(), reset: new Counters(), warned: new Set() }
+    registry.groups.set(name, group)
+  }
+  return group
+}
+
+export function register(name: string, cache: RegisteredCache): Group {
+  const group = groupNamed(name)
+  const member = { serial: ++registry.serial, group, cache: new WeakRef(cache), counters: cache.counters }
+  group.members.add(member)
+  registry.finalizer.register(cache, member)
+  return group
+}
+
+/** The members of the group called `name`, or of all groups, in a fixed order. */
+export function* members(name?: string): Generator<Member, void, void> {
+  const groups = name === undefined ? registry.groups.values() : [registry.groups.get(name)]
+  for (const group of groups) if (group !== undefined) yield* group.members
+}
+
+/** Lets `observer` follow all caches, until the returned function is called. */
+export function observe(observer: Observer): () => void {
+  registry.observers.add(observer)
+  return () => void registry.observers.delete(observer)
+}

@@ -1,0 +1,25 @@
+// A fetch Response's body can be read once. The cache keeps the bytes and gives each caller a new Response.
+// `Response.clone()` would do, but each call adds a link to a chain of streams that is never freed.
+
+const bodies = new WeakMap<Response, ArrayBuffer | null>()
+
+export function isResponse(value: unknown): value is Response {
+  // By tag, since undici's Response is not the global one.
+  return typeof value === 'object' && value !== null && Reflect.get(value, Symbol.toStringTag) === 'Response'
+}
+
+/** Reads the body, after which the response can be copied any number of times. */
+export async function bufferResponse(response: Response): Promise<void> {
+  if (!bodies.has(response))
+    bodies.set(response, response.body === null ? null : await response.arrayBuffer())
+}
+
+export function copyResponse(response: Response): Response {
+  const body = bodies.get(response)
+  // Not buffered: it came from `set` or a synchronous function, neither of which can wait for the body.
+  if (body === undefined || response.status === 0) return response.clone()
+  const { status, statusText, headers, url, redirected } = response
+  const copy = new (response.constructor as typeof Response)(body, { status, statusText, headers })
+  bodies.set(copy, body)
+  return Object.defineProperties(copy, { url: { value: url }, redirected: { value: redirected } })
+}

@@ -1,0 +1,161 @@
+import { type Duration, parseDuration } from './duration.js'
+import {
+  badOption,
+  CacheConfigError,
+  checkOptionNames,
+  optionalChoice,
+  optionalFunction,
+  optionalText,
+} from './errors.js'
+import { type CacheHooks, HOOK_NAMES } from './hooks.js'
+import type { CacheDefaults, CacheOptions, LoadOptions, Ttl } from './options.js'
+import { type Limits, registry } from './registry.js'
+
+/** A checked TTL: milliseconds, with Infinity for no limit, or the user's function. */
+export type TtlSetting<T> = number | ((value: T) => Duration)
+
+/** Checked options, in milliseconds, with Infinity for "no limit". Caches of one method share them. */
+export interface Settings<T> {
+  readonly name: string | undefined
+  /** Absent: the plugin's `defaults` decide, at each use. */
+  readonly ttl: TtlSetting<T> | undefined
+  readonly maxSize: number | undefined
+  readonly maxWeight: number
+  readonly sizeCalculation: ((value: T, key: string) => number) | undefined
+  readonly hooks: CacheHooks<T> | undefined
+  readonly policy: 'lru' | 'adaptive'
+  readonly staleWhileRevalidate: number
+  readonly staleIfError: number
+  /** How long an expired entry is kept for stale serving. */
+  readonly grace: number
+  readonly timeout: number
+  readonly jitter: number
+  readonly clone: ((value: T) => T) | undefined
+  readonly shared: boolean
+  /** Set where entries belong to a function's arguments, so that ids are not keys: how all keys start. */
+  readonly keyStart: string | undefined
+}
+
+/** Checked options of one write or load. */
+export interface Terms<T> {
+  readonly ttl?: TtlSetting<T> | undefined
+  readonly tags?: LoadOptions<T>['tags']
+  readonly cacheIf?: LoadOptions<T>['cacheIf']
+}
+
+export const CACHE_OPTIONS: readonly (keyof CacheOptions)[] = [
+  'name',
+  'ttl',
+  'maxSize',
+  'maxWeight',
+  'sizeCalculation',
+  'hooks',
+  'policy',
+  'staleWhileRevalidate',
+  'staleIfError',
+  'timeout',
+  'jitter',
+  'clone',
+  'shared',
+]
+
+export const BUILT_IN_LIMITS: Limits = { ttl: 300_000, maxSize: 100 }
+export const NO_TERMS: Terms<unknown> = { ttl: undefined, tags: undefined, cacheIf: undefined }
+
+/** Checks the options that every kind of cache has. `owner` is how error messages name the cache. */
+export function toSettings<T>(owner: string, options: CacheOptions<T>, keyStart?: string): Settings<T> {
+  const maxWeight = toLimit(owner, 'maxWeight', options.maxWeight ?? 0)
+  const sizeCalculation = optionalFunction(owner, 'sizeCalculation', options.sizeCalculation)
+  if (options.maxWeight && sizeCalculation === undefined) {
+    throw new CacheConfigError(`${owner}: sizeCalculation is required when maxWeight is greater than 0`)
+  }
+  const jitter = options.jitter ?? 0
+  if (!(typeof jitter === 'number' && jitter >= 0 && jitter <= 1)) {
+    throw badOption(owner, 'jitter', 'a fraction from 0 to 1', jitter)
+  }
+  const staleWhileRevalidate = parseDuration(owner, 'staleWhileRevalidate', options.staleWhileRevalidate ?? 0)
+  const staleIfError = parseDuration(owner, 'staleIfError', options.staleIfError ?? 0)
+  return {
+    name: optionalText(owner, 'name', options.name),
+    ttl: toTtl(owner, options.ttl),
+    maxSize: options.maxSize == null ? undefined : toMaxSize(owner, options.maxSize),
+    maxWeight,
+    sizeCalculation: options.maxWeight ? sizeCalculation : undefined,
+    hooks: toHooks(owner, options.hooks),
+    policy: optionalChoice(owner, 'policy', options.policy, ['lru', 'adaptive']) ?? 'lru',
+    staleWhileRevalidate,
+    staleIfError,
+    grace: Math.max(staleWhileRevalidate, staleIfError),
+    timeout: parseDuration(owner, 'timeout', options.timeout ?? 0) || Infinity,
+    jitter,
+    clone: toClone(owner, options.clone),
+    shared: optionalChoice(owner, 'shared', options.shared, [true, false]) ?? false,
+    keyStart,
+  }
+}
+
+/** Checks the options of one write or load. */
+export function toTerms<T>(owner: string, options: LoadOptions<T> | undefined): Terms<T> {
+  if (options === undefined) return NO_TERMS
+  checkOptionNames(owner, options, ['ttl', 'tags', 'cacheIf'])
+  const { tags } = options
+  return {
+    ttl: toTtl(owner, options.ttl),
+    tags: tags == null || typeof tags === 'function' ? (tags ?? undefined) : toTags(owner, tags),
+    cacheIf: optionalFunction(owner, 'cacheIf', options.cacheIf),
+  }
+}
+
+/** Checks a list of tags, and gives a copy that the caller cannot change. */
+export function toTags(owner: string, tags: unknown): readonly string[] {
+  if (Array.isArray(tags) && tags.every((tag) => typeof tag === 'string')) return [...tags]
+  throw badOption(owner, 'tags', 'an array of strings', tags)
+}
+
+/** Makes `defaults` the limits of decorators that name none, until the returned function is called. */
+export function useDefaults(owner: string, defaults: CacheDefaults): () => void {
+  checkOptionNames(owner, defaults, ['ttl', 'maxSize'])
+  const limits: Limits = {
+    ttl: parseDuration(owner, 'ttl', defaults.ttl ?? BUILT_IN_LIMITS.ttl) || Infinity,
+    maxSize: toMaxSize(owner, defaults.maxSize ?? BUILT_IN_LIMITS.maxSize),
+  }
+  registry.defaults = [limits, ...registry.defaults]
+  return () => {
+    registry.defaults = registry.defaults.filter((other) => other !== limits)
+  }
+}
+
+/** The limits in force for a cache that names none. */
+export function defaultLimits(): Limits {
+  return registry.defaults.length === 0 ? BUILT_IN_LIMITS : registry.defaults[0]
+}
+
+function toTtl<T>(owner: string, ttl: Ttl<T> | undefined): TtlSetting<T> | undefined {
+  if (ttl == null) return undefined
+  return typeof ttl === 'function' ? ttl : parseDuration(owner, 'ttl', ttl) || Infinity
+}
+
+function toLimit(owner: string, option: string, value: unknown): number {
+  if (typeof value === 'number' && value >= 0) return value || Infinity
+  throw badOption(owner, option, 'a non-negative number (0 for no limit)', value)
+}
+
+function toMaxSize(owner: string, value: unknown): number {
+  return Math.max(1, Math.floor(toLimit(owner, 'maxSize', value)))
+}
+
+function toHooks<T>(owner: string, hooks: CacheHooks<T> | undefined): CacheHooks<T> | undefined {
+  if (hooks == null) return undefined
+  // An instance of a class that implements the hooks has fields of its own beside them.
+  const isInstance = typeof hooks === 'object' && Object.getPrototypeOf(hooks) !== Object.prototype
+  if (!isInstance) checkOptionNames(`${owner}: hooks`, hooks, HOOK_NAMES)
+  for (const name of HOOK_NAMES) optionalFunction(owner, `hooks.${name}`, hooks[name])
+  return hooks
+}
+
+function toClone<T>(owner: string, clone: CacheOptions<T>['clone']): ((value: T) => T) | undefined {
+  if (clone === true) return (value) => structuredClone(value)
+  if (clone == null || clone === false) return undefined
+  if (typeof clone !== 'function') throw badOption(owner, 'clone', 'a boolean or a function', clone)
+  return clone
+}

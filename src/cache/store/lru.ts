@@ -1,0 +1,22 @@
+import type { Policy } from './policy.js'
+import { SlotList } from './slot-list.js'
+
+/** Evicts the entry that was used longest ago. */
+export class Lru extends SlotList implements Policy {
+  add(slot: number): void {
+    this.append(slot)
+  }
+
+  touch(slot: number): void {
+    this.remove(slot)
+    this.append(slot)
+  }
+
+  victim(): number {
+    return this.first
+  }
+
+  slots(): number[] {
+    return this.toArray()
+  }
+}

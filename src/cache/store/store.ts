@@ -1,0 +1,203 @@
+import type { Matcher } from '../delete/matcher.js'
+import { extend, extendArray, NO_BYTES } from './columns.js'
+import { Expiry } from './expiry.js'
+import type { KeyIndex } from './key-index.js'
+import { Lru } from './lru.js'
+import type { Id, Policy } from './policy.js'
+import { TagIndex } from './tag-index.js'
+
+/** All that is kept for one entry beside its id and key. */
+export interface Content {
+  readonly value: unknown
+  /** How the value is kept and handed out. See values.ts. */
+  readonly flags: number
+  readonly weight: number
+  readonly tags: readonly string[] | undefined
+}
+
+/** When a stale entry's loader, which has been failing, may be tried again. */
+export interface Backoff {
+  readonly failures: number
+  readonly retryAt: number
+}
+
+const FIRST_CAPACITY = 4
+/** Below this, giving memory back is not worth the work. */
+const COMPACT_FROM = 1024
+
+/**
+ * The entries of one cache. An entry is a slot: one index into several columns, most of them typed arrays.
+ * That takes less memory than an object for each entry, and gives the collector less to trace.
+ *
+ * Slot 0 means "none". A slot is live exactly when `ids` has something there; it is then in `slots`, in
+ * the policy, and in each index that exists. A free slot's value is the number of the next free slot.
+ * Columns for expiry, weights and tags exist only once an entry has needed them.
+ *
+ * The store has no limits, clock, counters or hooks; those are the cache's.
+ */
+export class Store {
+  slots = new Map<Id, number>()
+  ids: (Id | undefined)[] = []
+  values: unknown[] = []
+  flags = NO_BYTES
+  policy: Policy
+  expiry: Expiry | undefined = undefined
+  tagIndex: TagIndex | undefined = undefined
+  keyIndex: KeyIndex | undefined = undefined
+  backoffs: Map<number, Backoff> | undefined = undefined
+  weight = 0
+  /** One past the highest slot ever used. */
+  end = 1
+  /** How many paused walks hold slot numbers. */
+  walks = 0
+  /** Whether a search by the start of a key has had to go through all slots. */
+  scanned = false
+  private keys: (string | undefined)[] | undefined = undefined
+  private weights: Float64Array | undefined = undefined
+  private free = 0
+
+  constructor(
+    private readonly policyName: 'lru' | 'adaptive',
+    /** Whether each id is the entry's key, so that keys need no column. */
+    readonly idsAreKeys: boolean,
+  ) {
+    this.policy = this.newPolicy()
+  }
+
+  get size(): number {
+    return this.slots.size
+  }
+
+  isLive(slot: number): boolean {
+    return this.ids[slot] !== undefined
+  }
+
+  keyOf(slot: number): string {
+    return (this.keys ?? this.ids)[slot] as string
+  }
+
+  deadlineOf(slot: number): number {
+    return this.expiry === undefined ? Infinity : this.expiry.deadlines[slot]
+  }
+
+  weightOf(slot: number): number {
+    return this.weights === undefined ? 0 : this.weights[slot]
+  }
+
+  /** Whether `slot` is live and the matcher's. */
+  matches(slot: number, matcher: Matcher): boolean {
+    return this.isLive(slot) && matcher.matches(this.keyOf(slot), this.tagIndex?.tagsOf(slot))
+  }
+
+  /** Adds an entry whose id is new. `maxSize` keeps the columns from growing further than can be used. */
+  add(id: Id, key: string, content: Content, deadline: number, maxSize: number): number {
+    let slot = this.free
+    if (slot !== 0) this.free = this.values[slot] as number
+    else {
+      slot = this.end++
+      if (slot >= this.ids.length) this.grow(Math.min(Math.max(2 * slot, FIRST_CAPACITY), maxSize + 1))
+    }
+    this.slots.set(id, slot)
+    this.ids[slot] = id
+    if (this.keys !== undefined) this.keys[slot] = key
+    this.policy.add(slot, id)
+    this.keyIndex?.add(slot)
+    this.fill(slot, content, deadline)
+    return slot
+  }
+
+  replace(slot: number, content: Content, deadline: number): void {
+    this.empty(slot)
+    this.fill(slot, content, deadline)
+    this.policy.touch(slot)
+  }
+
+  remove(slot: number): void {
+    this.slots.delete(this.ids[slot] as Id)
+    this.empty(slot)
+    this.keyIndex?.remove(slot)
+    this.policy.remove(slot)
+    this.ids[slot] = undefined
+    if (this.keys !== undefined) this.keys[slot] = undefined
+    this.values[slot] = this.free
+    this.free = slot
+  }
+
+  clear(): void {
+    const { walks, scanned } = this
+    Object.assign(this, new Store(this.policyName, this.idsAreKeys), { walks, scanned })
+  }
+
+  /** Gives memory back once most slots are free. Entries get new slots, and the key index is dropped. */
+  compact(): void {
+    const capacity = this.ids.length
+    if (capacity < COMPACT_FROM || this.size > capacity / 8 || this.walks > 0) return
+    const old = Object.assign(new Store(this.policyName, this.idsAreKeys), this)
+    this.clear()
+    for (const slot of old.policy.slots()) {
+      const content: Content = {
+        value: old.values[slot],
+        flags: old.flags[slot],
+        weight: old.weightOf(slot),
+        tags: old.tagIndex?.tagsOf(slot),
+      }
+      const moved = this.add(old.ids[slot] as Id, old.keyOf(slot), content, old.deadlineOf(slot), capacity)
+      const backoff = old.backoffs?.get(slot)
+      if (backoff !== undefined) this.setBackoff(moved, backoff)
+    }
+  }
+
+  setBackoff(slot: number, backoff: Backoff): void {
+    this.backoffs ??= new Map()
+    this.backoffs.set(slot, backoff)
+  }
+
+  private fill(slot: number, { value, flags, weight, tags }: Content, deadline: number): void {
+    this.values[slot] = value
+    this.flags[slot] = flags
+    if (deadline !== Infinity) {
+      this.expiry ??= this.sized(new Expiry())
+      this.expiry.add(slot, deadline)
+    }
+    if (weight !== 0) {
+      this.weights ??= new Float64Array(this.ids.length)
+      this.weights[slot] = weight
+      this.weight += weight
+    }
+    if (tags !== undefined && tags.length > 0) {
+      this.tagIndex ??= this.sized(new TagIndex())
+      this.tagIndex.add(slot, tags)
+    }
+  }
+
+  private empty(slot: number): void {
+    this.expiry?.remove(slot)
+    this.tagIndex?.remove(slot)
+    this.backoffs?.delete(slot)
+    if (this.weights !== undefined) {
+      // Fractions leave rounding errors behind, which must not outlast the entries.
+      this.weight = this.size === 0 ? 0 : this.weight - this.weights[slot]
+      this.weights[slot] = 0
+    }
+  }
+
+  private grow(capacity: number): void {
+    this.ids = extendArray(this.ids, capacity)
+    this.values = extendArray(this.values, capacity)
+    this.flags = extend(this.flags, capacity)
+    if (!this.idsAreKeys) this.keys = extendArray(this.keys ?? [], capacity)
+    if (this.weights !== undefined) this.weights = extend(this.weights, capacity)
+    this.policy.grow(capacity)
+    this.expiry?.grow(capacity)
+    this.tagIndex?.grow(capacity)
+  }
+
+  private sized<S extends { grow(capacity: number): void }>(structure: S): S {
+    structure.grow(this.ids.length)
+    return structure
+  }
+
+  private newPolicy(): Policy {
+    return new Lru()
+  }
+}
