@@ -1,0 +1,69 @@
+import { hostname } from 'node:os'
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
+import { type InvalidateResult, invalidate } from '../../cache/delete/invalidate.js'
+import { toRule } from '../../cache/delete/rule.js'
+import { countMatches, listKeys } from '../../cache/inspect.js'
+import { registry } from '../../cache/registry.js'
+import { cacheStats } from '../../cache/stats.js'
+import { type Guard, requireApproval, requireLocalDeveloper, requireToken } from '../access.js'
+import { type AdminSettings, OWNER } from '../options.js'
+import { errorBody, sendJson } from '../own-routes.js'
+import { readDeleteQuery, readKeysQuery, writeCursor } from './query.js'
+import { deleteSchema, keysSchema, statsSchema } from './schemas.js'
+
+const NOT_PUBLISHED = 'Redis did not take the delete. It holds in this process, and is retried.'
+
+export function addAdminRoutes(scope: FastifyInstance, { path, token, authorize }: AdminSettings): void {
+  const guards: Record<string, Guard> = {}
+  if (token !== undefined) guards.token = requireToken(token)
+  if (authorize !== undefined) guards.authorize = requireApproval('admin.authorize', authorize)
+  if (token === undefined && authorize === undefined) guards.local = requireLocalDeveloper
+  const access = Object.keys(guards).join('+')
+  // A route's own `preHandler` is the last hook to run, so `authorize` sees what the app's hooks found.
+  const guarded = (): { preHandler: Guard[] } => ({ preHandler: Object.values(guards) })
+
+  // Many clients name a content type on every request, and Fastify's JSON parser refuses an empty body.
+  scope.removeAllContentTypeParsers()
+  scope.addContentTypeParser('*', { parseAs: 'string' }, (_request, body, done) => done(null, body))
+
+  const base = path === '/' ? '' : path
+  scope.get(path, { schema: statsSchema, ...guarded() }, showStats)
+  scope.get(`${base}/keys`, { schema: keysSchema, ...guarded() }, showKeys)
+  scope.delete(path, { schema: deleteSchema, ...guarded() }, (request, reply) =>
+    deleteEntries(request, reply, access),
+  )
+}
+
+async function showStats(_request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
+  return sendJson(reply, 200, {
+    caches: cacheStats(),
+    process: { pid: process.pid, hostname: hostname(), uptimeMs: Math.round(process.uptime() * 1000) },
+    tier: registry.tier?.status(),
+  })
+}
+
+async function showKeys(request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
+  const { selector, limit, cursor } = readKeysQuery(request)
+  const page = await listKeys(toRule(OWNER, selector), limit, cursor)
+  return sendJson(reply, 200, { keys: page.keys, cursor: writeCursor(page.cursor) })
+}
+
+async function deleteEntries(
+  request: FastifyRequest,
+  reply: FastifyReply,
+  access: string,
+): Promise<FastifyReply> {
+  const { selector, dryRun } = readDeleteQuery(request)
+  if (dryRun) return sendJson(reply, 200, { deleted: await countMatches(toRule(OWNER, selector)) })
+  // Read first: a client that hangs up during the delete takes its address with it.
+  const who = { ip: request.ip, userAgent: request.headers['user-agent'], access }
+  const result = await invalidate(selector)
+  const status = statusOf(result)
+  request.log[status === 200 ? 'info' : 'warn']({ ...who, selector, ...result }, 'cache entries deleted')
+  return sendJson(reply, status, status === 503 ? { ...result, ...errorBody(status, NOT_PUBLISHED) } : result)
+}
+
+function statusOf({ published, processes }: InvalidateResult): 200 | 202 | 503 {
+  if (published === false) return 503
+  return processes !== undefined && processes.pending > 0 ? 202 : 200
+}

@@ -1,0 +1,171 @@
+// What @fastify/swagger shows of the admin routes. query.ts does the checking.
+import type { NamedCacheStats } from '../../cache/stats.js'
+import type { TierStatus } from '../../cache/tier.js'
+import { DEFAULT_LIMIT, HIGHEST_LIMIT, LONGEST_SELECTOR } from './query.js'
+
+type Schema = Record<string, unknown>
+
+const integer = (description: string): Schema => ({ type: 'integer', description })
+const number = (description: string): Schema => ({ type: 'number', description })
+const string = (description: string): Schema => ({ type: 'string', description })
+const nullable = (schema: Schema): Schema => ({ ...schema, nullable: true })
+
+function object(
+  description: string,
+  always: Record<string, Schema>,
+  sometimes: Record<string, Schema> = {},
+): Schema {
+  return {
+    type: 'object',
+    description,
+    required: Object.keys(always),
+    properties: { ...always, ...sometimes },
+  }
+}
+
+const selectorText = { type: 'string', minLength: 1, maxLength: LONGEST_SELECTOR }
+const selectorList = (description: string): Schema => ({
+  type: 'array',
+  items: selectorText,
+  collectionFormat: 'multi',
+  description,
+})
+
+function querystring(others: Record<string, Schema>): Schema {
+  const properties = {
+    pattern: selectorList('Whole keys in which * stands for any run of characters, such as user:*'),
+    prefix: selectorList('Starts of keys'),
+    key: selectorList('Whole keys'),
+    tag: selectorList('Tags'),
+    cache: { ...selectorText, description: 'Only the caches of this name. Alone, all their entries' },
+    ...others,
+  }
+  return { type: 'object', additionalProperties: false, properties }
+}
+
+const errorFields = {
+  statusCode: integer('The HTTP status'),
+  error: string('Its name'),
+  message: string('The cause and the remedy'),
+}
+const badQuery = object('A parameter is missing, unknown or malformed', errorFields)
+const refusals = {
+  401: object('The Bearer token is missing or wrong', errorFields),
+  403: object('The access rule turned the request down', errorFields),
+}
+
+const cacheFields: Record<keyof NamedCacheStats, Schema> = {
+  hits: integer('Calls answered from an entry'),
+  misses: integer('Calls that found neither an entry nor a load to join'),
+  joined: integer('Calls that waited for a running load'),
+  stale: integer('Calls answered with an expired value'),
+  sets: integer('Values stored'),
+  overwrites: integer('Sets that replaced an entry'),
+  deletes: integer('Entries deleted'),
+  evictions: integer('Live entries that made room for others'),
+  expirations: integer('Entries that expired'),
+  loads: integer('Loads that have ended'),
+  loadErrors: integer('Loads that failed or timed out'),
+  loadTimeouts: integer('Loads that timed out'),
+  loadTimeMs: number('Time spent in loads'),
+  errors: integer('Trouble that was kept from callers'),
+  size: integer('Entries held now'),
+  weight: number('Their total weight'),
+  maxSize: integer('The most entries; 0 for no limit'),
+  maxWeight: number('The most weight; 0 for no limit'),
+  instances: integer('Live caches of this name'),
+  loadsInFlight: integer('Loads running now'),
+  hitRate: number('hits / (hits + misses)'),
+  missRate: number('misses / (hits + misses)'),
+  lastAccess: nullable(number('The last lookup, in milliseconds since the epoch')),
+}
+
+const tierFields: Record<keyof TierStatus, Schema> = {
+  connected: { type: 'boolean' },
+  namespace: string('The name of the fleet'),
+  process: string("This process's name on the roster"),
+  processes: integer('Processes on the roster'),
+  hits: integer('Values found in Redis'),
+  misses: integer('Values not found in Redis'),
+  errors: integer('Failed Redis operations'),
+  queuedRules: integer('Deletes that Redis has not taken yet'),
+  lagMs: number('How far invalidation is behind'),
+}
+
+const deleted = integer("Entries that went from this process's memory, or with dryRun would go")
+const processes = object('With a tier: how far the delete got', {
+  confirmed: integer('Processes that have applied it, this one included'),
+  pending: integer('Processes that have not said so'),
+})
+
+const tags = ['cache']
+
+export const statsSchema: Schema = {
+  tags,
+  summary: 'Show the figures of every cache in this process',
+  response: {
+    200: object(
+      'The figures',
+      {
+        caches: { type: 'object', additionalProperties: object('The caches of one name', cacheFields) },
+        process: object('The process that answered', {
+          pid: integer('Its id'),
+          hostname: string('Its host'),
+          uptimeMs: integer('The time since it started'),
+        }),
+      },
+      { tier: object('With a tier: the state of Redis', tierFields) },
+    ),
+    ...refusals,
+  },
+}
+
+export const keysSchema: Schema = {
+  tags,
+  summary: 'List the keys in this process, never their values',
+  querystring: querystring({
+    limit: {
+      ...integer('The most keys on a page'),
+      minimum: 1,
+      maximum: HIGHEST_LIMIT,
+      default: DEFAULT_LIMIT,
+    },
+    cursor: string('The cursor of the page before'),
+  }),
+  response: {
+    200: object('One page', {
+      keys: {
+        type: 'array',
+        items: object('One entry', {
+          cache: string("Its cache's name"),
+          key: string('Its key'),
+          ttlMs: nullable(integer('The time left: null for no limit, 0 if kept only for stale serving')),
+          tags: { type: 'array', items: { type: 'string' } },
+        }),
+      },
+      cursor: nullable(string('Gives the next page; null on the last')),
+    }),
+    400: badQuery,
+    ...refusals,
+  },
+}
+
+export const deleteSchema: Schema = {
+  tags,
+  summary: 'Delete the entries that any of the selectors matches',
+  querystring: querystring({
+    dryRun: { type: 'boolean', description: 'Count the matches and delete nothing' },
+  }),
+  response: {
+    200: object('Deleted, and with a tier confirmed by every process', { deleted }, { processes }),
+    202: object('Deleted, but some processes have yet to confirm it', { deleted, processes }),
+    400: badQuery,
+    ...refusals,
+    503: object('Redis did not take the delete. It holds in this process, and is retried', {
+      deleted,
+      processes,
+      published: { type: 'boolean', enum: [false] },
+      ...errorFields,
+    }),
+  },
+}

@@ -1,0 +1,101 @@
+// Every metric that is read at scrape time. docs/metrics.md and monitoring/ are tested against what they give.
+import type { NamedCacheStats } from '../../cache/stats.js'
+import type { TierStatus } from '../../cache/tier.js'
+
+/** One metric, read from an `S`. A name that ends in `_total` is a counter, and any other a gauge. */
+export interface Definition<S> {
+  readonly name: string
+  readonly help: string
+  /** The value, or one for each value of `label`. */
+  readonly read: (source: S) => number | Record<string, number>
+  readonly label?: string
+  /** How prom-client's `AggregatorRegistry` joins the workers of a cluster. Default: it adds them up. */
+  readonly aggregator?: 'min' | 'max'
+}
+
+export const CACHE_METRICS: readonly Definition<NamedCacheStats>[] = [
+  { name: 'memo_cache_hits_total', help: 'Calls answered from an entry.', read: (stats) => stats.hits },
+  {
+    name: 'memo_cache_misses_total',
+    help: 'Calls that found neither an entry nor a load to join.',
+    read: (stats) => stats.misses,
+  },
+  {
+    name: 'memo_cache_joined_total',
+    help: 'Calls that waited for a load that another call had started.',
+    read: (stats) => stats.joined,
+  },
+  {
+    name: 'memo_cache_stale_total',
+    help: 'Calls answered with an expired value.',
+    read: (stats) => stats.stale,
+  },
+  {
+    name: 'memo_cache_evictions_total',
+    help: 'Live entries that made room for others.',
+    read: (stats) => stats.evictions,
+  },
+  { name: 'memo_cache_expirations_total', help: 'Entries that expired.', read: (stats) => stats.expirations },
+  { name: 'memo_cache_deletes_total', help: 'Entries that were deleted.', read: (stats) => stats.deletes },
+  {
+    name: 'memo_cache_loads_total',
+    help: 'Loads that have ended, by outcome.',
+    label: 'outcome',
+    read: ({ loads, loadErrors, loadTimeouts }) => ({
+      success: loads - loadErrors,
+      error: loadErrors - loadTimeouts,
+      timeout: loadTimeouts,
+    }),
+  },
+  {
+    name: 'memo_cache_errors_total',
+    help: 'Errors that were kept from callers, such as a hook that threw.',
+    read: (stats) => stats.errors,
+  },
+  { name: 'memo_cache_entries', help: 'Entries held now.', read: (stats) => stats.size },
+  {
+    name: 'memo_cache_max_entries',
+    help: 'The most entries; 0 for no limit.',
+    read: (stats) => stats.maxSize,
+  },
+  {
+    name: 'memo_cache_weight',
+    help: 'The total weight of the entries held now.',
+    read: (stats) => stats.weight,
+  },
+  {
+    name: 'memo_cache_max_weight',
+    help: 'The most weight; 0 for no limit.',
+    read: (stats) => stats.maxWeight,
+  },
+  { name: 'memo_cache_loads_in_flight', help: 'Loads running now.', read: (stats) => stats.loadsInFlight },
+]
+
+export const TIER_METRICS: readonly Definition<TierStatus>[] = [
+  { name: 'memo_redis_hits_total', help: 'Values found in Redis.', read: (status) => status.hits },
+  { name: 'memo_redis_misses_total', help: 'Values not found in Redis.', read: (status) => status.misses },
+  { name: 'memo_redis_errors_total', help: 'Redis operations that failed.', read: (status) => status.errors },
+  {
+    name: 'memo_redis_connected',
+    help: '1 while this process reaches Redis, else 0.',
+    aggregator: 'min',
+    read: (status) => Number(status.connected),
+  },
+  {
+    name: 'memo_redis_invalidation_lag_seconds',
+    help: 'How far this process is behind in sending and applying deletes.',
+    aggregator: 'max',
+    read: (status) => status.lagMs / 1000,
+  },
+  {
+    name: 'memo_redis_queued_deletes',
+    help: 'Deletes of this process that Redis has not taken yet.',
+    read: (status) => status.queuedRules,
+  },
+  {
+    name: 'memo_redis_processes',
+    help: 'Processes on the roster, as this one last saw it.',
+    aggregator: 'max',
+    read: (status) => status.processes,
+  },
+]

@@ -1,0 +1,138 @@
+import type { FastifyRequest } from 'fastify'
+import { type Registry, type RegistryContentType, register } from 'prom-client'
+import { badOption, CacheConfigError, checkOptionNames, optionalFunction } from '../cache/errors.js'
+import type { CacheDefaults } from '../cache/options.js'
+import type { Tier } from '../cache/tier.js'
+
+/** Decides whether a request gets in. Only `true` admits it. Runs after the app's own `preHandler` hooks. */
+export type Authorize = (request: FastifyRequest) => boolean | Promise<boolean>
+
+/** Options of the admin routes. With neither `token` nor `authorize`, only a local developer gets in. */
+export interface AdminOptions {
+  /** Where the routes are. Default `'/_cache'`. */
+  path?: string | undefined
+  /** The secret that requests send as `Authorization: Bearer <token>`. `undefined` is no token. */
+  token?: string | undefined
+  /** Your own check. With `token` too, a request has to pass both. */
+  authorize?: Authorize | undefined
+}
+
+/** Options of the Prometheus metrics. */
+export interface MetricsOptions {
+  /** Where they are served. Default `'/metrics'`; `false` only fills the registry. */
+  path?: string | false | undefined
+  /** The prom-client registry to fill and serve. Default: prom-client's default registry. */
+  registry?: Registry<RegistryContentType> | undefined
+  /** Who may scrape. Default: anyone, since the metrics hold no keys. */
+  authorize?: Authorize | undefined
+}
+
+/** Options of `memoPlugin`. It needs none. */
+export interface MemoPluginOptions {
+  /** The admin routes and the operator's page, or `false` for none. */
+  admin?: AdminOptions | boolean | undefined
+  /** The Prometheus metrics, or `false` for none. */
+  metrics?: MetricsOptions | boolean | undefined
+  /** The `ttl` and `maxSize` of decorators that name none. */
+  defaults?: CacheDefaults | undefined
+  /** Joins this process to a fleet: `redisTier({ url, namespace })`. Closed with the app. Default: none. */
+  tier?: Tier | undefined
+}
+
+/** What `register` applies to an encapsulated plugin, and leaves to any other. */
+export interface ScopeOptions {
+  prefix?: string
+  logLevel?: string
+  logSerializers?: Record<string, (value: unknown) => string>
+}
+
+export interface AdminSettings extends AdminOptions {
+  path: string
+}
+
+export interface MetricsSettings extends MetricsOptions {
+  path: string | false
+  registry: Registry<RegistryContentType>
+}
+
+/** Checked options. A part that is turned off is absent. */
+export interface PluginSettings {
+  admin: AdminSettings | undefined
+  metrics: MetricsSettings | undefined
+  defaults: CacheDefaults | undefined
+  tier: Tier | undefined
+  scope: ScopeOptions
+}
+
+export const OWNER = 'memoPlugin'
+
+export function toPluginSettings(options: MemoPluginOptions & ScopeOptions): PluginSettings {
+  const { prefix, logLevel, logSerializers, ...own } = options
+  checkOptionNames(OWNER, own, ['admin', 'metrics', 'defaults', 'tier'])
+  const admin = toPart('admin', own.admin, ['path', 'token', 'authorize'])
+  const metrics = toPart('metrics', own.metrics, ['path', 'registry', 'authorize'])
+  return {
+    admin: admin && {
+      path: toPath('admin.path', admin.path ?? '/_cache'),
+      token: toToken(admin.token),
+      authorize: optionalFunction(OWNER, 'admin.authorize', admin.authorize),
+    },
+    metrics: metrics && {
+      path: metrics.path === false ? false : toPath('metrics.path', metrics.path ?? '/metrics'),
+      registry: toRegistry(metrics.registry ?? register),
+      authorize: optionalFunction(OWNER, 'metrics.authorize', metrics.authorize),
+    },
+    defaults: own.defaults ?? undefined,
+    tier: toTier(own.tier),
+    scope: { prefix, logLevel, logSerializers },
+  }
+}
+
+function toPart<O extends object>(
+  option: string,
+  value: O | boolean | undefined,
+  known: readonly string[],
+): Partial<O> | undefined {
+  if (value === false) return undefined
+  if (value == null || value === true) return {}
+  if (typeof value !== 'object') throw badSecret(option, 'an object or false', value)
+  checkOptionNames(`${OWNER}: ${option}`, value, known)
+  return value
+}
+
+function toPath(option: string, path: unknown): string {
+  if (typeof path === 'string' && /^\/[^\s:*?#]*$/.test(path)) return path.replace(/(?<=.)\/$/, '')
+  throw badOption(OWNER, option, 'a path that starts with "/", with no parameter, wildcard or query', path)
+}
+
+function toToken(token: unknown): string | undefined {
+  if (token == null) return undefined
+  if (typeof token !== 'string') throw badSecret('admin.token', 'a string', token)
+  if (token.trim() === '') {
+    throw new CacheConfigError(
+      `${OWNER}: admin.token is empty. Give it a long random secret, or leave it out.`,
+    )
+  }
+  if (token !== token.trim() || /[^ -~]/.test(token)) {
+    throw new CacheConfigError(
+      `${OWNER}: admin.token cannot be sent in a header. Use printable ASCII, with no space or newline at either end.`,
+    )
+  }
+  return token
+}
+
+function toRegistry(registry: Registry<RegistryContentType>): Registry<RegistryContentType> {
+  // No `instanceof`: the app may have its own copy of prom-client.
+  if (typeof registry.registerMetric === 'function') return registry
+  throw badOption(OWNER, 'metrics.registry', 'a prom-client Registry', registry)
+}
+
+function toTier(tier: Tier | undefined): Tier | undefined {
+  if (tier == null || typeof tier.open === 'function') return tier ?? undefined
+  throw badSecret('tier', "made by redisTier() from 'fastify-memo/redis'", tier)
+}
+
+/** Like `badOption`, where the value may be a token or a URL with a password: it shows only the type. */
+function badSecret(option: string, expected: string, got: unknown): CacheConfigError {
+  return new CacheConfigError(`${OWNER}: ${option} must be ${expected}, got a value of type ${typeof got}`)
+}

@@ -1,0 +1,74 @@
+// The plugin's routes live in someone else's app. This keeps each from changing how the other behaves.
+import { STATUS_CODES } from 'node:http'
+import type { FastifyInstance, FastifyReply, RegisterOptions, RouteOptions } from 'fastify'
+import { CacheConfigError } from '../cache/errors.js'
+import { OWNER, type ScopeOptions } from './options.js'
+
+/** A request that one of the plugin's routes turns down. */
+export class Refusal extends Error {
+  constructor(
+    readonly statusCode: 400 | 401 | 403,
+    message: string,
+  ) {
+    super(message)
+  }
+}
+
+/** Fastify's shape for an error. */
+export function errorBody(statusCode: number, message: string): object {
+  return { statusCode, error: STATUS_CODES[statusCode], message }
+}
+
+/** Sends text, so that no serializer or `preSerialization` hook of the app reshapes the answer. */
+export function sendJson(reply: FastifyReply, statusCode: number, body: object): FastifyReply {
+  return reply
+    .code(statusCode)
+    .header('cache-control', 'no-store')
+    .type('application/json; charset=utf-8')
+    .send(JSON.stringify(body))
+}
+
+/**
+ * Runs `add` in a scope of its own, whose hooks and parsers do not reach the app's routes. If the app has one
+ * of the same routes, or declares it later, the error ends with `remedy`.
+ */
+export async function addOwnRoutes(
+  app: FastifyInstance,
+  options: ScopeOptions,
+  remedy: string,
+  add: (scope: FastifyInstance) => void,
+): Promise<void> {
+  const taken = new Set<string>()
+  const clash = (route: string): Error =>
+    new CacheConfigError(`${OWNER}: the app and the plugin both declare ${route}. ${remedy}`)
+
+  await app.register(async function memoRoutes(scope: FastifyInstance): Promise<void> {
+    // The schemas only describe the routes. The app's compilers may not read JSON Schema at all, and
+    // Fastify's own drops unknown fields, which would turn a misspelt `dryRun` into a delete.
+    scope.setValidatorCompiler(() => () => true)
+    scope.setSerializerCompiler(() => (body) => JSON.stringify(body))
+    scope.setErrorHandler((error, _request, reply) => {
+      if (!(error instanceof Refusal)) throw error
+      if (error.statusCode === 401) reply.header('www-authenticate', 'Bearer')
+      return sendJson(reply, error.statusCode, errorBody(error.statusCode, error.message))
+    })
+    scope.addHook('onRoute', (route) => {
+      for (const method of methodsOf(route)) {
+        if (app.hasRoute({ method, url: route.url })) throw clash(`${method} ${route.url}`)
+        taken.add(`${method} ${route.url}`)
+      }
+    })
+    add(scope)
+  }, options as RegisterOptions)
+
+  app.addHook('onRoute', (route) => {
+    const method = methodsOf(route).find((each) => taken.has(`${each} ${route.url}`))
+    if (method !== undefined) throw clash(`${method} ${route.url}`)
+  })
+}
+
+/** The methods on which a route can clash. Fastify settles HEAD, and routes with constraints, by itself. */
+function methodsOf(route: RouteOptions): string[] {
+  if (Object.keys(route.constraints ?? {}).length > 0) return []
+  return [route.method].flat().filter((method) => method !== 'HEAD')
+}

@@ -1,0 +1,86 @@
+import cluster from 'node:cluster'
+import type { FastifyInstance, FastifyPluginAsync } from 'fastify'
+import fastifyPlugin from 'fastify-plugin'
+import { attachTier } from '../cache/attach-tier.js'
+import { type InvalidateResult, invalidate } from '../cache/delete/invalidate.js'
+import type { Selector } from '../cache/delete/rule.js'
+import { CacheConfigError } from '../cache/errors.js'
+import { observe, type Report, registry } from '../cache/registry.js'
+import { useDefaults } from '../cache/settings.js'
+import { cacheStats, type NamedCacheStats } from '../cache/stats.js'
+import { addAdminRoutes } from './admin/routes.js'
+import { fillRegistry } from './metrics/fill-registry.js'
+import { addMetricsRoute } from './metrics/route.js'
+import { type MemoPluginOptions, OWNER, toPluginSettings } from './options.js'
+import { addOwnRoutes } from './own-routes.js'
+
+/** What `app.memo` offers. */
+export interface Memo {
+  /** Deletes from every cache, and with a tier from every process. The same as `invalidate`. */
+  invalidate(selector: Selector): Promise<InvalidateResult>
+  /** The figures of this process's caches, by name. The same as `cacheStats`. */
+  stats(): Record<string, NamedCacheStats>
+}
+
+declare module 'fastify' {
+  interface FastifyInstance {
+    /** Deletes and stats over all caches. Added by `memoPlugin`. */
+    memo: Memo
+  }
+}
+
+async function start(app: FastifyInstance, options: MemoPluginOptions): Promise<void> {
+  const { admin, metrics, defaults, tier, scope } = toPluginSettings(options)
+  if (app.hasDecorator('memo')) {
+    throw new CacheConfigError(`${OWNER}: this app already has app.memo. Register the plugin once.`)
+  }
+  app.decorate('memo', { invalidate, stats: cacheStats })
+
+  // What the app holds of the process's shared state.
+  const held: (() => void | Promise<void>)[] = []
+  const letGo = async (): Promise<void> => {
+    for (const release of held.splice(0).reverse()) await release()
+  }
+  app.addHook('onClose', letGo)
+  app.addHook('onReady', async () => warnIfAlone(app))
+  try {
+    held.push(observe({ onReport: (report) => log(app, report) }))
+    if (defaults !== undefined) held.push(useDefaults(`${OWNER}: defaults`, defaults))
+    if (metrics !== undefined) held.push(fillRegistry(metrics.registry))
+    if (metrics?.path) {
+      const { path } = metrics
+      await addOwnRoutes(app, scope, METRICS_REMEDY, (own) => addMetricsRoute(own, { ...metrics, path }))
+    }
+    if (admin !== undefined) await addOwnRoutes(app, scope, ADMIN_REMEDY, (own) => addAdminRoutes(own, admin))
+    if (tier !== undefined) held.push(await attachTier(tier))
+  } catch (error) {
+    // Few callers close an app that never started.
+    await letGo()
+    throw error
+  }
+}
+
+const METRICS_REMEDY =
+  'Set metrics.path to another path, or to false: the cache metrics then join the prom-client registry that your route serves.'
+const ADMIN_REMEDY = 'Set admin.path to another path, or admin to false.'
+
+function log(app: FastifyInstance, { level, message, cache, error }: Report): void {
+  app.log[level]({ cache, err: error }, message)
+}
+
+function warnIfAlone(app: FastifyInstance): void {
+  if (!cluster.isWorker || registry.tier !== undefined) return
+  app.log.warn(
+    `${OWNER}: this process is a node:cluster worker, so a delete reaches this worker alone. ` +
+      'Set the "tier" option to reach them all.',
+  )
+}
+
+/**
+ * Adds the admin routes (`/_cache`), Prometheus metrics (`/metrics`), route caching and `app.memo`. It finds
+ * every decorated method and named cache by itself, whenever they are made.
+ */
+export const memoPlugin: FastifyPluginAsync<MemoPluginOptions> = fastifyPlugin(start, {
+  name: 'fastify-memo',
+  fastify: '5.x',
+})
