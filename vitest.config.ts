@@ -1,4 +1,6 @@
 import { defineConfig } from 'vitest/config'
+// Writes the module that holds the operator's page, which src/ imports.
+import './scripts/build-ui.mjs'
 
 const shared = { execArgv: ['--expose-gc'], testTimeout: 30_000, hookTimeout: 60_000 }
 

@@ -1,0 +1,111 @@
+import type { KeyInfo } from '../../../cache/registry.js'
+import { deleteEntries, fetchKeys, fetchSnapshot, type MatchKind, type Selector, toApiError } from './api.js'
+import { entries, failureMessage, type Message, previewMessage, resultMessage } from './delete-messages.js'
+import { byId, create, setText } from './dom.js'
+import { count } from './format.js'
+
+const SAMPLE_SIZE = 8
+const KINDS: Record<MatchKind, string> = {
+  pattern: 'Keys that match',
+  prefix: 'Keys that start with',
+  key: 'The exact key',
+  tag: 'Entries tagged',
+}
+
+const dialog = byId<HTMLDialogElement>('delete')
+const closeButton = byId<HTMLButtonElement>('delete-close')
+const confirmButton = byId<HTMLButtonElement>('delete-confirm')
+const sample = byId('delete-sample')
+closeButton.addEventListener('click', () => dialog.close())
+
+/**
+ * Previews a delete, asks, sends that same selector, and shows the result. Resolves once the operator has
+ * cancelled or the answer has come, with whether a delete was sent.
+ */
+export async function confirmDelete(selector: Selector): Promise<boolean> {
+  open(selector)
+  const closed = new Promise<undefined>((resolve) => {
+    // The event comes late, so one from the dialog's last use may arrive while it is open again.
+    dialog.onclose = (): void => {
+      if (!dialog.open) resolve(undefined)
+    }
+  })
+  const preview = await Promise.race([
+    closed,
+    Promise.all([
+      deleteEntries(selector, { dryRun: true }),
+      fetchKeys(selector, SAMPLE_SIZE),
+      fetchSnapshot(),
+    ]).catch(toApiError),
+  ])
+  if (preview === undefined) return false
+  if (preview instanceof Error) {
+    finish({
+      title: 'The matches could not be shown',
+      note: `${preview.message} Nothing was deleted.`,
+      tone: 'bad',
+    })
+    return false
+  }
+  const [{ deleted: matches }, { keys }, { tier }] = preview
+  say(previewMessage(matches, tier))
+  showSample(keys, matches)
+  // With no match here there may be some in other processes, in Redis, or in a running load.
+  setText(confirmButton, matches === 0 ? 'Delete anyway' : `Delete ${entries(matches)}`)
+  confirmButton.disabled = false
+  const confirmed = new Promise<true>((resolve) => {
+    confirmButton.onclick = (): void => resolve(true)
+  })
+  if (!(await Promise.race([closed, confirmed]))) return false
+  await send(selector)
+  return true
+}
+
+function open({ match, cache }: Selector): void {
+  say({ title: 'Finding the matches…', note: '', tone: 'plain' })
+  setText(byId('delete-kind'), match === undefined ? 'Every entry' : KINDS[match.kind])
+  setText(byId('delete-text'), match?.text ?? '')
+  setText(byId('delete-scope'), `in ${cache ?? 'all caches'}`)
+  setText(closeButton, 'Cancel')
+  setText(confirmButton, 'Delete')
+  sample.replaceChildren()
+  confirmButton.hidden = false
+  confirmButton.disabled = true
+  dialog.showModal()
+  closeButton.focus()
+}
+
+function showSample(keys: readonly KeyInfo[], matches: number): void {
+  for (const { key, cache } of keys) {
+    const item = create('li', '')
+    item.append(create('code', key), create('small', cache))
+    sample.append(item)
+  }
+  if (matches > keys.length) sample.append(create('li', `and ${count(matches - keys.length)} more`))
+}
+
+async function send(selector: Selector): Promise<void> {
+  setText(byId('delete-title'), 'Deleting…')
+  confirmButton.disabled = true
+  // It can't be cancelled now, and its result must be seen, so the dialog stays.
+  closeButton.disabled = true
+  dialog.onclose = (): void => dialog.showModal()
+  const result = await deleteEntries(selector, { dryRun: false }).catch(toApiError)
+  dialog.onclose = null
+  if (!dialog.open) dialog.showModal()
+  finish(result instanceof Error ? failureMessage(result) : resultMessage(result))
+}
+
+function finish(message: Message): void {
+  say(message)
+  sample.replaceChildren()
+  confirmButton.hidden = true
+  closeButton.disabled = false
+  setText(closeButton, 'Close')
+  closeButton.focus()
+}
+
+function say({ title, note, tone }: Message): void {
+  setText(byId('delete-title'), title)
+  setText(byId('delete-note'), note, tone)
+}

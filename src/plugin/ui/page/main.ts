@@ -1,0 +1,17 @@
+import type { Snapshot } from './api.js'
+import { showCaches } from './cache-table.js'
+import { Connection } from './connection.js'
+import { History } from './history.js'
+import { startKeySearch, updateKeySearch } from './key-search.js'
+import { showSummary } from './summary.js'
+
+const samples = new History()
+
+function show(snapshot: Snapshot): void {
+  showCaches(samples.record(snapshot, Date.now()))
+  showSummary(snapshot, samples.processCount)
+  updateKeySearch(snapshot)
+}
+
+startKeySearch()
+new Connection(show).poll()
