@@ -1,6 +1,8 @@
 import { defineConfig } from 'vitest/config'
+import { buildUi } from './scripts/build-ui.mjs'
+
 // Writes the module that holds the operator's page, which src/ imports.
-import './scripts/build-ui.mjs'
+buildUi()
 
 const shared = { execArgv: ['--expose-gc'], testTimeout: 30_000, hookTimeout: 60_000 }
 

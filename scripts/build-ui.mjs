@@ -25,24 +25,29 @@ function inline(html, link, content) {
   return html.replace(link, () => content)
 }
 
-const script = bundle('main.ts')
-const style = bundle('styles/index.css')
-let html = readFileSync(pathOf('page/index.html'), 'utf8').replace(/\s*\n\s*/g, '\n')
-html = inline(html, '<link rel="stylesheet" href="styles/index.css">', `<style>${style}</style>`)
-html = inline(
-  html,
-  '<script type="module" src="main.ts"></script>',
-  `<script type="module">${script}</script>`,
-)
+/** Writes src/plugin/ui/page.generated.ts. */
+export function buildUi() {
+  const script = bundle('main.ts')
+  const style = bundle('styles/index.css')
+  let html = readFileSync(pathOf('page/index.html'), 'utf8').replace(/\s*\n\s*/g, '\n')
+  html = inline(html, '<link rel="stylesheet" href="styles/index.css">', `<style>${style}</style>`)
+  html = inline(
+    html,
+    '<script type="module" src="main.ts"></script>',
+    `<script type="module">${script}</script>`,
+  )
 
-const source = [
-  '// Written by scripts/build-ui.mjs from page/. Do not edit.',
-  ...Object.entries({ html, scriptHash: hashOf(script), styleHash: hashOf(style) }).map(
-    ([name, value]) => `export const ${name}: string = ${JSON.stringify(value)}`,
-  ),
-  '',
-].join('\n')
+  const source = [
+    '// Written by scripts/build-ui.mjs from page/. Do not edit.',
+    ...Object.entries({ html, scriptHash: hashOf(script), styleHash: hashOf(style) }).map(
+      ([name, value]) => `export const ${name}: string = ${JSON.stringify(value)}`,
+    ),
+    '',
+  ].join('\n')
 
-// An unchanged file is left alone, or it would wake watchers.
-const target = pathOf('page.generated.ts')
-if (!existsSync(target) || readFileSync(target, 'utf8') !== source) writeFileSync(target, source)
+  // An unchanged file is left alone, or it would wake watchers.
+  const target = pathOf('page.generated.ts')
+  if (!existsSync(target) || readFileSync(target, 'utf8') !== source) writeFileSync(target, source)
+}
+
+if (process.argv[1]?.endsWith('build-ui.mjs')) buildUi()

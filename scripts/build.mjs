@@ -3,8 +3,7 @@ import { execFileSync } from 'node:child_process'
 import { rmSync, writeFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { dirname, join } from 'node:path'
-// Writes the module that holds the operator's page.
-import './build-ui.mjs'
+import { buildUi } from './build-ui.mjs'
 
 const require = createRequire(import.meta.url)
 const tsc = join(dirname(require.resolve('typescript/package.json')), 'bin', 'tsc')
@@ -15,6 +14,7 @@ function compile(outDir, ...flags) {
 }
 
 rmSync('dist', { recursive: true, force: true })
+buildUi()
 compile('dist/esm')
 compile('dist/cjs', '--module', 'commonjs', '--moduleResolution', 'bundler')
 writeFileSync('dist/cjs/package.json', '{ "type": "commonjs" }\n')

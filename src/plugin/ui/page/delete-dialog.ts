@@ -24,12 +24,7 @@ closeButton.addEventListener('click', () => dialog.close())
  */
 export async function confirmDelete(selector: Selector): Promise<boolean> {
   open(selector)
-  const closed = new Promise<undefined>((resolve) => {
-    // The event comes late, so one from the dialog's last use may arrive while it is open again.
-    dialog.onclose = (): void => {
-      if (!dialog.open) resolve(undefined)
-    }
-  })
+  const closed = dialogClosed()
   const preview = await Promise.race([
     closed,
     Promise.all([
@@ -59,6 +54,16 @@ export async function confirmDelete(selector: Selector): Promise<boolean> {
   if (!(await Promise.race([closed, confirmed]))) return false
   await send(selector)
   return true
+}
+
+/** Resolves when the dialog is next closed. */
+export function dialogClosed(): Promise<undefined> {
+  return new Promise((resolve) => {
+    // The event comes late, so one from the dialog's last use may arrive while it is open again.
+    dialog.onclose = (): void => {
+      if (!dialog.open) resolve(undefined)
+    }
+  })
 }
 
 function open({ match, cache }: Selector): void {

@@ -1,5 +1,5 @@
 import type { MatchKind, Selector, Snapshot } from './api.js'
-import { confirmDelete } from './delete-dialog.js'
+import { confirmDelete, dialogClosed } from './delete-dialog.js'
 import { byId, NamedChildren } from './dom.js'
 import { KeyList } from './key-list.js'
 
@@ -84,7 +84,7 @@ function deleteMatches(): void {
 
 async function deleteAndRefresh(selector: Selector): Promise<void> {
   if (!(await confirmDelete(selector))) return
-  await list.refresh()
-  // The row whose button had the focus is gone.
-  if (document.activeElement === document.body) text.focus({ preventScroll: true })
+  await Promise.all([list.refresh(), dialogClosed()])
+  // The focus can't go back to a row that is gone.
+  if (document.querySelector('main :focus') === null) text.focus({ preventScroll: true })
 }
