@@ -153,6 +153,15 @@ export class Cache<T> {
   /** Like `delete`, for all that the rule matches. Gives how many entries went. */
   deleteMatching(rule: Rule, source: DeleteSource): number {
     if (this.sharedAs !== undefined) this.publish(rule)
+    return this.deleteLocally(rule, source)
+  }
+
+  /** Frees this process's copies. Nothing is outdated, so the fleet is not told. */
+  clearLocally(): void {
+    this.deleteLocally({}, 'clear')
+  }
+
+  private deleteLocally(rule: Rule, source: DeleteSource): number {
     const begun = this.beginDelete(new Matcher(rule), source)
     return typeof begun === 'number' ? begun : atOnce(begun)
   }

@@ -12,7 +12,7 @@ const PRUNE_PER_LOOK = 4096
 /** A cache as the registry sees it. The cache keeps it alive, and the registry holds it weakly. */
 export class Registered<T> implements RegisteredCache {
   constructor(
-    private readonly cache: Cache<T>,
+    readonly cache: Cache<T>,
     private readonly face: (cache: Cache<T>) => MemoryCache<T>,
   ) {}
 

@@ -1,5 +1,5 @@
 import { members, type RegisteredCache, registry, type Steps } from '../registry.js'
-import { inSlices } from '../slices.js'
+import { atOnce, inSlices } from '../slices.js'
 import { Matcher } from './matcher.js'
 import { type Rule, type Selector, toRule } from './rule.js'
 
@@ -21,7 +21,16 @@ const WORK_PER_STEP = 2048
  * resolved, no new call gets a matching value whose load began before.
  */
 export async function invalidate(selector: Selector): Promise<InvalidateResult> {
-  const rule = toRule('invalidate', selector)
+  return invalidateByRule(toRule('invalidate', selector))
+}
+
+/** For a caller that cannot wait: finishes in this process, and lets the fleet follow. */
+export function invalidateNow(rule: Rule): void {
+  void registry.tier?.publish(rule)
+  atOnce(deleteEverywhere(rule, undefined))
+}
+
+export async function invalidateByRule(rule: Rule): Promise<InvalidateResult> {
   const [deleted, delivery] = await Promise.all([applyRule(rule), registry.tier?.publish(rule)])
   if (delivery === undefined) return { deleted }
   const processes = { confirmed: delivery.confirmed, pending: delivery.pending }

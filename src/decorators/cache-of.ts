@@ -1,0 +1,111 @@
+import { describe } from '../cache/errors.js'
+import { reload } from '../cache/load/answer.js'
+import type { RegisteredCache } from '../cache/registry.js'
+import { type NamedCacheStats, summarize } from '../cache/stats.js'
+import { isObject, isThenable, PROMISED } from '../cache/values.js'
+import { set } from '../cache/write.js'
+import type { ArgumentsOf, ValueOf } from './cached.js'
+import type { CachedFunction } from './cached-function.js'
+import { cachedFunctionsOf } from './directory.js'
+import { className, lineage } from './member.js'
+
+type ResultOf<M> = [M] extends [(...args: never) => infer R] ? R : M
+
+/** The entries of one cached method, getter or function of type `M`, by its own arguments. */
+export interface CacheHandle<M> {
+  /** The fresh value for these arguments, or `undefined`. It loads nothing and counts nothing. */
+  get(...args: ArgumentsOf<M>): ValueOf<M> | undefined
+  /** Stores a value, or a promise of one, for these arguments. A running load will not overwrite it. */
+  set(args: Readonly<ArgumentsOf<M>>, value: ValueOf<M> | ResultOf<M>): void
+  /** Deletes the entry and detaches the running load. Says whether there was an entry. */
+  delete(...args: ArgumentsOf<M>): boolean
+  /** Loads anew and stores the result. Until then, other callers get the entry that is there. */
+  refresh(...args: ArgumentsOf<M>): ResultOf<M>
+  /** Calls the function itself, leaving the cache as it is. */
+  bypass(...args: ArgumentsOf<M>): ResultOf<M>
+  /** Deletes all entries. */
+  clear(): void
+  /** The figures of this one cache. */
+  stats(): NamedCacheStats
+}
+
+/** A handle on the entries of a function made by `memoize`. */
+export function cacheOf<F extends (...args: never) => unknown>(memoized: F): CacheHandle<F>
+/** A handle on one object's entries for a `@cached` method or getter. For a static one, pass the class. */
+export function cacheOf<O extends object, K extends keyof O>(object: O, method: K): CacheHandle<O[K]>
+export function cacheOf(object: object, method?: PropertyKey): CacheHandle<(...args: unknown[]) => unknown> {
+  const all = find('cacheOf', object, method)
+  const [cached] = all
+  if (method === undefined && !cached.isMemoized) {
+    throw new TypeError("cacheOf: name the method, as in cacheOf(service, 'getUser')")
+  }
+  const self = method === undefined ? undefined : object
+  const { addressing } = cached
+  const load = (args: unknown[], run?: () => unknown): unknown => {
+    const cache = cached.cacheFor(self)
+    const request = cached.requestFor(cache, self, args, addressing.partsOf(self, args))
+    return reload(cache, run === undefined ? request : { ...request, run })
+  }
+  // An override that calls its cached parent would get the old value straight back from there.
+  const remove = (from: readonly CachedFunction[], args: unknown[]): boolean[] =>
+    from.map((each) => {
+      const { id, key } = each.addressing.targetOf(each.addressing.partsOf(self, args))
+      return each.cacheFor(self).delete(id, key, 'delete')
+    })
+  return {
+    get(...args) {
+      const cache = cached.cacheFor(self)
+      const found = cache.find(addressing.idOf(addressing.partsOf(self, args)))
+      return found > 0 ? cache.read(found) : undefined
+    },
+    set(given, value) {
+      if (!Array.isArray(given)) {
+        throw new TypeError(`${cached.label}: set takes the arguments as an array, got ${describe(given)}`)
+      }
+      const args = [...given]
+      if (isThenable(value)) {
+        // Callers join it like any load, and they are the ones to hear if it fails.
+        remove([cached], args)
+        Promise.resolve(load(args, () => value)).catch(() => {})
+        return
+      }
+      const target = addressing.targetOf(addressing.partsOf(self, args))
+      set(cached.cacheFor(self), target, value, cached.termsFor(self, args), cached.promises ? PROMISED : 0)
+    },
+    delete: (...args) => remove(all, args).includes(true),
+    refresh(...args) {
+      remove(all.slice(1), args)
+      return load(args)
+    },
+    bypass: (...args) => cached.fn.apply(self, args),
+    clear: () => clearCached(object, method as never),
+    stats() {
+      const cache = cached.existingCacheFor(self) ?? cached.cacheFor(self)
+      const gauges = (cache.registered as RegisteredCache).gauges()
+      return summarize(cache.counters, [gauges])
+    },
+  }
+}
+
+/** Deletes the entries of one object's `@cached` methods, of just one of them, or of a memoized function. */
+export function clearCached<O extends object>(object: O, method?: keyof O): void {
+  for (const cached of find('clearCached', object, method)) {
+    const caches = cached.isMemoized && method === undefined ? cached.allCaches() : [cached.cacheFor(object)]
+    for (const cache of caches) cache.deleteMatching({}, 'clear')
+  }
+}
+
+function find(caller: string, object: object, method: PropertyKey | undefined): CachedFunction[] {
+  if (!isObject(object))
+    throw new TypeError(`${caller}: expected an object or a function, got ${describe(object)}`)
+  const decorated = cachedFunctionsOf(object, method)
+  if (decorated.length > 0 || (method === undefined && caller === 'clearCached')) return decorated
+  // The property may hold a memoized function. Reading its descriptor runs no getter.
+  const holder =
+    method === undefined ? undefined : [...lineage(object)].find((each) => Object.hasOwn(each, method))
+  const value: unknown = holder && Object.getOwnPropertyDescriptor(holder, method as PropertyKey)?.value
+  const memoized = typeof value === 'function' ? cachedFunctionsOf(value) : []
+  if (memoized.length > 0) return memoized
+  const what = method === undefined ? className(object) : `${className(object)}.${String(method)}`
+  throw new TypeError(`${caller}: ${what} is not cached. Put @cached on it, or pass what memoize() returned`)
+}

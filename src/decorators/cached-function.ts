@@ -1,0 +1,129 @@
+import { Cache } from '../cache/cache.js'
+import { answerMiss } from '../cache/load/answer.js'
+import type { LoadRequest } from '../cache/load/request.js'
+import { faceOf } from '../cache/memory-cache.js'
+import { enrol, Registered } from '../cache/registered.js'
+import { groupNamed, members } from '../cache/registry.js'
+import { NO_TERMS, type Settings, type Terms, toSettings } from '../cache/settings.js'
+import { isObject, PROMISED } from '../cache/values.js'
+import { Addressing } from './addressing.js'
+import { withDebug } from './debug.js'
+import type { Declaration } from './declaration.js'
+import { IdleWatch } from './idle.js'
+import { sharedName } from './shared-name.js'
+import { type AnyFunction, isAsync } from './wrapping.js'
+
+/** One declaration of `@cached` or `memoize`: the function, and a cache for each object that it is called on. */
+export class CachedFunction {
+  readonly settings: Settings<unknown>
+  readonly addressing: Addressing
+  readonly async: boolean
+  /** Whether the function has returned a promise, which is the only sign of it if it is not `async`. */
+  promises: boolean
+  /** Called before an object gets its cache. */
+  onNewOwner: ((self: unknown) => void) | undefined = undefined
+  private readonly caches = new WeakMap<object, Cache<unknown>>()
+  private readonly idleWatches: WeakMap<object, IdleWatch> | undefined
+  private readonly perClass: boolean
+
+  constructor(
+    readonly fn: AnyFunction,
+    readonly declaration: Declaration,
+    /** `Class.method`, or the function's name. */
+    readonly label: string,
+    /** Whose cache serves a call that has no `this`. */
+    private readonly home: object,
+    /** A `'function'` has one cache, whatever `this` is. A `'this-function'` has as many as a method. */
+    private readonly kind: 'method' | 'function' | 'this-function',
+  ) {
+    const name = declaration.name ?? label
+    const hooks = withDebug(name, declaration.debug, declaration.hooks)
+    this.addressing = new Addressing(label, declaration)
+    this.settings = toSettings(name, { ...declaration, name, hooks }, this.addressing.keyStart)
+    this.async = isAsync(fn)
+    this.promises = this.async
+    this.idleWatches = declaration.idleTimeout > 0 ? new WeakMap() : undefined
+    this.perClass = declaration.scope === 'class'
+    groupNamed(name)
+  }
+
+  get isMemoized(): boolean {
+    return this.kind !== 'method'
+  }
+
+  /** Answers one call. */
+  call(self: unknown, args: unknown[]): unknown {
+    try {
+      const cache = this.cacheFor(self)
+      const parts = this.addressing.partsOf(self, args)
+      const found = cache.find(this.addressing.idOf(parts))
+      if (found <= 0) return answerMiss(cache, this.requestFor(cache, self, args, parts), found)
+      const promised = this.async || (cache.store.flags[found] & PROMISED) !== 0
+      return promised ? Promise.resolve(cache.hit(found)) : cache.hit(found)
+    } catch (error) {
+      if (this.async) return Promise.reject(error)
+      throw error
+    }
+  }
+
+  /** The cache that serves calls on `self`, for a use that keeps it from being idle. */
+  cacheFor(self: unknown): Cache<unknown> {
+    const owner = this.ownerOf(self)
+    const cache = this.caches.get(owner) ?? this.newCache(self, owner)
+    this.idleWatches?.get(cache)?.touch()
+    return cache
+  }
+
+  existingCacheFor(self: unknown): Cache<unknown> | undefined {
+    return this.caches.get(this.ownerOf(self))
+  }
+
+  /** The caches of all live objects. */
+  allCaches(): Cache<unknown>[] {
+    const named = Array.from(members(this.settings.name), (member) => member.cache.deref())
+    const caches = named.filter((each) => each instanceof Registered).map((each) => each.cache)
+    return caches.filter((cache) => cache.settings === this.settings)
+  }
+
+  termsFor(self: unknown, args: unknown[]): Terms<unknown> {
+    const { tags, cacheIf } = this.declaration
+    if (tags === undefined && cacheIf === undefined) return NO_TERMS
+    return {
+      ttl: undefined,
+      tags: typeof tags === 'function' ? (value) => tags.call(self, value, ...args) : tags,
+      cacheIf: cacheIf && ((value) => cacheIf.call(self, value, ...args)),
+    }
+  }
+
+  requestFor(cache: Cache<unknown>, self: unknown, args: unknown[], parts: unknown[]): LoadRequest<unknown> {
+    const { id, key, anchors, local } = this.addressing.targetOf(parts)
+    if (local && cache.sharedAs !== undefined) {
+      cache.warnOnce(
+        'local',
+        'an argument goes by identity, so its entry stays in this process. Give a "key".',
+      )
+    }
+    const run = (): unknown => {
+      const result = this.fn.apply(self, args)
+      if (result instanceof Promise) this.promises = true
+      return result
+    }
+    const terms = this.termsFor(self, args)
+    return { id, key, anchors, local, run, terms, async: this.async, equals: this.declaration.equals }
+  }
+
+  private ownerOf(self: unknown): object {
+    if (this.kind === 'function' || !isObject(self)) return this.home
+    // A subclass is a class of its own: the method may read fields that it overrides.
+    return this.perClass && typeof self === 'object' ? (Object.getPrototypeOf(self) ?? self) : self
+  }
+
+  private newCache(self: unknown, owner: object): Cache<unknown> {
+    this.onNewOwner?.(self)
+    const cache = new Cache(this.settings, this.settings.shared ? sharedName(this, owner) : undefined)
+    enrol(cache, faceOf)
+    this.caches.set(owner, cache)
+    this.idleWatches?.set(cache, new IdleWatch(cache, this.declaration.idleTimeout))
+    return cache
+  }
+}

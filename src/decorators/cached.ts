@@ -1,0 +1,92 @@
+import type { Ttl } from '../cache/options.js'
+import { isObject } from '../cache/values.js'
+import { CachedFunction } from './cached-function.js'
+import { clearOn } from './clear-on.js'
+import { mergeOptions, toDeclaration } from './declaration.js'
+import { cachedFunctionsOf, list } from './directory.js'
+import { decorate, isDecoratorCall, labelOf, lineage, type Member, type MemberDecorator } from './member.js'
+import type { AnyArguments, CachedOptions } from './options.js'
+import { type AnyFunction, disguise } from './wrapping.js'
+
+// biome-ignore lint/suspicious/noExplicitAny: stands for the member where the compiler does not infer it
+export type AnyMember = any
+
+/** The parameters of a method; none for a getter. */
+export type ArgumentsOf<M> = 0 extends 1 & M
+  ? AnyArguments
+  : [M] extends [(...args: infer A) => unknown]
+    ? A
+    : []
+
+/** What a method's promise resolves to, or what the method or getter gives. */
+export type ValueOf<M> = Awaited<[M] extends [(...args: never) => infer R] ? R : M>
+
+type Value<T, M> = unknown extends T ? ValueOf<M> : T
+
+/**
+ * Caches a method, static method or getter: one load for each list of arguments, however many callers
+ * wait. `T` is the cached value, which need not be given.
+ */
+export function cached<T = unknown, M = AnyMember>(
+  options?: NoInfer<CachedOptions<Value<T, M>, ArgumentsOf<M>>>,
+): MemberDecorator<M>
+/** Caches a method, static method or getter for `ttl`: milliseconds, or text such as `'30s'`. */
+export function cached<T = unknown, M = AnyMember>(
+  ttl: NoInfer<Ttl<Value<T, M>>> | undefined,
+  options?: NoInfer<Omit<CachedOptions<Value<T, M>, ArgumentsOf<M>>, 'ttl'>>,
+): MemberDecorator<M>
+/** Caches a method, static method or getter for 5 minutes, or as the plugin's `defaults` say. */
+export function cached(value: unknown, context: { kind: 'method' | 'getter' }): void
+/** Caches a method, static method or getter for 5 minutes, or as the plugin's `defaults` say. */
+export function cached(target: object, name: string | symbol, descriptor: PropertyDescriptor): void
+export function cached(...given: unknown[]): unknown {
+  const isBare = given.length === 3 || isDecoratorCall(given)
+  const options = isBare ? {} : mergeOptions('@cached', given[0], given[1])
+  const decorator = (...args: unknown[]): unknown =>
+    decorate('@cached', args, (member) => wrap(member, options))
+  return isBare ? decorator(...given) : decorator
+}
+
+function wrap(member: Member, options: CachedOptions): AnyFunction {
+  const { name, fn } = member
+  const declaration = toDeclaration(member.label, fn, options)
+  const holders = new WeakSet<object>()
+  let cachedFunction: CachedFunction | undefined
+
+  const adopt = (holder: object): CachedFunction => {
+    if (cachedFunction === undefined) {
+      const home = declaringHolder(holder, name, wrapper)
+      cachedFunction = new CachedFunction(fn, declaration, labelOf(home, name), home, 'method')
+      // A subclass may override the `clearOn` method, and experimental decorators never see subclasses.
+      if (declaration.clearOn !== undefined) cachedFunction.onNewOwner = (self) => adopt(holderOf(self))
+    }
+    if (!holders.has(holder)) {
+      holders.add(holder)
+      if (!cachedFunctionsOf(holder, name).includes(cachedFunction)) list(holder, name, cachedFunction)
+      if (declaration.clearOn !== undefined) clearOn(holder, declaration.clearOn, cachedFunction)
+    }
+    return cachedFunction
+  }
+
+  function wrapper(this: unknown, ...args: unknown[]): unknown {
+    // Under standard decorators a call can come before any constructor has run, as after `Object.create`.
+    return (cachedFunction ?? adopt(holderOf(this))).call(this, args)
+  }
+
+  member.onHolder(adopt)
+  return disguise(wrapper, fn)
+}
+
+function holderOf(self: unknown): object {
+  return typeof self === 'function' ? self : (isObject(self) && Object.getPrototypeOf(self)) || {}
+}
+
+/** Of `holder` and its ancestors, the one whose class declares the member. */
+function declaringHolder(holder: object, name: string | symbol, wrapper: AnyFunction): object {
+  const having = [...lineage(holder)].filter((each) => Object.hasOwn(each, name))
+  const exact = having.find((each) => {
+    const descriptor = Object.getOwnPropertyDescriptor(each, name)
+    return (descriptor?.get ?? descriptor?.value) === wrapper
+  })
+  return exact ?? having[0] ?? holder
+}

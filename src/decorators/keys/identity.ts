@@ -1,0 +1,47 @@
+import { sha256 } from '../../cache/sha256.js'
+
+const serials = new WeakMap<object, number>()
+let lastSerial = 0
+
+/** A number that stands for an object, function or unregistered symbol, without keeping it alive. */
+export function serialOf(value: object | symbol): number {
+  let serial = serials.get(value as object)
+  if (serial === undefined) {
+    serial = ++lastSerial
+    serials.set(value as object, serial)
+  }
+  return serial
+}
+
+/** How keys name a class. */
+export interface ClassTag {
+  readonly text: string
+  /** Whether the text means the same class in other processes. */
+  readonly portable: boolean
+}
+
+const BUILT_IN = [Array, Date, RegExp, Map, Set, URL, URLSearchParams, ArrayBuffer, Uint8Array]
+
+const classTags = new WeakMap<object, ClassTag>(
+  BUILT_IN.map(({ prototype, name }) => [prototype, { text: name, portable: true }]),
+)
+const timesSeen = new Map<string, number>()
+
+/** The class's name and a digest of its source, and a number if this process has seen its like before. */
+export function classTagOf(prototype: object): ClassTag {
+  let tag = classTags.get(prototype)
+  if (tag === undefined) {
+    const maker: unknown = Object.hasOwn(prototype, 'constructor') ? prototype.constructor : undefined
+    const name = typeof maker === 'function' ? String(maker.name).replace(/[^\w$]/g, '') : ''
+    const text = `${name}@${typeof maker === 'function' ? sourceDigest(maker) : ''}`
+    const seen = timesSeen.get(text) ?? 0
+    timesSeen.set(text, seen + 1)
+    tag = { text: seen === 0 ? text : `${text}.${seen}`, portable: seen === 0 && typeof maker === 'function' }
+    classTags.set(prototype, tag)
+  }
+  return tag
+}
+
+export function sourceDigest(fn: object): string {
+  return sha256(Function.prototype.toString.call(fn)).slice(0, 8)
+}

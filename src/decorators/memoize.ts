@@ -1,0 +1,53 @@
+import { badOption, CacheConfigError } from '../cache/errors.js'
+import type { Ttl } from '../cache/options.js'
+import type { ArgumentsOf, ValueOf } from './cached.js'
+import { CachedFunction } from './cached-function.js'
+import { mergeOptions, toDeclaration } from './declaration.js'
+import { list } from './directory.js'
+import type { CachedOptions } from './options.js'
+import { type AnyFunction, disguise } from './wrapping.js'
+
+/** Options of `memoize` for the function `F`. */
+export type MemoizeOptions<F> = Omit<CachedOptions<ValueOf<F>, ArgumentsOf<F>>, 'clearOn'>
+
+/** `@cached` for a function: gives one of the same type that loads once for each list of arguments. */
+export function memoize<F extends (...args: never) => unknown>(fn: F, options?: NoInfer<MemoizeOptions<F>>): F
+/** `@cached` for a function, with entries that live for `ttl`: milliseconds, or text such as `'30s'`. */
+export function memoize<F extends (...args: never) => unknown>(
+  fn: F,
+  ttl: NoInfer<Ttl<ValueOf<F>>> | undefined,
+  options?: NoInfer<Omit<MemoizeOptions<F>, 'ttl'>>,
+): F
+export function memoize(fn: AnyFunction, first?: unknown, second?: unknown): AnyFunction {
+  if (typeof fn !== 'function') throw badOption('memoize', 'the first argument', 'a function', fn)
+  const options = mergeOptions('memoize', first, second)
+  const label =
+    typeof options.name === 'string' && options.name !== '' ? options.name : fn.name || 'anonymous'
+  const declaration = toDeclaration(label, fn, options)
+  if (declaration.clearOn !== undefined) {
+    throw new CacheConfigError(`${label}: clearOn is for methods. Call clearCached(fn) instead`)
+  }
+  if (declaration.shared && declaration.name === undefined) {
+    throw new CacheConfigError(`${label}: a shared function needs a name, by which other processes know it`)
+  }
+  function memoized(this: unknown, ...args: unknown[]): unknown {
+    return cached.call(this, args)
+  }
+  const kind = declaration.scope === 'instance' && mayUseThis(fn) ? 'this-function' : 'function'
+  const cached = new CachedFunction(fn, declaration, label, {}, kind)
+  cached.cacheFor(undefined)
+  list(memoized, undefined, cached)
+  return disguise(memoized, fn)
+}
+
+/**
+ * A function that reads `this` needs a cache for each object that it is called on. Any other must have
+ * just one, whether it is called as `fn()` or as `exports.fn()`. Only its source tells which it is.
+ */
+function mayUseThis(fn: AnyFunction): boolean {
+  const source = Function.prototype.toString.call(fn)
+  // A bound function cannot see the caller's `this`; other native ones, and proxies, might.
+  if (source.endsWith('{ [native code] }')) return !fn.name.startsWith('bound ')
+  const isArrow = /^(async\s*)?(\(|[\w$]+\s*=>)/.test(source)
+  return !isArrow && /\b(this|super)\b/.test(source)
+}

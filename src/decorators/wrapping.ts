@@ -1,0 +1,37 @@
+import { processWide } from '../cache/registry.js'
+
+export type AnyFunction = (this: unknown, ...args: unknown[]) => unknown
+
+interface MetadataApi {
+  getOwnMetadataKeys?(target: object): unknown[]
+  getOwnMetadata(key: unknown, target: object): unknown
+  defineMetadata(key: unknown, value: unknown, target: object): void
+}
+
+const originals = processWide('originals', () => new WeakMap<object, AnyFunction>())
+
+const kindOf = (fn: AnyFunction): string => String(Reflect.get(fn, Symbol.toStringTag))
+
+/** Whether `fn` is declared `async`, or is one of our wrappers around such a function. */
+export function isAsync(fn: AnyFunction): boolean {
+  const original = originals.get(fn)
+  return original === undefined ? kindOf(fn) === 'AsyncFunction' : isAsync(original)
+}
+
+export function isGenerator(fn: AnyFunction): boolean {
+  return kindOf(fn).endsWith('GeneratorFunction')
+}
+
+/** Gives `wrapper` the name, length, properties and `reflect-metadata` entries of `original`. */
+export function disguise(wrapper: AnyFunction, original: AnyFunction): AnyFunction {
+  originals.set(wrapper, original)
+  for (const property of Reflect.ownKeys(original)) {
+    if (property === 'prototype' || property === 'arguments' || property === 'caller') continue
+    Object.defineProperty(wrapper, property, Object.getOwnPropertyDescriptor(original, property) ?? {})
+  }
+  const reflect = Reflect as unknown as MetadataApi
+  for (const key of reflect.getOwnMetadataKeys?.(original) ?? []) {
+    reflect.defineMetadata(key, reflect.getOwnMetadata(key, original), wrapper)
+  }
+  return wrapper
+}
