@@ -48,6 +48,7 @@ export interface ScopeOptions {
 
 export interface AdminSettings extends AdminOptions {
   path: string
+  logLevel: string | undefined
 }
 
 export interface MetricsSettings extends MetricsOptions {
@@ -76,6 +77,7 @@ export function toPluginSettings(options: MemoPluginOptions & ScopeOptions): Plu
       path: toPath('admin.path', admin.path ?? '/_cache'),
       token: toToken(admin.token),
       authorize: optionalFunction(OWNER, 'admin.authorize', admin.authorize),
+      logLevel,
     },
     metrics: metrics && {
       path: metrics.path === false ? false : toPath('metrics.path', metrics.path ?? '/metrics'),

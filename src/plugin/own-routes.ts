@@ -47,8 +47,10 @@ export async function addOwnRoutes(
     // Fastify's own drops unknown fields, which would turn a misspelt `dryRun` into a delete.
     scope.setValidatorCompiler(() => () => true)
     scope.setSerializerCompiler(() => (body) => JSON.stringify(body))
-    scope.setErrorHandler((error, _request, reply) => {
+    scope.setErrorHandler((error, request, reply) => {
       if (!(error instanceof Refusal)) throw error
+      if (error.statusCode !== 400)
+        request.log.warn({ ip: request.ip, url: request.routeOptions.url }, error.message)
       if (error.statusCode === 401) reply.header('www-authenticate', 'Bearer')
       return sendJson(reply, error.statusCode, errorBody(error.statusCode, error.message))
     })

@@ -8,12 +8,16 @@ import { cacheStats } from '../../cache/stats.js'
 import { type Guard, requireApproval, requireLocalDeveloper, requireToken } from '../access.js'
 import { type AdminSettings, OWNER } from '../options.js'
 import { errorBody, sendJson } from '../own-routes.js'
+import { registerUi } from '../ui/index.js'
 import { readDeleteQuery, readKeysQuery, writeCursor } from './query.js'
 import { deleteSchema, keysSchema, statsSchema } from './schemas.js'
 
 const NOT_PUBLISHED = 'Redis did not take the delete. It holds in this process, and is retried.'
 
-export function addAdminRoutes(scope: FastifyInstance, { path, token, authorize }: AdminSettings): void {
+export function addAdminRoutes(
+  scope: FastifyInstance,
+  { path, token, authorize, logLevel }: AdminSettings,
+): void {
   const guards: Record<string, Guard> = {}
   if (token !== undefined) guards.token = requireToken(token)
   if (authorize !== undefined) guards.authorize = requireApproval('admin.authorize', authorize)
@@ -27,11 +31,18 @@ export function addAdminRoutes(scope: FastifyInstance, { path, token, authorize 
   scope.addContentTypeParser('*', { parseAs: 'string' }, (_request, body, done) => done(null, body))
 
   const base = path === '/' ? '' : path
-  scope.get(path, { schema: statsSchema, ...guarded() }, showStats)
+  // An open page polls this route, which would fill a log of the usual level with request lines.
+  const quiet = logLevel === undefined && scope.log.level === 'info' ? { logLevel: 'warn' as const } : {}
+  scope.get(path, { schema: statsSchema, ...quiet, ...guarded() }, showStats)
   scope.get(`${base}/keys`, { schema: keysSchema, ...guarded() }, showKeys)
   scope.delete(path, { schema: deleteSchema, ...guarded() }, (request, reply) =>
     deleteEntries(request, reply, access),
   )
+  scope.register(async function memoPage(page: FastifyInstance): Promise<void> {
+    // A browser sends no Bearer token when it navigates, and the page holds no data.
+    if (guards.local !== undefined) page.addHook('onRequest', guards.local)
+    registerUi(page, { path: base })
+  })
 }
 
 async function showStats(_request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {

@@ -1,0 +1,107 @@
+# Run by alerts.test.ts, or by hand: promtool test rules test/monitoring/alerts.promtool.yml
+rule_files:
+  - ../../monitoring/alerts.yml
+evaluation_interval: 1m
+
+tests:
+  - name: a hit rate that falls far below its own past fires, after ten minutes
+    interval: 1m
+    input_series:
+      # 90% for an hour, then 10%.
+      - series: 'memo_cache_hits_total{job="api",instance="a",cache="fell"}'
+        values: 0+900x60 54100+100x30
+      - series: 'memo_cache_misses_total{job="api",instance="a",cache="fell"}'
+        values: 0+100x60 6900+900x30
+      # 90%, then 60%.
+      - series: 'memo_cache_hits_total{job="api",instance="a",cache="dipped"}'
+        values: 0+900x60 54600+600x30
+      - series: 'memo_cache_misses_total{job="api",instance="a",cache="dipped"}'
+        values: 0+100x60 6400+400x30
+      # 10%, then none.
+      - series: 'memo_cache_hits_total{job="api",instance="a",cache="poor"}'
+        values: 0+100x60 6000+0x30
+      - series: 'memo_cache_misses_total{job="api",instance="a",cache="poor"}'
+        values: 0+900x91
+      # 90%, then two misses a minute.
+      - series: 'memo_cache_hits_total{job="api",instance="a",cache="quiet"}'
+        values: 0+900x60 54000+0x30
+      - series: 'memo_cache_misses_total{job="api",instance="a",cache="quiet"}'
+        values: 0+100x60 6002+2x30
+    alert_rule_test:
+      - { eval_time: 68m, alertname: MemoHitRateCollapsed, exp_alerts: [] }
+      - eval_time: 80m
+        alertname: MemoHitRateCollapsed
+        exp_alerts:
+          - exp_labels: { severity: warning, job: api, cache: fell }
+            exp_annotations:
+              summary: The hit rate of fell in api fell to 10%
+              description: That is under half its usual rate. Look for evictions (raise maxSize), frequent deletes, or a key that changes with each call.
+
+  - name: errors and timeouts count together, and a few of them do not fire
+    interval: 1m
+    input_series:
+      - series: 'memo_cache_loads_total{job="api",cache="failing",outcome="success"}'
+        values: 0+84x20
+      - series: 'memo_cache_loads_total{job="api",cache="failing",outcome="error"}'
+        values: 0+8x20
+      - series: 'memo_cache_loads_total{job="api",cache="failing",outcome="timeout"}'
+        values: 0+8x20
+      - series: 'memo_cache_loads_total{job="api",cache="healthy",outcome="success"}'
+        values: 0+95x20
+      - series: 'memo_cache_loads_total{job="api",cache="healthy",outcome="error"}'
+        values: 0+5x20
+      - series: 'memo_cache_loads_total{job="api",cache="rare",outcome="success"}'
+        values: 0+0x20
+      - series: 'memo_cache_loads_total{job="api",cache="rare",outcome="error"}'
+        values: 0 1 1 1 2 2 2 3 3 3 4 4 4 5 5 5
+    alert_rule_test:
+      - { eval_time: 4m, alertname: MemoLoadsFailing, exp_alerts: [] }
+      - eval_time: 15m
+        alertname: MemoLoadsFailing
+        exp_alerts:
+          - exp_labels: { severity: warning, job: api, cache: failing }
+            exp_annotations:
+              summary: 16% of the loads of failing in api fail or time out
+              description: Check the source behind this cache. Callers get its errors, or old values while staleIfError lasts.
+
+  - name: a lost connection fires until it is back, and a blip does not
+    interval: 1m
+    input_series:
+      - series: 'memo_redis_connected{job="api",instance="cut",fleet="shop"}'
+        values: 1 1 0 0 0 1
+      - series: 'memo_redis_connected{job="api",instance="blip",fleet="shop"}'
+        values: 1 1 1 0 1 1
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: MemoRedisUnreachable
+        exp_alerts:
+          - exp_labels: { severity: critical, job: api, instance: cut, fleet: shop }
+            exp_annotations:
+              summary: cut of api cannot reach Redis
+              description: Calls are still answered, but deletes neither reach nor leave this process, and its sources take more load.
+      - { eval_time: 5m, alertname: MemoRedisUnreachable, exp_alerts: [] }
+
+  - name: lag fires for a connected process alone
+    interval: 1m
+    input_series:
+      - series: 'memo_redis_invalidation_lag_seconds{job="api",instance="slow",fleet="shop"}'
+        values: 0 8 8 8 8
+      - series: 'memo_redis_connected{job="api",instance="slow",fleet="shop"}'
+        values: 1+0x4
+      - series: 'memo_redis_invalidation_lag_seconds{job="api",instance="fine",fleet="shop"}'
+        values: 1+0x4
+      - series: 'memo_redis_connected{job="api",instance="fine",fleet="shop"}'
+        values: 1+0x4
+      - series: 'memo_redis_invalidation_lag_seconds{job="api",instance="cut",fleet="shop"}'
+        values: 60+60x4
+      - series: 'memo_redis_connected{job="api",instance="cut",fleet="shop"}'
+        values: 0+0x4
+    alert_rule_test:
+      - { eval_time: 2m, alertname: MemoInvalidationLagging, exp_alerts: [] }
+      - eval_time: 4m
+        alertname: MemoInvalidationLagging
+        exp_alerts:
+          - exp_labels: { severity: warning, job: api, instance: slow, fleet: shop }
+            exp_annotations:
+              summary: Deletes are 8s behind on slow of api
+              description: This process may serve values that others have deleted. Check its event loop and the latency of Redis.
