@@ -38,7 +38,9 @@ async function start(app: FastifyInstance, options: MemoPluginOptions): Promise<
 
   // What the app holds of the process's shared state.
   const held: (() => void | Promise<void>)[] = []
+  let ended = false
   const letGo = async (): Promise<void> => {
+    ended = true
     for (const release of held.splice(0).reverse()) await release()
   }
   app.addHook('onClose', letGo)
@@ -53,6 +55,8 @@ async function start(app: FastifyInstance, options: MemoPluginOptions): Promise<
     }
     if (admin !== undefined) await addOwnRoutes(app, scope, ADMIN_REMEDY, (own) => addAdminRoutes(own, admin))
     if (tier !== undefined) held.push(await attachTier(tier))
+    // Fastify may have timed the plugin out, and closed the app, while it waited.
+    if (ended) await letGo()
   } catch (error) {
     // Few callers close an app that never started.
     await letGo()
