@@ -8,8 +8,17 @@ const shared = { execArgv: ['--expose-gc'], testTimeout: 30_000, hookTimeout: 60
 
 export default defineConfig({
   test: {
+    // Many tests start servers and processes of their own, which need cores too.
+    maxWorkers: 2,
     projects: [
-      { test: { ...shared, name: 'standard', include: ['test/**/*.test.ts'] } },
+      {
+        test: {
+          ...shared,
+          name: 'standard',
+          include: ['test/**/*.test.ts'],
+          exclude: ['test/package/installed'],
+        },
+      },
       {
         // The same decorator tests again, compiled the way `experimentalDecorators` compiles them.
         esbuild: { tsconfigRaw: { compilerOptions: { experimentalDecorators: true } } },

@@ -1,0 +1,23 @@
+import Fastify, { type FastifyInstance } from 'fastify'
+import { memoPlugin } from 'fastify-memo'
+import type { Config } from './config.js'
+import { Upstream } from './upstream.js'
+import { userRoutes } from './user-routes.js'
+import { UserService } from './user-service.js'
+
+export async function buildApp(config: Config, upstreamUrl: string): Promise<FastifyInstance> {
+  const app = Fastify({ logger: { level: config.logLevel } })
+
+  // Adds /metrics and /_cache, and finds the decorated methods by itself.
+  await app.register(memoPlugin, {
+    admin: { token: config.adminToken },
+    defaults: { ttl: config.cacheTtlMs },
+  })
+
+  const upstream = new Upstream(upstreamUrl)
+  app.addHook('onClose', () => upstream.close())
+
+  app.get('/health', { logLevel: 'warn' }, async () => ({ status: 'ok' }))
+  app.register(userRoutes, { users: new UserService(upstream) })
+  return app
+}

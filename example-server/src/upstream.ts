@@ -1,0 +1,44 @@
+import { Pool } from 'undici'
+
+const TIMEOUT_MS = 5000
+
+/** The upstream API is out of reach, too slow or failing. Fastify answers with its `statusCode`. */
+export class UpstreamError extends Error {
+  readonly statusCode = 502
+}
+
+/** A client for a JSON API. It knows nothing of the cache. */
+export class Upstream {
+  readonly #pool: Pool
+  readonly #basePath: string
+
+  constructor(url: string) {
+    const { origin, pathname } = new URL(url)
+    this.#pool = new Pool(origin, { connections: 64 })
+    this.#basePath = pathname.replace(/\/$/, '')
+  }
+
+  /** Gives the answer's body, or `null` for a 404. */
+  async request<T>(method: 'GET' | 'PUT', path: string, payload?: object): Promise<T | null> {
+    try {
+      const { statusCode, body } = await this.#pool.request({
+        method,
+        path: this.#basePath + path,
+        headers: payload && { 'content-type': 'application/json' },
+        body: payload && JSON.stringify(payload),
+        signal: AbortSignal.timeout(TIMEOUT_MS),
+      })
+      if (statusCode < 300) return (await body.json()) as T
+      await body.dump()
+      if (statusCode === 404) return null
+      throw new Error(`${method} ${path} answered ${statusCode}`)
+    } catch (cause) {
+      // The cause goes to the log; clients see the message alone.
+      throw new UpstreamError('The upstream API failed', { cause })
+    }
+  }
+
+  close(): Promise<void> {
+    return this.#pool.close()
+  }
+}
