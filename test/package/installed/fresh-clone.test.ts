@@ -1,0 +1,31 @@
+import { expect, onTestFinished, test } from 'vitest'
+import { call } from '../../example/support.js'
+import { copyProject, run, scratchFolder, startServer, until } from '../support.js'
+
+const cwd = scratchFolder()
+
+test('npm ci && npm start prints curl lines that do what they say', async () => {
+  copyProject(cwd)
+  await run(['npm', 'ci', '--engine-strict', '--prefer-offline'], { cwd })
+  const example = await startServer(['npm', 'start'], { cwd, env: { PORT: '0' } })
+  onTestFinished(() => example.stop())
+  await until(() => example.output().includes('/demo/traffic'))
+
+  const printed = []
+  for (const line of example.output().match(/^curl .*/gm)) printed.push(await run(['sh', '-c', line]))
+
+  expect(printed).toEqual(
+    [
+      '"name":"User 42"',
+      '"name":"User 42"',
+      'memo_cache_hits_total{cache="UserService.getUser"} 1',
+      '{"deleted":1}',
+      '"name":"New name"',
+      'x-cache: MISS',
+      '"requests":1200',
+    ].map((part) => expect.stringContaining(part)),
+  )
+  const page = await call(example.output().match(/http:\S+\/ui/)[0])
+  expect(page.headers['content-type']).toContain('text/html')
+  expect(await example.stop()).toBe(0)
+})

@@ -1,0 +1,104 @@
+import { existsSync, readdirSync, readFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { pathToFileURL } from 'node:url'
+import { beforeAll, describe, expect, test } from 'vitest'
+import {
+  attempt,
+  copyProject,
+  fixture,
+  root,
+  run,
+  scratchFolder,
+  strictConfig,
+  writeFiles,
+} from '../support.js'
+
+const { devDependencies } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'))
+const repository = scratchFolder()
+let tarball
+
+beforeAll(async () => {
+  const cwd = repository
+  copyProject(cwd)
+  const author = [
+    '-c',
+    'user.name=test',
+    '-c',
+    'user.email=test@example.invalid',
+    '-c',
+    'commit.gpgsign=false',
+  ]
+  await run(['git', 'init', '-q'], { cwd })
+  await run(['git', 'add', '.'], { cwd })
+  await run(['git', ...author, 'commit', '-qm', 'Snapshot'], { cwd })
+  // With no scripts here, dist/ is in the tarball only if packing builds it.
+  await run(['npm', 'ci', '--ignore-scripts', '--prefer-offline'], { cwd })
+  await run(['npm', 'pack'], { cwd })
+  tarball = join(
+    cwd,
+    readdirSync(cwd).find((name) => name.endsWith('.tgz')),
+  )
+})
+
+describe('the tarball', () => {
+  test.each([['publint', '--strict'], ['attw']])('%s finds no fault', async (tool, ...flags) => {
+    const { code, stdout, stderr } = await attempt([join(root, 'node_modules/.bin', tool), tarball, ...flags])
+    expect(code, stdout + stderr).toBe(0)
+  })
+})
+
+describe.each([
+  ['npm pack', () => tarball],
+  ['a git URL', () => `git+${pathToFileURL(repository)}`],
+])('installed from %s', (_source, spec) => {
+  const cwd = scratchFolder()
+  const installed = join(cwd, 'node_modules/fastify-memo')
+  const programs = ['main.mts', 'main.cts']
+  const expected = [
+    'Old after 1',
+    'Old after 1',
+    'New after 2',
+    { deleted: 1 },
+    'New after 3',
+    'memo_cache_hits_total{cache="UserService.getUser"} 1',
+    { deleted: 1 },
+  ]
+  const seenBy = async (...args) => JSON.parse(await run([process.execPath, ...args], { cwd }))
+
+  beforeAll(async () => {
+    await writeFiles(cwd, { 'package.json': { private: true } })
+    for (const program of programs) await writeFiles(cwd, { [program]: fixture('first-example.ts') })
+    const tools = ['fastify', 'typescript', 'tsx', '@types/node'].map(
+      (name) => `${name}@${devDependencies[name]}`,
+    )
+    await run(['npm', 'install', '--prefer-offline', spec(), ...tools], { cwd })
+  })
+
+  test('it holds the builds and the monitoring files, and nothing of the workshop', () => {
+    const held = readdirSync(installed).filter((name) => name !== 'node_modules')
+    expect(held.sort()).toEqual(['LICENSE', 'README.md', 'dist', 'monitoring', 'package.json'])
+  })
+
+  test('ioredis does not come with it, and only fastify-memo/redis asks for it', async () => {
+    expect(existsSync(join(cwd, 'node_modules/ioredis'))).toBe(false)
+    const load = (name) => attempt([process.execPath, '-e', `require('${name}')`], { cwd })
+    expect((await load('fastify-memo')).code).toBe(0)
+    expect((await load('fastify-memo/redis')).stderr).toContain('ioredis')
+  })
+
+  describe.each([false, true])('with experimentalDecorators %s', (experimentalDecorators) => {
+    // Our declarations are checked too: a user who does not skip them must not need ioredis's.
+    const config = strictConfig(programs, { experimentalDecorators, skipLibCheck: false, outDir: 'out' })
+    beforeAll(() => writeFiles(cwd, { 'tsconfig.json': config }))
+
+    test('the first example runs when compiled by tsc, as ESM and as CommonJS', async () => {
+      await run([process.execPath, 'node_modules/typescript/bin/tsc'], { cwd })
+      expect(await seenBy('out/main.mjs')).toEqual(expected)
+      expect(await seenBy('out/main.cjs')).toEqual(expected)
+    })
+
+    test.each(programs)('the first example runs under tsx, as %s', async (program) => {
+      expect(await seenBy('--import', 'tsx', program)).toEqual(expected)
+    })
+  })
+})
