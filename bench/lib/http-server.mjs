@@ -1,0 +1,28 @@
+// The server of one HTTP contender. It answers each message from its parent with its use of the processor.
+import Fastify from 'fastify'
+
+const { plugin, cached, headers, body } = JSON.parse(process.argv[2])
+const app = Fastify()
+let handled = 0
+
+async function handler(_request, reply) {
+  handled++
+  if (headers !== undefined) reply.headers(headers)
+  reply.type('application/json; charset=utf-8')
+  return body
+}
+
+if (plugin) {
+  await app.register((await import('../../dist/esm/index.js')).memoPlugin)
+  // An app that has the plugin has some cached route, whichever route is measured.
+  app.get('/other', { config: { cache: '1h' } }, handler)
+}
+app.get('/products', cached ? { config: { cache: '1h' } } : {}, handler)
+await app.listen({ host: '127.0.0.1', port: 0 })
+
+process.on('disconnect', () => process.exit(0))
+process.on('message', () => {
+  const { user, system } = process.cpuUsage()
+  process.send({ handled, cpu: user + system, loop: performance.eventLoopUtilization() })
+})
+process.send(app.server.address().port)

@@ -1,0 +1,34 @@
+import { LRU_EXACT, libraries, OURS } from '../lib/caches.mjs'
+import { bytesInUse, timeEvictingWrites, timeReads } from '../lib/measure.mjs'
+import { accessOrder, fill, makeKeys, makeValues, TTL } from '../lib/workload.mjs'
+
+const atSize = (name, size) => async () => {
+  const newCache = await libraries[name]()
+  const keys = makeKeys(2 * size)
+  const values = makeValues(size)
+  // As long as the cache is large, or the reads would stay within a small part of it.
+  const order = accessOrder(size, Math.max(size, 32_768))
+  // A cache that is thrown away has the code compiled, which would otherwise count as memory.
+  fill(newCache(10_000, TTL), keys, values.slice(0, 10_000))
+  const before = await bytesInUse()
+  const cache = fill(newCache(size, TTL), keys, values)
+  const bytes = ((await bytesInUse()) - before) / size
+  return {
+    'get hit, ns': await timeReads(order, (i) => cache.get(keys[i])),
+    'set that evicts, ns': await timeEvictingWrites(cache, keys, values[0]),
+    'bytes per entry': bytes,
+  }
+}
+
+export const rows = [
+  {
+    name: 'sizes',
+    title: 'time and memory as the cache grows, with a TTL',
+    rounds: 3,
+    contenders: Object.fromEntries(
+      [10_000, 100_000, 1_000_000].flatMap((size) =>
+        [OURS, LRU_EXACT].map((name) => [`${name}, ${size.toLocaleString('en-US')}`, atSize(name, size)]),
+      ),
+    ),
+  },
+]

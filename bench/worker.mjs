@@ -1,0 +1,7 @@
+// Measures one contender once. To profile it:
+//   node --expose-gc --cpu-prof bench/worker.mjs speed get-ttl fastify-memo
+const [suite, name, contender] = process.argv.slice(2)
+const { rows } = await import(`./suites/${suite}.mjs`)
+const figures = await rows.find((row) => row.name === name).contenders[contender]()
+// Some peers keep timers running.
+process.stdout.write(`${JSON.stringify(figures)}\n`, () => process.exit(0))
