@@ -69,21 +69,24 @@ export function write<T>(cache: Cache<T>, target: Target, draft: Draft<T>): void
   const { id, key, anchors } = target
   let slot = store.slots.get(id) ?? 0
   if (slot !== 0 && cache.sweeps !== undefined && cache.isSwept(slot)) slot = 0
-  const isUpdate = slot !== 0
   if (draft.ttl <= 0 || draft.weight > maxWeight) {
     // The new value cannot stay, and the old one must not stand in for it.
-    if (isUpdate && draft.ttl <= 0) cache.expire(slot, 'prune')
-    else if (isUpdate) evict(cache, slot)
+    if (slot !== 0 && draft.ttl <= 0) cache.expire(slot, 'prune')
+    else if (slot !== 0) evict(cache, slot)
     return
   }
   const now = draft.ttl === Infinity && store.expiry === undefined ? 0 : Date.now()
   const content = anchors === undefined ? draft : anchored(cache, id, draft, anchors)
-  if (isUpdate && store.weight - store.weightOf(slot) + draft.weight <= maxWeight) {
-    store.replace(slot, content, now + draft.ttl)
-  } else {
+  const { maxSize } = cache
+  const fits = store.weight - store.weightOf(slot) + draft.weight <= maxWeight
+  if (!fits || (slot === 0 && (store.size >= maxSize || store.size > PRUNE_ABOVE))) {
+    prune(cache, now, PRUNE_PER_WRITE)
+  }
+  const isUpdate = slot !== 0 && store.isLive(slot)
+  if (isUpdate && fits) store.replace(slot, content, now + draft.ttl)
+  else {
     if (isUpdate) store.remove(slot)
-    const { maxSize } = cache
-    makeRoom(cache, maxSize, draft.weight, now)
+    makeRoom(cache, maxSize, maxWeight - draft.weight, now)
     slot = store.add(id, key, content, now + draft.ttl, maxSize)
   }
   if (cache.sweeps !== undefined) for (const sweep of cache.sweeps) sweep.spare(slot)
@@ -107,12 +110,9 @@ export function prune<T>(cache: Cache<T>, now: number, limit: number): number {
   return pruned
 }
 
-function makeRoom<T>(cache: Cache<T>, maxSize: number, weight: number, now: number): void {
+/** Evicts until there is a free place and the weight is at most `room`. Stale entries go before fresh ones. */
+function makeRoom<T>(cache: Cache<T>, maxSize: number, room: number, now: number): void {
   const { store } = cache
-  const room = cache.settings.maxWeight - weight
-  if (store.size > PRUNE_ABOVE || store.size >= maxSize || store.weight > room) {
-    prune(cache, now, PRUNE_PER_WRITE)
-  }
   while (store.size >= maxSize || store.weight > room) {
     const earliest = store.expiry?.first ?? 0
     if (store.deadlineOf(earliest) < now) cache.expire(earliest, 'prune')
