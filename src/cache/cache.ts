@@ -192,7 +192,7 @@ export class Cache<T> {
   }
 
   addressOf(id: Id, key: string): SharedAddress {
-    return { cache: this.label, key, id: JSON.stringify([this.sharedAs, id]) }
+    return { cache: this.label, key, id: JSON.stringify([this.sharedAs, typeof id, `${id}`]) }
   }
 
   /**

@@ -34,6 +34,7 @@ const PRUNE_PER_WRITE = 1024
 /** Stores a value that the user gave, in place of any entry or running load. */
 export function set<T>(cache: Cache<T>, target: Target, value: T, terms: Terms<T>, flags: number): void {
   const draft = toDraft(cache, target.key, value, terms, flags)
+  cache.dropIfCutOff()
   cache.detach(target.id)
   write(cache, target, draft)
   if (cache.sharedAs !== undefined) {

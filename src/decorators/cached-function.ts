@@ -103,13 +103,18 @@ export class CachedFunction {
         'an argument goes by identity, so its entry stays in this process. Give a "key".',
       )
     }
+    let changed = false
     const run = (): unknown => {
+      // A shared load runs only after the tier has answered. By then the caller may have changed an argument.
+      if (cache.sharedAs !== undefined)
+        changed = !Object.is(id, this.addressing.idOf(this.addressing.partsOf(self, args)))
       const result = this.fn.apply(self, args)
       if (result instanceof Promise) this.promises = true
       return result
     }
     const terms = this.termsFor(self, args)
-    return { id, key, anchors, local, run, terms, async: this.async, equals: this.declaration.equals }
+    const { equals } = this.declaration
+    return { id, key, anchors, local, run, terms, async: this.async, equals, isPrivate: () => changed }
   }
 
   private ownerOf(self: unknown): object {

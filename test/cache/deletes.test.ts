@@ -94,6 +94,15 @@ describe('a large cache', () => {
     fc.assert(property, { seed: 2, numRuns: 10, endOnFailure: true })
   })
 
+  it('still finds keys with a long common start after one comes that leaves it halfway', () => {
+    const cache = filled(numbered(2000, (n) => `tenant:acme:${n}`))
+    cache.deleteByPrefix('first')
+    cache.deleteByPrefix('second')
+    for (const key of ['tenant:apex:1', 'ten']) cache.set(key, 1)
+    const prefixes = ['tenant:acme:19', 'tenant:ap', 'tenant:acmf', 'ten']
+    expect(prefixes.map((prefix) => cache.deleteByPrefix(prefix))).toEqual([111, 1, 0, 1890])
+  })
+
   it('finds a function’s entries by key, those that read alike too', async () => {
     const same = memoize((id) => id, { prefix: 'large', maxSize: 0, name: uniqueName() })
     for (let n = 0; n < 3000; n++) same(same(n).toString())

@@ -116,6 +116,13 @@ describe('by value', () => {
     expect([shareAnEntry([a], [b]), shareAnEntry([a], [a])]).toEqual([false, true])
   })
 
+  it('keeps apart all primitives that read alike, alone or inside another value', () => {
+    const values = [0, -0, 1, 1n, '1', '1n', Number.NaN, 'NaN', null, 'null', undefined, true, 'true', '']
+    const calls = values.flatMap((value) => [[value], [value, value], [[value]], [{ value }]])
+    const echo = memoize((...args) => args)
+    expect(calls.map((args) => echo(...args))).toEqual(calls)
+  })
+
   it('sees a change that the caller makes to an argument', () => {
     const total = memoize((cart) => cart.items.length)
     const cart = { items: [1] }
