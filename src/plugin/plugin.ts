@@ -1,5 +1,5 @@
 import cluster from 'node:cluster'
-import type { FastifyInstance, FastifyPluginAsync } from 'fastify'
+import type { FastifyInstance } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
 import { attachTier } from '../cache/attach-tier.js'
 import { type InvalidateResult, invalidate } from '../cache/delete/invalidate.js'
@@ -28,6 +28,9 @@ declare module 'fastify' {
     memo: Memo
   }
 }
+
+// The app's type is loose on purpose: NestJS brings its own copy of Fastify, whose instance type is not ours.
+type MemoPlugin = (app: Pick<FastifyInstance, 'version'>, options: MemoPluginOptions) => Promise<void>
 
 async function start(app: FastifyInstance, options: MemoPluginOptions): Promise<void> {
   const { admin, metrics, defaults, tier, scope } = toPluginSettings(options)
@@ -84,7 +87,4 @@ function warnIfAlone(app: FastifyInstance): void {
  * Adds the admin routes (`/_cache`), Prometheus metrics (`/metrics`), route caching and `app.memo`. It finds
  * every decorated method and named cache by itself, whenever they are made.
  */
-export const memoPlugin: FastifyPluginAsync<MemoPluginOptions> = fastifyPlugin(start, {
-  name: 'fastify-memo',
-  fastify: '5.x',
-})
+export const memoPlugin = fastifyPlugin(start, { name: 'fastify-memo', fastify: '5.x' }) as MemoPlugin
