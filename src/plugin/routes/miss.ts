@@ -1,0 +1,105 @@
+import type { FastifyReply, FastifyRequest } from 'fastify'
+import { CacheTimeoutError } from '../../cache/errors.js'
+import { answerMiss } from '../../cache/load/answer.js'
+import { Load } from '../../cache/load/load.js'
+import type { LoadRequest } from '../../cache/load/request.js'
+import type { LoadContext } from '../../cache/options.js'
+import { type Handler, HandlerRun, PRIVATE } from './handler-run.js'
+import { readableKey } from './identity.js'
+import { replyWithoutClient } from './internals.js'
+import { replay, type StoredResponse } from './response.js'
+import type { RouteCache } from './route-cache.js'
+import { otherVariant } from './vary.js'
+
+/** One request that found no fresh response. It is the core's `LoadRequest`, and sends what comes of it. */
+export class Miss implements LoadRequest<StoredResponse> {
+  readonly async = true
+  readonly key: string
+  readonly terms: LoadRequest<StoredResponse>['terms']
+  /** The run of the handler that has this request's reply. */
+  private own: HandlerRun | undefined = undefined
+  /** The reply for a background refresh. */
+  private background: FastifyReply | undefined = undefined
+  private stale = false
+
+  constructor(
+    private readonly route: RouteCache,
+    private readonly handler: Handler,
+    private readonly request: FastifyRequest,
+    private readonly reply: FastifyReply,
+    readonly id: string,
+  ) {
+    this.key = readableKey(route.keyStart, request.url)
+    this.terms = route.settings.termsFor(request)
+  }
+
+  /** Answers the request. `found` is what `cache.find` has just given for the id. */
+  async answer(found: number): Promise<void> {
+    let response: StoredResponse
+    try {
+      response = await answerMiss(this.route.cache, this, found)
+    } catch (error) {
+      return this.fail(error)
+    }
+    const { own, request, reply } = this
+    if (reply.sent || (own !== undefined && (own.answering || !this.stale))) return
+    const next = otherVariant(this.id, response, request)
+    if (next === undefined) {
+      replay(request, own?.replace() ?? reply, response, this.stale ? 'STALE' : 'HIT', Date.now())
+    } else if (own === undefined) this.route.answer(this.handler, request, reply, next)
+    else await this.fail(new CacheTimeoutError(this.route.cache.label, this.route.cache.settings.timeout))
+  }
+
+  run({ signal }: LoadContext): Promise<StoredResponse> {
+    const { route, reply, background, handler } = this
+    const run = new HandlerRun(route.cache, background ?? reply, this.id + this.key, background && reply)
+    // The stale response goes out first, even if the handler begins with long synchronous work.
+    if (background !== undefined) setImmediate(() => run.start(handler, signal))
+    else {
+      this.own = run
+      run.start(handler, signal)
+    }
+    // The core stores neither of the other outcomes, and gives them to no other request.
+    return run.outcome as Promise<StoredResponse>
+  }
+
+  isPrivate(response: StoredResponse | typeof PRIVATE): boolean {
+    if (response === PRIVATE) return true
+    const { cache, settings } = this.route
+    const { maxWeight } = cache.settings
+    if (response.bytes > maxWeight) {
+      cache.warnOnce(
+        'large',
+        `a response is larger than maxWeight (${maxWeight} bytes), so it is not stored.`,
+      )
+    }
+    // A response from the tier has passed `cacheIf` with the request that made it.
+    if (settings.cacheIf === undefined || (this.own ?? this.background) === undefined) return false
+    try {
+      return !settings.cacheIf(response, this.request)
+    } catch (error) {
+      cache.trouble('cacheIf threw', this.key, error)
+      return true
+    }
+  }
+
+  onStale(refreshing: boolean): void {
+    this.stale = true
+    if (refreshing) this.background = replyWithoutClient(this.reply)
+  }
+
+  private async fail(error: unknown): Promise<void> {
+    const { own, reply } = this
+    if (reply.sent || own?.answering) return
+    if (own?.release !== undefined) own.release()
+    else if (own !== undefined || error instanceof CacheTimeoutError) {
+      ;(own?.replace() ?? reply).code(503).header('x-cache', 'MISS').send(error)
+    } else {
+      // The error response of another request may hold what is meant for that client alone.
+      const load = new Load(this.route.cache, this, undefined, true, true)
+      load.start()
+      await load.ended
+      if (load.outcome !== 'success') await this.fail(load.result)
+    }
+  }
+}

@@ -1,0 +1,136 @@
+import { createHash } from 'node:crypto'
+import type { FastifyReply } from 'fastify'
+import type { CachedResponse, StoredResponse } from './response.js'
+import { itemsOf, variantOf } from './vary.js'
+
+type Headers = Record<string, string | number | string[] | undefined>
+
+/** The statuses that are a whole, lasting answer. */
+const STORED_STATUSES: ReadonlySet<number> = new Set([200, 203, 204, 301, 308])
+/** Headers about one connection or one delivery. */
+const NEVER_STORED = /^(connection|keep-alive|transfer-encoding|upgrade|date|age|x-cache)$/
+/** `preSerialization` hooks do not run on a hit. Of their headers, only those that go with the body stay. */
+const GOES_WITH_BODY = /^(content-.*|access-control-.*|vary|etag|last-modified|cache-control|expires|link)$/
+/** What an entry takes beside its text: its objects, and its slot in the store. */
+const ENTRY_BYTES = 512
+const HEADER_BYTES = 64
+
+/** Follows one reply, to tell the handler's part of it from the hooks', and whether others may have it. */
+export class Recording {
+  private readonly before: Headers
+  /** The headers that the handler set, even to the value that they had. */
+  private readonly touched = new Set<string>()
+  private handlerHeaders: Headers | undefined = undefined
+
+  constructor(private readonly reply: FastifyReply) {
+    this.before = headersOf(reply)
+    const { header } = reply
+    reply.header = (name: string, value: unknown): FastifyReply => {
+      if (this.handlerHeaders === undefined) this.touched.add(name.toLowerCase())
+      return header.call(reply, name, value)
+    }
+  }
+
+  /** The handler has sent its payload. Headers from here on are the hooks'. */
+  endOfHandler(): void {
+    this.handlerHeaders ??= headersOf(this.reply)
+  }
+
+  /** The response as it stands before the `onSend` hooks, or nothing if it is not to be stored. */
+  capture(payload: string | Buffer | null): CachedResponse | undefined {
+    const { reply, before } = this
+    this.endOfHandler()
+    const current = headersOf(reply)
+    if (!STORED_STATUSES.has(reply.statusCode) || forbidsSharing(current)) return undefined
+    const headers: Record<string, string | string[]> = {}
+    for (const [name, value] of Object.entries(current)) {
+      if (value === undefined || NEVER_STORED.test(name)) continue
+      // Only a response to HEAD has a length that its body does not tell.
+      if (name === 'content-length' && payload?.length) continue
+      const changed = String(value) !== String(before[name])
+      const byHandler = String(value) === String(this.handlerHeaders?.[name])
+      const kept = (changed || this.touched.has(name)) && (byHandler || GOES_WITH_BODY.test(name))
+      if (kept || name === 'content-type') headers[name] = Array.isArray(value) ? value : String(value)
+    }
+    if (headers.etag === undefined && (payload?.length || reply.request.method !== 'HEAD')) {
+      headers.etag = current.etag === undefined ? etagOf(payload ?? '') : String(current.etag)
+    }
+    return {
+      statusCode: reply.statusCode,
+      headers,
+      body: Buffer.isBuffer(payload) ? copyOf(payload) : payload,
+    }
+  }
+
+  /** Whether the response may still be shared now that the `onSend` hooks have added, say, a cookie. */
+  allowsSharing(response: CachedResponse): boolean {
+    const { statusCode } = this.reply
+    return (
+      (statusCode === response.statusCode || statusCode === 304) && !forbidsSharing(this.reply.getHeaders())
+    )
+  }
+
+  /** The entry's value. `address` is the text by which the cache finds it, which counts as its memory too. */
+  toStored(response: CachedResponse, address: string): StoredResponse {
+    const { statusCode, headers, body } = response
+    const vary = this.varyOf(response)
+    const variant = variantOf(vary, this.reply.request)
+    const removed = Object.keys(this.before).filter((name) => this.handlerHeaders?.[name] === undefined)
+    const texts = [...Object.entries(headers).flat(2), ...vary, ...removed, variant, address]
+    const bytes = texts.reduce(
+      (sum, text) => sum + bytesOf(text) + HEADER_BYTES / 2,
+      ENTRY_BYTES + bytesOf(body),
+    )
+    return { statusCode, headers, body, vary, variant, removed, madeAt: Date.now(), bytes }
+  }
+
+  /**
+   * A hook's `Vary` counts, since the handler may use what the hook chose, such as a language. That of
+   * compression and CORS does not: they do their work anew for each request.
+   */
+  private varyOf({ headers }: CachedResponse): string[] {
+    const { reply } = this
+    const names = new Set([...itemsOf(this.before.vary), ...itemsOf(reply.getHeader('vary'))])
+    if (headers['content-encoding'] !== undefined) names.add('accept-encoding')
+    else names.delete('accept-encoding')
+    if (reply.hasHeader('access-control-allow-origin') || reply.server.hasPlugin('@fastify/cors')) {
+      names.delete('origin')
+    }
+    if (headers['access-control-allow-origin'] !== undefined) names.add('origin')
+    for (const name of itemsOf(headers.vary)) names.add(name)
+    return [...names].sort()
+  }
+}
+
+/** The reply's headers as they are now, safe from later changes. */
+export function headersOf(reply: FastifyReply): Headers {
+  const entries = Object.entries(reply.getHeaders())
+  return Object.fromEntries(entries.map(([name, value]) => [name, Array.isArray(value) ? [...value] : value]))
+}
+
+function forbidsSharing(headers: Headers): boolean {
+  return (
+    headers['set-cookie'] !== undefined ||
+    headers.trailer !== undefined ||
+    itemsOf(headers.vary).includes('*') ||
+    itemsOf(headers['cache-control']).some((directive) => /^(no-store|private)\b/.test(directive))
+  )
+}
+
+/** Weak, because `onSend` hooks may encode the same content in several ways. */
+function etagOf(body: string | Buffer): string {
+  return `W/"${createHash('sha256').update(body).digest('base64url').slice(0, 22)}"`
+}
+
+/** The handler may reuse its buffer, and a slice would keep all the memory behind it alive. */
+function copyOf(buffer: Buffer): Buffer {
+  const copy = Buffer.allocUnsafeSlow(buffer.length)
+  buffer.copy(copy)
+  return copy
+}
+
+/** Text with a character outside ASCII may take two bytes for each. */
+function bytesOf(data: string | Buffer | null): number {
+  if (typeof data !== 'string') return data?.length ?? 0
+  return Buffer.byteLength(data) === data.length ? data.length : 2 * data.length
+}
