@@ -1,0 +1,74 @@
+// All that the tier knows of ioredis's options. The tier reconnects and retries by itself, so that no
+// command is sent late or twice behind its back, and no timer of ioredis holds the process.
+import type { Cluster, ClusterOptions, Redis, RedisOptions } from 'ioredis'
+import { CacheConfigError } from '../cache/errors.js'
+import type { RedisClient } from './options.js'
+
+export type Client = Redis | Cluster
+
+/** Makes a client that has not connected yet, and that ends for good when its connection does. */
+export type Dial = () => Client
+
+const ONE_CONNECTION = {
+  lazyConnect: true,
+  retryStrategy: null,
+  reconnectOnError: null,
+  sentinelRetryStrategy: null,
+  // So that a Sentinel that is frozen or out of reach is passed over for the next.
+  sentinelCommandTimeout: 1000,
+  connectTimeout: 3000,
+  disconnectTimeout: 0,
+  commandTimeout: undefined,
+  socketTimeout: undefined,
+  enableOfflineQueue: true,
+  enableAutoPipelining: false,
+  stringNumbers: false,
+  role: 'master',
+  // `Names` adds it, since ioredis would leave it out of SCAN.
+  keyPrefix: '',
+} as const
+
+const ONE_CLUSTER: ClusterOptions = {
+  lazyConnect: true,
+  clusterRetryStrategy: null,
+  retryDelayOnFailover: 0,
+  retryDelayOnClusterDown: 0,
+  enableOfflineQueue: true,
+  enableAutoPipelining: false,
+  shardedSubscribers: false,
+  scaleReads: 'master',
+  keyPrefix: '',
+}
+
+export async function dialFor(server: string | RedisClient): Promise<Dial> {
+  const options = ONE_CONNECTION as unknown as RedisOptions & { replyMapping?: undefined }
+  if (typeof server === 'string') {
+    const Client = await importRedis()
+    return () => new Client(server, options)
+  }
+  if (!server.isCluster) return () => (server as Redis).duplicate(options)
+  const cluster = server as Cluster
+  const redisOptions = { ...cluster.options.redisOptions, ...options }
+  return () => cluster.duplicate([], { ...ONE_CLUSTER, redisOptions })
+}
+
+export function keyPrefixOf(server: string | RedisClient): string {
+  if (typeof server === 'string') return new URL(server).searchParams.get('keyPrefix') ?? ''
+  return String((server.options as RedisOptions).keyPrefix ?? '')
+}
+
+/** The servers that hold keys. */
+export function mastersOf(client: Client): Redis[] {
+  return client.isCluster ? (client as Cluster).nodes('master') : [client as Redis]
+}
+
+async function importRedis(): Promise<typeof Redis> {
+  try {
+    // The class is the default export of every version, and is its own `default` too.
+    return (await import('ioredis')).default as unknown as typeof Redis
+  } catch (cause) {
+    throw new CacheConfigError('redisTier: ioredis could not be loaded. Run "npm install ioredis".', {
+      cause,
+    })
+  }
+}

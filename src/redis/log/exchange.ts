@@ -1,0 +1,163 @@
+// The log and the roster as Redis has them, and the one atomic step in which a process deals with both.
+import type { Rule } from '../../cache/delete/rule.js'
+import type { Connection, Script } from '../connection.js'
+import type { Names } from '../names.js'
+import type { Queued } from './outbox.js'
+import { newNonce, type Position } from './position.js'
+
+export interface LogEntry {
+  readonly position: Position
+  /** In milliseconds, by the clock of Redis alone. */
+  readonly age: number
+  /** `'start'` begins a log, and marks each place where a restart or failover may have lost rules. */
+  readonly rule: Rule | 'start'
+}
+
+export interface RosterEntry {
+  readonly process: string
+  /** Since its last heartbeat, in milliseconds. */
+  readonly silence: number
+  readonly forgetAfter: number
+  /** What it has applied, or `LEFT`. */
+  readonly position: Position
+}
+
+export interface Request {
+  readonly process: string
+  /** How far this process has read. */
+  readonly position: Position
+  /** How far it has applied what it read. */
+  readonly applied: Position
+  readonly forgetAfter: number
+  readonly maxRules: number
+  readonly append: readonly Queued[]
+  readonly wantsRoster: boolean
+}
+
+export interface Reply {
+  /**
+   * `current`: the entries reach the end of the log, and the heartbeat was recorded. `behind`: there are
+   * more. Otherwise the position is not in the log, which has moved past it (`trimmed`) or gone backwards
+   * (`lost`), and no rule was appended.
+   */
+  readonly state: 'current' | 'behind' | 'trimmed' | 'lost'
+  readonly entries: readonly LogEntry[]
+  readonly roster: readonly RosterEntry[] | undefined
+}
+
+/** In place of a position: the process has closed. */
+export const LEFT = 'left'
+
+const ENTRIES_PER_REPLY = 1000
+
+const CLOCK = `
+local time = redis.call('TIME')
+local now = time[1] * 1000 + math.floor(time[2] / 1000)
+local function whole(number) return string.format('%.0f', number) end`
+
+const EXCHANGE: Script = {
+  name: 'memoExchange',
+  lua: `${CLOCK}
+local log, roster, server = unpack(KEYS)
+local process, position, applied, forgetAfter, maxRules, wantsRoster, spareNonce = unpack(ARGV, 1, 7)
+local function sequenceOf(id) return tonumber(string.match(id, '^%d+')) end
+
+local last = redis.call('XREVRANGE', log, '+', '-', 'COUNT', 1)[1]
+local sequence = last and sequenceOf(last[1]) or 0
+local function append(nonce, rule)
+  sequence = sequence + 1
+  redis.call('XADD', log, whole(sequence) .. '-' .. nonce, 'at', whole(now), 'rule', rule)
+end
+
+local info = redis.pcall('INFO', 'server')
+local run = type(info) == 'string' and string.match(info, 'run_id:(%x+)')
+local known = redis.call('GET', server)
+-- A stream that was emptied still refuses its old IDs.
+if not last then redis.call('DEL', log) end
+if not last or (run and run ~= known) then
+  append(spareNonce, 'start')
+  if run then redis.call('SET', server, run) end
+end
+
+if position ~= '' and #redis.call('XRANGE', log, position, position) == 0 then
+  local first = redis.call('XRANGE', log, '-', '+', 'COUNT', 1)[1]
+  return { sequenceOf(first[1]) > sequenceOf(position) and 'trimmed' or 'lost', {} }
+end
+
+for at = 8, #ARGV, 2 do append(ARGV[at], ARGV[at + 1]) end
+local entries = {}
+local page = redis.call('XRANGE', log, position == '' and '-' or position, '+', 'COUNT', ${ENTRIES_PER_REPLY})
+for _, entry in ipairs(page) do
+  if entry[1] ~= position then
+    entries[#entries + 1] = { entry[1], now - (tonumber(entry[2][2]) or now), entry[2][4] or '' }
+  end
+end
+if #ARGV > 7 then redis.call('XTRIM', log, 'MAXLEN', maxRules) end
+if #page == ${ENTRIES_PER_REPLY} then return { 'behind', entries } end
+
+redis.call('HSET', roster, process, whole(now) .. ' ' .. forgetAfter .. ' ' .. applied)
+if wantsRoster == '0' then return { 'current', entries } end
+local others, fields = {}, redis.call('HGETALL', roster)
+for at = 1, #fields, 2 do
+  local seen, limit, reach = string.match(fields[at + 1], '^(%d+) (%d+) (.*)')
+  -- An entry outlasts its process, so that the others can tell a departure from a wiped roster.
+  if not seen or now - seen > 2 * limit then redis.call('HDEL', roster, fields[at])
+  elseif fields[at] ~= process then others[#others + 1] = { fields[at], now - seen, tonumber(limit), reach } end
+end
+return { 'current', entries, others }`,
+}
+
+const LEAVE: Script = {
+  name: 'memoLeave',
+  lua: `${CLOCK}
+redis.call('HSET', KEYS[1], ARGV[1], whole(now) .. ' ' .. ARGV[2] .. ' ${LEFT}')`,
+}
+
+type RawReply = [Reply['state'], [Position, number, string][], [string, number, number, Position][]?]
+
+/** Appends this process's rules, reports its position, and reads the entries after it. */
+export async function exchange(connection: Connection, names: Names, request: Request): Promise<Reply> {
+  const { process, position, applied, forgetAfter, maxRules, wantsRoster } = request
+  const rules = request.append.flatMap(({ nonce, text }) => [nonce, text])
+  const [state, entries, roster] = await connection.run<RawReply>(
+    EXCHANGE,
+    [names.log, names.roster, names.server],
+    [process, position, applied, forgetAfter, maxRules, Number(wantsRoster), newNonce(), ...rules],
+  )
+  return {
+    state,
+    entries: entries.map(([position, age, text]) => ({ position, age, rule: parseRule(text) })),
+    roster: roster?.map(([process, silence, forgetAfter, position]) => ({
+      process,
+      silence,
+      forgetAfter,
+      position,
+    })),
+  }
+}
+
+export async function leave(
+  connection: Connection,
+  names: Names,
+  process: string,
+  forgetAfter: number,
+): Promise<void> {
+  await connection.run(LEAVE, [names.roster], [process, forgetAfter])
+}
+
+/** A rule that cannot be read, being damaged or from a later version, might have matched anything. */
+function parseRule(text: string): Rule | 'start' {
+  if (text === 'start') return text
+  try {
+    const rule = JSON.parse(text)
+    return Object.entries(rule).every(isRuleField) ? { ...rule } : {}
+  } catch {
+    return {}
+  }
+}
+
+function isRuleField([name, value]: [string, unknown]): boolean {
+  if (name === 'cache') return typeof value === 'string'
+  const isList = Array.isArray(value) && value.every((item) => typeof item === 'string')
+  return isList && ['keys', 'prefixes', 'patterns', 'tags'].includes(name)
+}

@@ -1,0 +1,203 @@
+import type { Delivery, TierHost } from '../../cache/tier.js'
+import type { Dial } from '../clients.js'
+import { Connection } from '../connection.js'
+import type { Context } from '../context.js'
+import { Bell } from '../timers.js'
+import { Deliveries } from './deliveries.js'
+import { exchange, leave } from './exchange.js'
+import { heartbeatOf } from './roster.js'
+
+/** Confirmations are asked for this many times back to back, and then at growing intervals. */
+const EAGER_POLLS = 3
+const LONGEST_POLL_MS = 25
+
+const UNREACHABLE =
+  'Redis is out of reach or refuses commands. Caches go on from memory, and deletes are queued.'
+
+/**
+ * Keeps the ledger in step with Redis, by one exchange after another and never two at once. An exchange is
+ * the heartbeat too. A second connection blocks on the log, only to say when the next one is due.
+ */
+export class Follower {
+  /** When the last exchange that brought this process up to date was sent, on `performance.now()`. */
+  currentAt = performance.now()
+  readonly heartbeat: number
+  /** `joining` is connected or on its first try, but has yet to reach the end of the log. */
+  private state: 'joining' | 'joined' | 'down' | 'closed' = 'joining'
+  private trustedUntil = 0
+  private rosterAt = -Infinity
+  private polls = 0
+  /** Those who wait for an exchange that has not begun yet. */
+  private listeners: (() => void)[] = []
+  private readonly deliveries: Deliveries
+  private readonly connection: Connection
+  private readonly watcher: Connection
+  private readonly bell = new Bell()
+  private readonly watcherBell = new Bell()
+  private readonly running: Promise<void>
+
+  constructor(
+    private readonly context: Context,
+    dial: Dial,
+    private readonly process: string,
+    private readonly host: TierHost,
+    /** Hears of each exchange that leaves this process up to date, and until when the fleet now counts it. */
+    private readonly onCurrent: (trustedUntil: number) => void,
+  ) {
+    this.heartbeat = heartbeatOf(context.settings.forgetAfter)
+    this.deliveries = new Deliveries(context.ledger)
+    context.ledger.outbox.sendAgain()
+    this.connection = new Connection(dial, (error) => {
+      if (error !== undefined) this.fail(error)
+      else if (!this.isClosed()) this.state = 'joining'
+      this.bell.ring()
+    })
+    this.watcher = new Connection(dial, () => this.watcherBell.ring())
+    this.running = this.follow()
+    void this.watch()
+  }
+
+  /** Whether every delete that counts as confirmed is in the ledger, so that it can judge values. */
+  get isCurrent(): boolean {
+    return this.state === 'joined' && Date.now() < this.trustedUntil
+  }
+
+  /** Sends what is in the outbox, and says how far its latest rule got. */
+  deliver(): Promise<Delivery> {
+    if (this.state === 'down' || this.state === 'closed') return Promise.resolve(this.deliveries.count())
+    this.polls = 0
+    this.bell.ring()
+    return this.deliveries.follow(this.context.settings.confirmTimeout)
+  }
+
+  /** Resolves once all that is in the log now has been applied, or the attempt has failed. */
+  catchUp(): Promise<void> {
+    if (this.state === 'closed') return Promise.resolve()
+    this.bell.ring()
+    return new Promise((resolve) => this.listeners.push(resolve))
+  }
+
+  /** Resolves when the outbox is empty. It goes on trying until `close`. */
+  async flush(): Promise<void> {
+    this.connection.connect()
+    while (this.context.ledger.outbox.size > 0 && this.state !== 'closed') {
+      await (this.state === 'down' ? new Promise<void>((next) => this.listeners.push(next)) : this.catchUp())
+    }
+  }
+
+  /** Ends the exchanges, and takes this process off the roster. */
+  async leave(): Promise<void> {
+    const { names, settings } = this.context
+    this.state = 'closed'
+    this.watcher.close()
+    this.watcherBell.ring()
+    this.bell.ring()
+    await leave(this.connection, names, this.process, settings.forgetAfter)
+  }
+
+  /** Follows `leave`. */
+  async close(): Promise<void> {
+    this.connection.close()
+    this.deliveries.giveUp()
+    await this.running
+  }
+
+  private async follow(): Promise<void> {
+    let delay = this.heartbeat
+    for (;;) {
+      await this.bell.sleep(delay)
+      const listeners = this.listeners.splice(0)
+      delay = this.heartbeat
+      try {
+        if (this.connection.isUp) delay = await this.readToEnd()
+      } catch (error) {
+        // A broken connection has been dealt with already.
+        if (this.connection.isUp) this.fail(error)
+      }
+      if (this.state === 'joining' && !this.connection.isUp) this.listeners.push(...listeners)
+      else for (const listener of listeners) listener()
+      if (this.state === 'closed') break
+    }
+    for (const listener of this.listeners.splice(0)) listener()
+  }
+
+  /** Gives how long to wait before the next exchange. */
+  private async readToEnd(): Promise<number> {
+    const { ledger, names, settings } = this.context
+    const { deliveries, process } = this
+    while (!this.isClosed()) {
+      const sentAt = performance.now()
+      // Counted from now, as Redis counts from later. One heartbeat less allows for clocks' drift.
+      const trustedUntil = Date.now() + settings.forgetAfter - this.heartbeat
+      const joined = this.state === 'joined'
+      const reply = await exchange(this.connection, names, {
+        process,
+        position: ledger.history.head,
+        applied: ledger.applied,
+        forgetAfter: settings.forgetAfter,
+        maxRules: settings.maxRules,
+        // After a break the log is read first, as it may hold rules whose reply was lost.
+        append: joined ? ledger.outbox.nextBatch() : [],
+        wantsRoster: !joined || deliveries.size > 0 || sentAt - this.rosterAt >= this.heartbeat / 2,
+      })
+      await ledger.absorb(reply, this.host)
+      if (this.isClosed() || !this.connection.isUp) break
+      if (reply.state === 'trimmed' || reply.state === 'lost') {
+        this.state = 'joining'
+        ledger.outbox.sendAgain()
+        deliveries.startOver()
+      }
+      if (reply.state !== 'current') continue
+      this.state = 'joined'
+      this.currentAt = sentAt
+      this.trustedUntil = trustedUntil
+      this.onCurrent(trustedUntil)
+      if (!joined) this.watcherBell.ring()
+      if (reply.roster !== undefined) {
+        this.rosterAt = sentAt
+        deliveries.review()
+      }
+      // New entries are confirmed by the next exchange, so that one goes at once.
+      return reply.entries.length > 0 || ledger.outbox.size > 0 ? 0 : this.pause()
+    }
+    return this.heartbeat
+  }
+
+  private pause(): number {
+    if (this.deliveries.size === 0) return this.heartbeat
+    const polls = ++this.polls - EAGER_POLLS
+    return Math.min(Math.max(0, Math.ceil(polls / 2)), LONGEST_POLL_MS)
+  }
+
+  private async watch(): Promise<void> {
+    const { ledger, names } = this.context
+    while (!this.isClosed()) {
+      if (this.state !== 'joined' || !this.watcher.isUp) {
+        await this.watcherBell.sleep(this.heartbeat)
+        continue
+      }
+      try {
+        const news = await this.watcher.send((client) =>
+          client.xread('COUNT', 1, 'BLOCK', this.heartbeat, 'STREAMS', names.log, ledger.history.head),
+        )
+        if (news !== null) await this.catchUp()
+      } catch (error) {
+        if (this.watcher.isUp)
+          this.context.trouble.error('XREAD failed, so deletes wait for a heartbeat.', error)
+        await this.watcherBell.sleep(this.heartbeat)
+      }
+    }
+  }
+
+  private fail(error: unknown): void {
+    if (this.isClosed()) return
+    this.state = 'down'
+    this.context.ledger.outbox.sendAgain()
+    this.context.trouble.error(UNREACHABLE, error)
+    this.deliveries.giveUp()
+  }
+
+  private isClosed(): boolean {
+    return this.state === 'closed'
+  }
+}

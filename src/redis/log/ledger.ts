@@ -1,0 +1,125 @@
+import type { Rule } from '../../cache/delete/rule.js'
+import type { TierHost } from '../../cache/tier.js'
+import type { Trouble } from '../trouble.js'
+import type { LogEntry, Reply } from './exchange.js'
+import { History } from './history.js'
+import { Outbox } from './outbox.js'
+import { NOWHERE, nonceOf, type Position, sequenceOf } from './position.js'
+import { Roster } from './roster.js'
+import type { Subject } from './rule-index.js'
+
+/** A moment in this process: what it had applied of the log, and how many rules it had made. */
+export interface Mark {
+  readonly position: Position
+  readonly serial: number
+}
+
+const EVERYTHING: Rule = {}
+const NOTHING: Rule = { keys: [] }
+
+/**
+ * What this process knows of the fleet's deletes, and what follows from it. It does no I/O.
+ *
+ * Why a delete is final in a fleet:
+ *
+ * 1. Every delete is a rule in one log. A process reports a position only once the rules up to it have been
+ *    applied to its memory and its loads, and a delete is confirmed by those reports alone.
+ * 2. A shared value is stamped with a position up to which no rule outdates it. Its writer checks the rules
+ *    since its load began (`stampFor`), and each reader those since the stamp (`accepts`). So no write, however
+ *    late, brings anything back, and nothing rests on a value being removed or on a lease.
+ * 3. What cannot be checked is a miss: a stamp from before the rules kept, or from a history that Redis lost.
+ * 4. A rule enters `history` before it is applied, and in the same step as it leaves `outbox`. So from the
+ *    moment a process knows of a rule, one of the two has it.
+ * 5. A process that may have missed a rule drops its memory. One that has seen rules which the log has lost
+ *    cannot tell who missed them, so it deletes everything, everywhere.
+ */
+export class Ledger {
+  readonly history: History
+  readonly outbox: Outbox
+  readonly roster = new Roster()
+  /** The position up to which memory is clean. */
+  applied: Position = NOWHERE
+  /** Whether the log has never been read to its end. */
+  private isNew = true
+  /** Whether rules were missed. Memory is dropped on reaching the end of the log, and so only once. */
+  private mustDrop = false
+
+  constructor(
+    maxRules: number,
+    private readonly trouble: Trouble,
+  ) {
+    this.history = new History(maxRules)
+    this.outbox = new Outbox(trouble)
+  }
+
+  mark(): Mark {
+    return { position: this.applied, serial: this.outbox.serial }
+  }
+
+  /** Whether a value with this stamp is valid. A rule not yet appended counts as the newest. */
+  accepts(subject: Subject, stamp: Position): boolean {
+    return this.history.upholds(subject, stamp) && !this.outbox.covers(subject)
+  }
+
+  /** Whether the stamp is further on in the log than this process has read. */
+  isAhead(stamp: Position): boolean {
+    return sequenceOf(stamp) > sequenceOf(this.history.head)
+  }
+
+  /**
+   * The stamp for a value whose load began at `mark`, unless it may be outdated. The rules that this process
+   * had made by then came before the load, wherever they landed in the log.
+   */
+  stampFor(subject: Subject, { position, serial }: Mark): Position | undefined {
+    const valid = this.history.upholds(subject, position, serial) && !this.outbox.covers(subject, serial)
+    return valid ? this.history.head : undefined
+  }
+
+  /** Takes in what Redis said. Resolves when it has been applied. */
+  async absorb({ state, entries, roster }: Reply, host: TierHost): Promise<void> {
+    if (state === 'trimmed' || state === 'lost') {
+      this.startOver(state)
+      return
+    }
+    const rules = entries.flatMap((entry) => this.record(entry))
+    const drops = this.mustDrop
+    // Stays set if applying fails, since the entries will not be read again.
+    this.mustDrop = true
+    if (!drops) await Promise.all(rules.map((rule) => host.apply(rule)))
+    else if (state === 'current') await host.apply(EVERYTHING)
+    else return
+    this.mustDrop = false
+    this.applied = this.history.head
+    if (state === 'current') this.isNew = false
+    if (roster !== undefined) this.roster.update(roster)
+  }
+
+  /** Adds an entry to the history. Gives its rule if that is still to be applied here. */
+  private record({ position, age, rule }: LogEntry): Rule[] {
+    const { history } = this
+    // Nothing in memory is older than the process, so earlier rules are no concern of a new one's.
+    const concernsUs = !this.isNew || age <= process.uptime() * 1000 + 1
+    const follows = sequenceOf(position) === (sequenceOf(history.head) || 0) + 1
+    if (!follows && concernsUs) this.mustDrop = true
+    if (!follows || rule === 'start') {
+      history.clear()
+      this.roster.doubt()
+    }
+    const serial = this.outbox.readBack(nonceOf(position))
+    history.add(position, rule === 'start' ? NOTHING : rule, serial ?? Infinity)
+    return rule !== 'start' && serial === undefined && concernsUs ? [rule] : []
+  }
+
+  private startOver(state: 'trimmed' | 'lost'): void {
+    this.history.clear()
+    this.applied = NOWHERE
+    if (state === 'trimmed' && this.isNew) return
+    this.mustDrop = true
+    if (state === 'lost') this.outbox.add(EVERYTHING)
+    this.trouble.error(
+      state === 'lost'
+        ? 'Redis has lost deletes in a flush, restart or failover, so the fleet drops all cached values.'
+        : 'this process missed more deletes than Redis keeps, so it drops its memory. See "maxRules".',
+    )
+  }
+}

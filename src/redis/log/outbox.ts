@@ -1,0 +1,104 @@
+import type { Rule } from '../../cache/delete/rule.js'
+import type { Trouble } from '../trouble.js'
+import { newNonce } from './position.js'
+import { type Indexed, RuleIndex, type Subject } from './rule-index.js'
+
+/** A rule on its way to the log. Its `order` is its serial number. */
+export interface Queued extends Indexed {
+  /** The serial of the first rule that it stands for, which is its own unless it was widened. */
+  readonly from: number
+  readonly nonce: string
+  readonly text: string
+  readonly queuedAt: number
+  sent: boolean
+}
+
+const MOST_RULES = 10_000
+const MOST_CHARACTERS = 8_000_000
+const RULES_PER_BATCH = 250
+
+/** This process's rules, in order, from when they are made until they are read back from the log. */
+export class Outbox {
+  /** The serial number of the latest rule. */
+  serial = 0
+  /** By nonce. */
+  private readonly queued = new Map<string, Queued>()
+  private readonly index = new RuleIndex<Queued>()
+  private characters = 0
+
+  constructor(private readonly trouble: Trouble) {}
+
+  get size(): number {
+    return this.queued.size
+  }
+
+  get oldest(): Queued | undefined {
+    return this.queued.values().next().value
+  }
+
+  add(rule: Rule): void {
+    this.serial++
+    if (this.size >= MOST_RULES || this.characters > MOST_CHARACTERS) this.widen(rule)
+    else this.push(rule, this.serial, performance.now())
+  }
+
+  /** Whether any rule up to `serial` is still to be read back. */
+  holds(serial: number): boolean {
+    return (this.oldest?.from ?? Infinity) <= serial
+  }
+
+  /** Whether a queued rule later than `serial` matches. */
+  covers(subject: Subject, serial = 0): boolean {
+    return this.index.covers(subject, serial)
+  }
+
+  /** The next rules to append. They count as sent from now on. */
+  nextBatch(): Queued[] {
+    const batch: Queued[] = []
+    for (const item of this.queued.values()) {
+      if (item.sent) continue
+      item.sent = true
+      if (batch.push(item) === RULES_PER_BATCH) break
+    }
+    return batch
+  }
+
+  /** What was sent may not have arrived. */
+  sendAgain(): void {
+    for (const item of this.queued.values()) item.sent = false
+  }
+
+  /** Takes out the rule that the log has under `nonce`, if it is one of these, and gives its serial. */
+  readBack(nonce: string): number | undefined {
+    const item = this.queued.get(nonce)
+    if (item !== undefined) this.remove(item)
+    return item?.order
+  }
+
+  /** Replaces `rule` and all that are not on the wire by one that clears their cache, or every cache. */
+  private widen(rule: Rule): void {
+    const waiting = [...this.queued.values()].filter((item) => !item.sent)
+    if (waiting.length === 0) {
+      this.push(rule, this.serial, performance.now())
+      return
+    }
+    for (const item of waiting) this.remove(item)
+    const cache = waiting.every((item) => item.rule.cache === rule.cache) ? rule.cache : undefined
+    this.push({ cache }, waiting[0].from, waiting[0].queuedAt)
+    this.trouble.error('too many deletes and sets were waiting for Redis, so they became one wider delete.')
+  }
+
+  private push(rule: Rule, from: number, queuedAt: number): void {
+    const text = JSON.stringify(rule)
+    const item = { order: this.serial, from, rule, text, nonce: newNonce(), queuedAt, sent: false }
+    this.queued.set(item.nonce, item)
+    this.index.add(item)
+    this.characters += text.length
+  }
+
+  private remove(item: Queued): void {
+    this.queued.delete(item.nonce)
+    this.index.remove(item)
+    this.characters -= item.text.length
+  }
+}

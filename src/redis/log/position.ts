@@ -1,0 +1,23 @@
+import { randomInt } from 'node:crypto'
+
+/**
+ * The stream ID of a log entry, `<sequence number>-<nonce>`. A log that was flushed or rolled back uses
+ * the same numbers again but never the same nonces, so a position also tells which history it belongs to.
+ */
+export type Position = string
+
+/** Before the first entry. */
+export const NOWHERE: Position = ''
+
+export function newNonce(): string {
+  return String(randomInt(2 ** 48 - 1))
+}
+
+/** NaN for `NOWHERE`, which so compares as neither before nor after anything. */
+export function sequenceOf(position: Position): number {
+  return Number.parseInt(position, 10)
+}
+
+export function nonceOf(position: Position): string {
+  return position.slice(position.indexOf('-') + 1)
+}

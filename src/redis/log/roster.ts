@@ -1,0 +1,54 @@
+import { LEFT, type RosterEntry } from './exchange.js'
+import type { Position } from './position.js'
+
+/** Another process. Times are on this process's `performance.now()`. */
+export interface Peer {
+  readonly position: Position
+  readonly forgetAfter: number
+  /** From then on its heartbeat is late, and a delete does not wait for it. */
+  readonly lateAt: number
+  /** Until then it may trust its memory, and a delete has to count it. */
+  until: number
+  /** Whether the roster in Redis had it at the last look. */
+  listed: boolean
+}
+
+const BEATS_UNTIL_LATE = 4
+
+/** The time between two heartbeats of a process with this `forgetAfter`. */
+export function heartbeatOf(forgetAfter: number): number {
+  return Math.min(500, Math.floor(forgetAfter / 8))
+}
+
+/**
+ * The other processes, as far as this one knows. Redis can lose its roster while a process that is cut off
+ * goes on serving, so a peer is dropped only when it says it has left or its time has run out on our clock.
+ */
+export class Roster {
+  readonly peers = new Map<string, Peer>()
+  private inDoubt = false
+
+  /** Redis may have lost heartbeats, so any peer may have sent one just now. */
+  doubt(): void {
+    this.inDoubt = true
+  }
+
+  update(entries: readonly RosterEntry[]): void {
+    const { peers } = this
+    const now = performance.now()
+    const listed = new Set(entries.map(({ process }) => process))
+    for (const [process, peer] of peers) {
+      if (this.inDoubt || (peer.listed && !listed.has(process))) peer.until = now + peer.forgetAfter
+      peer.listed = false
+    }
+    this.inDoubt = false
+    for (const { process, silence, forgetAfter, position } of entries) {
+      const heardAt = now - Math.max(0, silence)
+      const until = Math.max(heardAt + forgetAfter, peers.get(process)?.until ?? 0)
+      const lateAt = heardAt + BEATS_UNTIL_LATE * heartbeatOf(forgetAfter)
+      peers.set(process, { position, forgetAfter, lateAt, until, listed: true })
+    }
+    for (const [process, peer] of peers)
+      if (peer.position === LEFT || peer.until <= now) peers.delete(process)
+  }
+}

@@ -1,0 +1,29 @@
+import { createHash } from 'node:crypto'
+
+/** The Redis keys of one entry. The braces keep them in one Cluster slot, and spread entries over all. */
+export type EntryKeys = readonly [value: string, lease: string]
+
+/** The names of a namespace's keys in Redis. docs/redis-format.md describes what they hold. */
+export class Names {
+  readonly log: string
+  readonly roster: string
+  readonly server: string
+  readonly sweep: string
+  /** The SCAN pattern for this namespace's values and nothing else. */
+  readonly values: string
+  private readonly start: string
+
+  constructor(keyPrefix: string, namespace: string) {
+    this.start = `${keyPrefix}memo:${namespace}:`
+    this.log = `${this.start}{log}`
+    this.roster = `${this.log}:roster`
+    this.server = `${this.log}:server`
+    this.sweep = `${this.log}:sweep`
+    this.values = `${this.start.replace(/[\\*?[\]]/g, '\\$&')}{*}:value`
+  }
+
+  entry(id: string): EntryKeys {
+    const stem = `${this.start}{${createHash('sha256').update(id).digest('hex').slice(0, 32)}}`
+    return [`${stem}:value`, `${stem}:lease`]
+  }
+}

@@ -1,0 +1,123 @@
+import { type Duration, LONGEST_TIMER_MS, parseDuration, toMilliseconds } from '../cache/duration.js'
+import { badOption, CacheConfigError, checkOptionNames, optionalText } from '../cache/errors.js'
+
+/** An ioredis `Redis` or `Cluster`, of version 5 or 6. */
+export interface RedisClient {
+  readonly isCluster: boolean
+  readonly options: object
+  duplicate(): unknown
+}
+
+/** Carries the values that the built-in format cannot keep whole, such as class instances. */
+export interface Serializer {
+  /** The value as text or bytes. If it throws, the value stays in its process. `cache` is the cache's name. */
+  encode(value: unknown, cache: string): string | Uint8Array
+  /** The value again, from what `encode` gave. If it throws, the read is a miss. */
+  decode(data: Buffer, cache: string): unknown
+}
+
+/** Options of `redisTier`. Give either `url` or `client`. */
+export interface RedisTierOptions {
+  /** `redis://user:password@host:6379/0`, or `rediss://` for TLS. */
+  url?: string | undefined
+  /** The app's ioredis client. The tier opens connections with its settings, and never touches it. */
+  client?: RedisClient | undefined
+  /** Processes with the same namespace are one fleet. Give each service its own. Default `'default'`. */
+  namespace?: string | undefined
+  /** How long a miss waits for Redis before it goes to the loader. Default 100 ms. */
+  timeout?: Duration | undefined
+  /** How long a delete waits for Redis and for the other processes to confirm it. Default 1 second. */
+  confirmTimeout?: Duration | undefined
+  /** How long one process's load may keep the others waiting. Default 10 seconds. */
+  leaseTimeout?: Duration | undefined
+  /** How long the fleet counts a silent process as pending. Default 60 seconds; at least 1 second. */
+  forgetAfter?: Duration | undefined
+  /** The oldest value that a process serves while it is off the roster. Default 5 seconds; 0 for none. */
+  disconnectedTtl?: Duration | undefined
+  /** How many deletes and sets the log keeps. A value older than all of them is a miss. Default 20,000. */
+  maxRules?: number | undefined
+  /** For values that the built-in format cannot keep whole. Default: such values stay in their process. */
+  serialize?: Serializer | undefined
+}
+
+/** Checked options, in milliseconds. */
+export interface TierSettings {
+  readonly server: string | RedisClient
+  readonly namespace: string
+  readonly timeout: number
+  readonly confirmTimeout: number
+  readonly leaseTimeout: number
+  readonly forgetAfter: number
+  readonly disconnectedTtl: number
+  readonly maxRules: number
+  readonly serialize: Serializer | undefined
+}
+
+const OWNER = 'redisTier'
+const FEWEST_RULES = 100
+
+const OPTIONS: readonly (keyof RedisTierOptions)[] = [
+  'url',
+  'client',
+  'namespace',
+  'timeout',
+  'confirmTimeout',
+  'leaseTimeout',
+  'forgetAfter',
+  'disconnectedTtl',
+  'maxRules',
+  'serialize',
+]
+
+export function toTierSettings(options: RedisTierOptions): TierSettings {
+  // The usual message would quote the text, and so the password.
+  if (typeof options === 'string') throw new CacheConfigError(`${OWNER}: give the URL as an option, { url }`)
+  checkOptionNames(OWNER, options, OPTIONS)
+  const namespace = optionalText(OWNER, 'namespace', options.namespace) ?? 'default'
+  // Braces would decide the Cluster slot of every key.
+  if (/[{}]/.test(namespace)) throw badOption(OWNER, 'namespace', 'text without { or }', namespace)
+  const maxRules = options.maxRules ?? 20_000
+  if (!Number.isSafeInteger(maxRules) || maxRules < FEWEST_RULES) {
+    throw badOption(OWNER, 'maxRules', `a whole number, ${FEWEST_RULES} or more`, maxRules)
+  }
+  const serialize = options.serialize ?? undefined
+  if (
+    serialize !== undefined &&
+    (typeof serialize.encode !== 'function' || typeof serialize.decode !== 'function')
+  ) {
+    throw badOption(OWNER, 'serialize', 'an object with the functions encode and decode', serialize)
+  }
+  return {
+    server: toServer(options),
+    namespace,
+    timeout: toWait('timeout', options.timeout ?? 100, 1),
+    confirmTimeout: toWait('confirmTimeout', options.confirmTimeout ?? 1000, 1),
+    leaseTimeout: toWait('leaseTimeout', options.leaseTimeout ?? 10_000, 1),
+    forgetAfter: toWait('forgetAfter', options.forgetAfter ?? 60_000, 1000),
+    disconnectedTtl: parseDuration(OWNER, 'disconnectedTtl', options.disconnectedTtl ?? 5000),
+    maxRules,
+    serialize,
+  }
+}
+
+/** No message here shows what was given, as it may hold a password. */
+function toServer({ url, client }: RedisTierOptions): string | RedisClient {
+  if ((url == null) === (client == null)) {
+    throw new CacheConfigError(`${OWNER}: give either url or client, got ${url == null ? 'neither' : 'both'}`)
+  }
+  if (client != null) {
+    if (typeof client.duplicate === 'function' && typeof client.isCluster === 'boolean') return client
+    throw new CacheConfigError(`${OWNER}: client must be a Redis or Cluster of ioredis 5 or 6`)
+  }
+  if (typeof url === 'string' && /^rediss?:\/\/./.test(url) && URL.canParse(url)) return url
+  throw new CacheConfigError(
+    `${OWNER}: url must look like redis://user:password@host:6379, or rediss:// for TLS. ` +
+      'Percent-encode any special characters in the password.',
+  )
+}
+
+function toWait(option: string, value: Duration, least: number): number {
+  const ms = toMilliseconds(value)
+  if (ms >= least && ms <= LONGEST_TIMER_MS) return Math.ceil(ms)
+  throw badOption(OWNER, option, `a duration from ${least} ms to 24 days, such as '2s'`, value)
+}

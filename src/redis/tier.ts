@@ -1,0 +1,112 @@
+import { randomBytes } from 'node:crypto'
+import { hostname } from 'node:os'
+import type { Rule } from '../cache/delete/rule.js'
+import type {
+  Claim,
+  Delivery,
+  SharedAddress,
+  SharedEntry,
+  Tier,
+  TierHost,
+  TierStatus,
+} from '../cache/tier.js'
+import { dialFor, keyPrefixOf } from './clients.js'
+import type { Context } from './context.js'
+import { Ledger } from './log/ledger.js'
+import { Names } from './names.js'
+import type { TierSettings } from './options.js'
+import { Session } from './session.js'
+import { Trouble } from './trouble.js'
+import { RedisClaim } from './values/claim.js'
+
+/** The claim of a tier that is not open. */
+const NO_CLAIM: Claim = { found: Promise.resolve(undefined), fill() {}, release() {} }
+
+/** The tier as the core sees it. log/ledger.ts says why it is right; values/ shares values and loads. */
+export class RedisTier implements Tier {
+  trustedUntil = 0
+  readonly disconnectedTtl: number
+  // Truly private, so that logging the options that hold a tier does not print its password.
+  readonly #context: Context
+  #session: Session | undefined = undefined
+  #process = newProcessName()
+  /** The last `open` or `close`. Each waits for the one before. */
+  #turn: Promise<unknown> = Promise.resolve()
+
+  constructor(settings: TierSettings) {
+    const trouble = new Trouble()
+    this.disconnectedTtl = settings.disconnectedTtl
+    this.#context = {
+      settings,
+      trouble,
+      names: new Names(keyPrefixOf(settings.server), settings.namespace),
+      ledger: new Ledger(settings.maxRules, trouble),
+      counts: { hits: 0, misses: 0 },
+    }
+  }
+
+  open(host: TierHost): Promise<void> {
+    return this.#inTurn(async () => {
+      if (this.#session !== undefined) return
+      const dial = await dialFor(this.#context.settings.server)
+      // A new name, so that a late goodbye of the last session cannot take this one off the roster.
+      this.#process = newProcessName()
+      const session: Session = new Session(this.#context, dial, this.#process, host, (until) => {
+        if (this.#session === session) this.trustedUntil = until
+      })
+      this.#session = session
+      await session.opened()
+    })
+  }
+
+  close(): Promise<void> {
+    return this.#inTurn(async () => {
+      const session = this.#session
+      this.#session = undefined
+      this.trustedUntil = 0
+      await session?.close()
+    })
+  }
+
+  claim(address: SharedAddress, onWait?: () => void): Claim {
+    return this.#session === undefined ? NO_CLAIM : new RedisClaim(this.#session, address, onWait)
+  }
+
+  async publish(rule: Rule, write?: { address: SharedAddress; entry: SharedEntry }): Promise<Delivery> {
+    const { ledger } = this.#context
+    const session = this.#session
+    ledger.outbox.add(rule)
+    if (session === undefined) return { published: false, confirmed: 1, pending: ledger.roster.peers.size }
+    if (write !== undefined) session.writer.write(write.address, write.entry, ledger.mark())
+    return session.follower.deliver()
+  }
+
+  status(): TierStatus {
+    const { settings, ledger, trouble, counts } = this.#context
+    const session = this.#session
+    const now = performance.now()
+    const sending = now - (ledger.outbox.oldest?.queuedAt ?? now)
+    const receiving =
+      session === undefined ? 0 : now - session.follower.currentAt - session.follower.heartbeat
+    return {
+      connected: session?.follower.isCurrent === true && session.shelf.isAnswering,
+      namespace: settings.namespace,
+      process: this.#process,
+      processes: ledger.roster.peers.size + 1,
+      ...counts,
+      errors: trouble.errors,
+      queuedRules: ledger.outbox.size,
+      lagMs: Math.round(Math.max(sending, receiving)),
+    }
+  }
+
+  #inTurn(step: () => Promise<void>): Promise<void> {
+    const done = this.#turn.then(step)
+    this.#turn = done.catch(() => {})
+    return done
+  }
+}
+
+function newProcessName(): string {
+  return `${hostname()}:${process.pid}:${randomBytes(4).toString('hex')}`
+}

@@ -1,0 +1,169 @@
+import { randomUUID } from 'node:crypto'
+import type { Claim, SharedAddress, SharedEntry } from '../../cache/tier.js'
+import type { Context } from '../context.js'
+import type { Follower } from '../log/follower.js'
+import type { Mark } from '../log/ledger.js'
+import type { EntryKeys } from '../names.js'
+import { deadline } from '../timers.js'
+import { fromRecord } from './format.js'
+import { deserialize } from './serializer.js'
+import { LEASE_MS, type Shelf } from './shelf.js'
+import type { Writer } from './writer.js'
+
+/** What claims work with while the tier is open. */
+export interface Desk {
+  readonly context: Context
+  readonly follower: Follower
+  readonly shelf: Shelf
+  readonly writer: Writer
+  /** Those that have not ended. */
+  readonly claims: Set<Claim>
+}
+
+const SHORTEST_POLL_MS = 5
+const LONGEST_POLL_MS = 100
+/** When this many loads in a row have left no value, it is likely not one to store, and queueing is no use. */
+const MOST_HOLDERS = 2
+
+/** One miss: it takes the fleet's value, waits for another process's load, or holds the lease for its own. */
+export class RedisClaim implements Claim {
+  readonly found: Promise<SharedEntry | undefined>
+  private resolve!: (entry: SharedEntry | undefined) => void
+  private state: 'asking' | 'loading' | 'ended' = 'asking'
+  private readonly keys: EntryKeys
+  private readonly token = randomUUID()
+  /** Also while an answer is due, since that may grant it. */
+  private mayHoldLease = false
+  /** Where the load began; absent if its value is not to be shared. */
+  private mark: Mark | undefined = undefined
+  /** Stops the one timer that runs at a time: the deadline, the pause between polls, or the renewal. */
+  private stopTimer: (() => void) | undefined = undefined
+  private waitingSince: number | undefined = undefined
+  private readonly holders = new Set<string>()
+
+  constructor(
+    private readonly desk: Desk,
+    private readonly address: SharedAddress,
+    private readonly onWait: (() => void) | undefined,
+  ) {
+    this.keys = desk.context.names.entry(address.id)
+    this.found = new Promise((resolve) => {
+      this.resolve = resolve
+    })
+    desk.claims.add(this)
+    void this.ask()
+  }
+
+  fill(entry: SharedEntry): void {
+    if (this.state === 'loading' && this.mark !== undefined) {
+      this.mayHoldLease = false
+      this.desk.writer.write(this.address, entry, this.mark, this.token)
+    }
+    this.release()
+  }
+
+  release(): void {
+    if (this.state === 'ended') return
+    this.state = 'ended'
+    this.desk.claims.delete(this)
+    this.dropLease()
+    this.resolve(undefined)
+  }
+
+  private async ask(): Promise<void> {
+    const { context, follower, shelf } = this.desk
+    this.stopTimer = deadline(context.settings.timeout, () => {
+      shelf.noteTimeout()
+      this.load()
+    })
+    let refused: Buffer | undefined
+    while (this.state === 'asking' && follower.isCurrent && shelf.isAnswering) {
+      const askedAt = performance.now()
+      this.mayHoldLease = true
+      const answer = await shelf.ask(this.keys, this.token, refused)
+      if (answer === undefined || this.state !== 'asking') break
+      if ('holder' in answer && answer.holder === this.token) break
+      this.mayHoldLease = false
+      if ('holder' in answer) return this.waitFor(answer.holder)
+      await this.consider(answer.record, askedAt + answer.ttl)
+      refused = answer.record
+    }
+    this.load()
+  }
+
+  /** Ends the claim with the record's value, if that is valid. */
+  private async consider(record: Buffer, expiresAt: number): Promise<void> {
+    const { context, follower } = this.desk
+    const { ledger, settings, trouble } = context
+    const { cache, key } = this.address
+    const stored = fromRecord(record)
+    if (stored === undefined || stored.header.cache !== cache || stored.header.key !== key) {
+      trouble.error(
+        'a value in Redis is damaged or of another format version, so it is loaded again.',
+        undefined,
+        cache,
+      )
+      return
+    }
+    const { header, payload } = stored
+    if (ledger.isAhead(header.stamp)) await follower.catchUp()
+    if (this.state !== 'asking' || !follower.isCurrent || !ledger.accepts(header, header.stamp)) return
+    try {
+      const value = deserialize(payload, cache, settings.serialize)
+      const ttl = Math.floor(expiresAt - performance.now())
+      if (ttl <= 0) return
+      context.counts.hits++
+      this.resolve({ value, ttl, tags: header.tags })
+      this.release()
+    } catch (error) {
+      trouble.error(
+        'a value in Redis could not be decoded, so it is loaded again. Check "serialize".',
+        error,
+        cache,
+      )
+    }
+  }
+
+  private waitFor(holder: string): void {
+    this.stopTimer?.()
+    const isFirst = this.waitingSince === undefined
+    this.waitingSince ??= performance.now()
+    const waited = performance.now() - this.waitingSince
+    if (this.holders.add(holder).size > MOST_HOLDERS || waited >= this.desk.context.settings.leaseTimeout) {
+      this.load()
+      return
+    }
+    const pause = Math.min(Math.max(waited / 4, SHORTEST_POLL_MS), LONGEST_POLL_MS)
+    this.stopTimer = deadline(pause, () => void this.ask())
+    if (isFirst) this.onWait?.()
+  }
+
+  /** Leaves the load to this process. */
+  private load(): void {
+    if (this.state !== 'asking') return
+    const { context, follower, shelf } = this.desk
+    this.state = 'loading'
+    this.stopTimer?.()
+    context.counts.misses++
+    if (follower.isCurrent && shelf.isAnswering) this.mark = context.ledger.mark()
+    if (this.mayHoldLease) this.keepLease()
+    this.resolve(undefined)
+  }
+
+  /** Only for `leaseTimeout`, so that a loader that hangs does not block its key in the whole fleet. */
+  private keepLease(): void {
+    const { context, shelf } = this.desk
+    const until = performance.now() + context.settings.leaseTimeout
+    const timer = setInterval(() => {
+      if (performance.now() < until) shelf.renew(this.keys, this.token)
+      else this.dropLease()
+    }, LEASE_MS / 4).unref()
+    this.stopTimer = () => clearInterval(timer)
+  }
+
+  private dropLease(): void {
+    this.stopTimer?.()
+    if (this.mayHoldLease) this.desk.shelf.release(this.keys, this.token)
+    this.mayHoldLease = false
+  }
+}

@@ -1,0 +1,59 @@
+// A value as Redis holds it: version, checksum, header length, header, payload. See docs/redis-format.md.
+import { createHash } from 'node:crypto'
+import type { Position } from '../log/position.js'
+import type { Subject } from '../log/rule-index.js'
+import type { Payload } from './serializer.js'
+
+/** All that is needed to judge a value without decoding it. */
+export interface Header extends Subject {
+  readonly stamp: Position
+  readonly encoding: Payload['encoding']
+}
+
+const VERSION = 1
+const CHECKSUM_BYTES = 16
+
+/** A record's first bytes, its version and checksum, tell it from any other. */
+export const IDENTITY_BYTES = 1 + CHECKSUM_BYTES
+
+const HEADER_AT = IDENTITY_BYTES + 4
+
+export function toRecord(
+  { cache, key, tags }: Subject,
+  stamp: Position,
+  { encoding, bytes }: Payload,
+): Buffer {
+  const header = Buffer.from(JSON.stringify({ stamp, cache, key, tags, encoding } satisfies Header))
+  const record = Buffer.concat([Buffer.alloc(HEADER_AT), header, bytes])
+  record[0] = VERSION
+  record.writeUInt32BE(header.length, IDENTITY_BYTES)
+  checksumOf(record).copy(record, 1)
+  return record
+}
+
+/** Gives nothing for bytes that are damaged or of another version. */
+export function fromRecord(record: Buffer): { header: Header; payload: Payload } | undefined {
+  const header = headerOf(record)
+  if (header === undefined || !checksumOf(record).equals(record.subarray(1, IDENTITY_BYTES))) return undefined
+  return { header, payload: { encoding: header.encoding, bytes: record.subarray(headerEnd(record)) } }
+}
+
+/** Where the header ends, judging by the start of a record; 0 if that is no record of this version. */
+export function headerEnd(start: Buffer): number {
+  return start.length < HEADER_AT || start[0] !== VERSION ? 0 : HEADER_AT + start.readUInt32BE(IDENTITY_BYTES)
+}
+
+/** Reads the header from the start of a record, with no look at the checksum. */
+export function headerOf(start: Buffer): Header | undefined {
+  try {
+    const header: Header = JSON.parse(start.toString('utf8', HEADER_AT, headerEnd(start)))
+    const texts = [header.stamp, header.cache, header.key, ...header.tags]
+    return Array.isArray(header.tags) && texts.every((text) => typeof text === 'string') ? header : undefined
+  } catch {
+    return undefined
+  }
+}
+
+function checksumOf(record: Buffer): Buffer {
+  return createHash('sha256').update(record.subarray(IDENTITY_BYTES)).digest().subarray(0, CHECKSUM_BYTES)
+}

@@ -1,0 +1,98 @@
+import type { SharedAddress, SharedEntry } from '../../cache/tier.js'
+import type { Context } from '../context.js'
+import type { Mark } from '../log/ledger.js'
+import type { Subject } from '../log/rule-index.js'
+import type { EntryKeys } from '../names.js'
+import { toRecord } from './format.js'
+import { type Payload, serialize } from './serializer.js'
+import type { Shelf } from './shelf.js'
+
+interface Write {
+  readonly keys: EntryKeys
+  readonly token: string
+  readonly subject: Subject
+  readonly payload: Payload
+  readonly mark: Mark
+  /** On `performance.now()`. */
+  readonly expiresAt: number
+}
+
+/** The most bytes that wait for Redis. Beyond it values stay local, which costs others only a load. */
+const MOST_BYTES = 64 * 2 ** 20
+/** What a write is reckoned to weigh beside its payload. */
+const BYTES_PER_WRITE = 1024
+
+const NOT_WHOLE =
+  'a value would not come back whole from Redis (it may hold a class instance or a function), so it stays ' +
+  'in this process. Cache plain data, or give redisTier a "serialize" that carries it.'
+
+/** Sends values to Redis, each once the rules that this process made before it are in the log. */
+export class Writer {
+  private waiting: Write[] = []
+  private bytes = 0
+
+  constructor(
+    private readonly context: Context,
+    private readonly shelf: Shelf,
+  ) {}
+
+  /** Stores a value that was true at `mark`, and in any case ends the lease that `token` names. */
+  write(address: SharedAddress, { value, ttl, tags }: SharedEntry, mark: Mark, token = ''): void {
+    const keys = this.context.names.entry(address.id)
+    const payload = this.bytes < MOST_BYTES ? this.serialize(value, address.cache) : this.overflow()
+    if (payload === undefined) {
+      if (token !== '') this.shelf.release(keys, token)
+      return
+    }
+    const subject = { cache: address.cache, key: address.key, tags }
+    const write = { keys, token, subject, payload, mark, expiresAt: performance.now() + ttl }
+    this.bytes += weightOf(write)
+    if (this.isDue(write)) void this.send(write)
+    else this.waiting.push(write)
+  }
+
+  /** Sends the values whose rules have reached the log. */
+  resume(): void {
+    const { waiting } = this
+    this.waiting = []
+    for (const write of waiting) {
+      if (this.isDue(write)) void this.send(write)
+      else this.waiting.push(write)
+    }
+  }
+
+  private isDue({ mark }: Write): boolean {
+    return !this.context.ledger.outbox.holds(mark.serial) && this.shelf.connection.isUp
+  }
+
+  private async send(write: Write): Promise<void> {
+    const { keys, token, subject, payload, mark } = write
+    const stamp = this.context.ledger.stampFor(subject, mark)
+    const ttl = write.expiresAt - performance.now()
+    if (stamp !== undefined && ttl >= 1)
+      await this.shelf.put(keys, token, toRecord(subject, stamp, payload), ttl)
+    else if (token !== '') this.shelf.release(keys, token)
+    this.bytes -= weightOf(write)
+  }
+
+  private serialize(value: unknown, cache: string): Payload | undefined {
+    const { settings, trouble } = this.context
+    let failure: unknown
+    try {
+      const payload = serialize(value, cache, settings.serialize)
+      if (payload !== undefined) return payload
+    } catch (error) {
+      failure = error
+    }
+    trouble.once(NOT_WHOLE, failure, cache)
+    return undefined
+  }
+
+  private overflow(): undefined {
+    this.context.trouble.error('too many values are waiting for Redis, so new ones stay in this process.')
+  }
+}
+
+function weightOf({ payload }: Write): number {
+  return payload.bytes.length + BYTES_PER_WRITE
+}
