@@ -13,6 +13,7 @@ import { fillRegistry } from './metrics/fill-registry.js'
 import { addMetricsRoute } from './metrics/route.js'
 import { type MemoPluginOptions, OWNER, toPluginSettings } from './options.js'
 import { addOwnRoutes } from './own-routes.js'
+import { registerRouteCaching } from './routes/index.js'
 
 /** What `app.memo` offers. */
 export interface Memo {
@@ -37,6 +38,8 @@ async function start(app: FastifyInstance, options: MemoPluginOptions): Promise<
   if (app.hasDecorator('memo')) {
     throw new CacheConfigError(`${OWNER}: this app already has app.memo. Register the plugin once.`)
   }
+  // Before any wait, so that a route declared right after `register` is seen.
+  registerRouteCaching(app)
   app.decorate('memo', { invalidate, stats: cacheStats })
 
   // What the app holds of the process's shared state.

@@ -140,3 +140,14 @@ describe("an app's own ways", () => {
     expect(listing.slice(listing.indexOf('/plain')).trim()).toBe('/plain (GET)')
   })
 })
+
+it('a cached route is listed, measured and deleted like any cache', async () => {
+  const { app } = await startApp()
+  app.get('/products', { config: { cache: '30s' } }, async () => [])
+  const state = async () => (await app.inject('/products?page=2')).headers['x-cache']
+  expect([await state(), await state()]).toEqual(['MISS', 'HIT'])
+  const [{ cache, key }] = (await app.inject('/_cache/keys')).json().keys
+  expect(sample((await app.inject('/metrics')).body, `memo_cache_hits_total{cache="${cache}"}`)).toBe(1)
+  await app.inject({ method: 'DELETE', url: '/_cache', query: { key } })
+  expect(await state()).toBe('MISS')
+})

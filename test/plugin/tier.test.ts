@@ -13,7 +13,12 @@ describe('a delete with a tier', () => {
       503,
       40,
       { published: false, confirmed: 1, pending: 2 },
-      { published: false, statusCode: 503, error: 'Service Unavailable', message: expect.stringMatching(/retried/) },
+      {
+        published: false,
+        statusCode: 503,
+        error: 'Service Unavailable',
+        message: expect.stringMatching(/retried/),
+      },
     ],
   ])('answers %i, logs at level %i and holds locally after %j', async (status, level, delivery, more) => {
     const tier = fakeTier(delivery)
