@@ -1,5 +1,6 @@
 import Fastify, { type FastifyInstance } from 'fastify'
 import { memoPlugin } from 'fastify-memo'
+import { redisTier } from 'fastify-memo/redis'
 import type { Config } from './config.js'
 import { Upstream } from './upstream.js'
 import { userRoutes } from './user-routes.js'
@@ -12,6 +13,7 @@ export async function buildApp(config: Config, upstreamUrl: string): Promise<Fas
   await app.register(memoPlugin, {
     admin: { token: config.adminToken },
     defaults: { ttl: config.cacheTtlMs },
+    tier: config.redisUrl ? redisTier({ url: config.redisUrl, namespace: 'example-server' }) : undefined,
   })
 
   const upstream = new Upstream(upstreamUrl)

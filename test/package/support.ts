@@ -51,7 +51,7 @@ export async function startServer([command, ...args]: string[], { env = {}, ...o
   await until(() => address() ?? child.exitCode !== null).catch(() => {})
   const url = address()
   if (url === undefined) throw new Error(`The server did not start (${await stop('SIGKILL')}):\n${output}`)
-  return { url, stop, output: () => output }
+  return { url, pid: child.pid, stop, output: () => output }
 }
 
 export function until(condition) {

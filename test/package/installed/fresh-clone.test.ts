@@ -1,14 +1,15 @@
-import { expect, onTestFinished, test } from 'vitest'
+import { expect, onTestFailed, test } from 'vitest'
 import { call } from '../../example/support.js'
 import { copyProject, run, scratchFolder, startServer, until } from '../support.js'
 
 const cwd = scratchFolder()
 
-test('npm ci && npm start prints curl lines that do what they say', async () => {
+test('npm ci && npm start prints curl lines that do what they say, and npm passes SIGTERM on', async () => {
   copyProject(cwd)
   await run(['npm', 'ci', '--engine-strict', '--prefer-offline'], { cwd })
-  const example = await startServer(['npm', 'start'], { cwd, env: { PORT: '0' } })
-  onTestFinished(() => example.stop())
+  const example = await startServer(['npm', 'start'], { cwd, env: { PORT: '0' }, detached: true })
+  // The whole process group, in case the server outlives npm.
+  onTestFailed(() => void process.kill(-example.pid, 'SIGKILL'))
   await until(() => example.output().includes('/demo/traffic'))
 
   const printed = []
@@ -27,5 +28,8 @@ test('npm ci && npm start prints curl lines that do what they say', async () => 
   )
   const page = await call(example.output().match(/http:\S+\/ui/)[0])
   expect(page.headers['content-type']).toContain('text/html')
-  expect(await example.stop()).toBe(0)
+
+  const exited = example.stop()
+  await until(() => example.output().includes('shutting down'))
+  expect(await exited).toBe(0)
 })

@@ -53,7 +53,7 @@ describe.each([
 ])('installed from %s', (_source, spec) => {
   const cwd = scratchFolder()
   const installed = join(cwd, 'node_modules/fastify-memo')
-  const programs = ['main.mts', 'main.cts']
+  const programs = ['main.mts', 'main.ts']
   const expected = [
     'Old after 1',
     'Old after 1',
@@ -66,7 +66,7 @@ describe.each([
   const seenBy = async (...args) => JSON.parse(await run([process.execPath, ...args], { cwd }))
 
   beforeAll(async () => {
-    await writeFiles(cwd, { 'package.json': { private: true } })
+    await writeFiles(cwd, { 'package.json': { private: true, type: 'commonjs' } })
     for (const program of programs) await writeFiles(cwd, { [program]: fixture('first-example.ts') })
     const tools = ['fastify', 'typescript', 'tsx', '@types/node'].map(
       (name) => `${name}@${devDependencies[name]}`,
@@ -94,7 +94,7 @@ describe.each([
     test('the first example runs when compiled by tsc, as ESM and as CommonJS', async () => {
       await run([process.execPath, 'node_modules/typescript/bin/tsc'], { cwd })
       expect(await seenBy('out/main.mjs')).toEqual(expected)
-      expect(await seenBy('out/main.cjs')).toEqual(expected)
+      expect(await seenBy('out/main.js')).toEqual(expected)
     })
 
     test.each(programs)('the first example runs under tsx, as %s', async (program) => {
