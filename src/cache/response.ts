@@ -1,11 +1,13 @@
 // A fetch Response's body can be read once. The cache keeps the bytes and gives each caller a new Response.
 // `Response.clone()` would do, but each call adds a link to a chain of streams that is never freed.
 
+type Tagged = { [Symbol.toStringTag]?: unknown }
+
 const bodies = new WeakMap<Response, ArrayBuffer | null>()
 
 export function isResponse(value: unknown): value is Response {
   // By tag, since undici's Response is not the global one.
-  return typeof value === 'object' && value !== null && Reflect.get(value, Symbol.toStringTag) === 'Response'
+  return typeof value === 'object' && value !== null && (value as Tagged)[Symbol.toStringTag] === 'Response'
 }
 
 /** Reads the body, after which the response can be copied any number of times. */

@@ -1,3 +1,4 @@
+import type { Draft } from './draft.js'
 import { type Duration, parseDuration } from './duration.js'
 import {
   badOption,
@@ -32,6 +33,8 @@ export interface Settings<T> {
   readonly jitter: number
   readonly clone: ((value: T) => T) | undefined
   readonly shared: boolean
+  /** How every value is stored, unless that depends on the value or the write has terms of its own. */
+  readonly usualDraft: Draft | undefined
   /** Set where entries belong to a function's arguments, so that ids are not keys: how all keys start. */
   readonly keyStart: string | undefined
 }
@@ -75,9 +78,12 @@ export function toSettings<T>(owner: string, options: CacheOptions<T>, keyStart?
   }
   const staleWhileRevalidate = parseDuration(owner, 'staleWhileRevalidate', options.staleWhileRevalidate ?? 0)
   const staleIfError = parseDuration(owner, 'staleIfError', options.staleIfError ?? 0)
+  const ttl = toTtl(owner, options.ttl)
+  const clone = toClone(owner, options.clone)
+  const uniform = typeof ttl === 'number' && jitter === 0 && clone === undefined && !options.maxWeight
   return {
     name: optionalText(owner, 'name', options.name),
-    ttl: toTtl(owner, options.ttl),
+    ttl,
     maxSize: options.maxSize == null ? undefined : toMaxSize(owner, options.maxSize),
     maxWeight,
     sizeCalculation: options.maxWeight ? sizeCalculation : undefined,
@@ -88,8 +94,9 @@ export function toSettings<T>(owner: string, options: CacheOptions<T>, keyStart?
     grace: Math.max(staleWhileRevalidate, staleIfError),
     timeout: parseDuration(owner, 'timeout', options.timeout ?? 0) || Infinity,
     jitter,
-    clone: toClone(owner, options.clone),
+    clone,
     shared: optionalChoice(owner, 'shared', options.shared, [true, false]) ?? false,
+    usualDraft: uniform ? { flags: 0, ttl, weight: 0, tags: undefined } : undefined,
     keyStart,
   }
 }

@@ -20,7 +20,8 @@ export function isObject(value: unknown): value is object {
 export function isSingleUse(value: unknown): boolean {
   if (typeof value !== 'object' || value === null) return false
   if (isResponse(value)) return /^text\/event-stream/i.test(value.headers.get('content-type') ?? '')
-  const has = (method: PropertyKey): boolean => typeof Reflect.get(value, method) === 'function'
+  const has = (method: PropertyKey): boolean =>
+    typeof (value as Record<PropertyKey, unknown>)[method] === 'function'
   if (has('next')) return has(Symbol.iterator) || has(Symbol.asyncIterator)
   return has('getReader') || (has('pipe') && has('on'))
 }

@@ -1,20 +1,12 @@
 import type { Cache } from './cache.js'
-import { toMilliseconds } from './duration.js'
-import { badOption, describe } from './errors.js'
-import { isResponse } from './response.js'
-import { defaultLimits, type Terms, toTags } from './settings.js'
+import { type Draft, toDraft, toKept } from './draft.js'
+import { registry } from './registry.js'
+import type { Terms } from './settings.js'
 import type { Id } from './store/policy.js'
-import type { Content } from './store/store.js'
+import type { Store } from './store/store.js'
 import { checkThrashing, THRASH_WINDOW } from './thrashing.js'
-import { COPIED, copy, WEAK } from './values.js'
+import { WEAK } from './values.js'
 import { WeakValue } from './weak-value.js'
-
-/** A value that is ready to store: all of the user's functions have had their say. */
-export interface Draft<T> extends Content {
-  readonly value: T
-  /** In milliseconds. At 0 or less, nothing is stored and the old entry goes. */
-  readonly ttl: number
-}
 
 /** Which entry an operation is about. */
 export interface Target {
@@ -33,41 +25,38 @@ const PRUNE_PER_WRITE = 1024
 
 /** Stores a value that the user gave, in place of any entry or running load. */
 export function set<T>(cache: Cache<T>, target: Target, value: T, terms: Terms<T>, flags: number): void {
-  const draft = toDraft(cache, target.key, value, terms, flags)
-  cache.dropIfCutOff()
-  cache.detach(target.id)
-  write(cache, target, draft)
-  if (cache.sharedAs !== undefined) {
-    const entry = { value, ttl: draft.ttl, tags: draft.tags ?? [] }
-    const travels = draft.ttl > 0 && !target.local
-    const address = cache.addressOf(target.id, target.key)
-    cache.publish({ keys: [target.key] }, travels ? { address, entry } : undefined)
-  }
+  const { id, key } = target
+  const draft = toDraft(cache, key, value, terms, flags)
+  const kept = toKept(cache, value, draft)
+  if (registry.tier !== undefined) cache.dropIfCutOff()
+  cache.detach(id)
+  write(cache, id, key, kept, draft, target.anchors)
+  if (cache.sharedAs !== undefined) publishSet(cache, target, value, draft)
   cache.hooks?.flush()
 }
 
-/** Runs `ttl`, `tags`, `clone` and `sizeCalculation`. Any of them may throw; the cache is not changed. */
-export function toDraft<T>(cache: Cache<T>, key: string, value: T, terms: Terms<T>, flags: number): Draft<T> {
-  const { settings } = cache
-  const setting = terms.ttl ?? settings.ttl ?? defaultLimits().ttl
-  const ttl = typeof setting === 'number' ? setting : computedTtl(cache, setting(value))
-  if (ttl <= 0) return { value, flags, ttl, weight: 0, tags: undefined }
-  const copied = settings.clone !== undefined || isResponse(value)
-  return {
-    value: copied ? copy(value, settings.clone) : value,
-    flags: copied ? flags | COPIED : flags,
-    ttl: settings.jitter === 0 ? ttl : ttl * (1 - settings.jitter * Math.random()),
-    weight:
-      settings.sizeCalculation === undefined ? 0 : checkedWeight(cache, settings.sizeCalculation(value, key)),
-    tags: typeof terms.tags === 'function' ? toTags(cache.label, terms.tags(value)) : terms.tags,
-  }
+function publishSet<T>(
+  cache: Cache<T>,
+  { id, key, local }: Target,
+  value: T,
+  { ttl, tags = [] }: Draft,
+): void {
+  const travels = ttl > 0 && !local
+  const write = travels ? { address: cache.addressOf(id, key), entry: { value, ttl, tags } } : undefined
+  cache.publish({ keys: [key] }, write)
 }
 
-/** Puts a draft in the store, making room for it. It runs none of the user's code. */
-export function write<T>(cache: Cache<T>, target: Target, draft: Draft<T>): void {
+/** Puts a value in the store, making room for it. It runs none of the user's code. */
+export function write<T>(
+  cache: Cache<T>,
+  id: Id,
+  key: string,
+  value: T,
+  draft: Draft,
+  anchors: Target['anchors'],
+): void {
   const { store, counters } = cache
   const { maxWeight } = cache.settings
-  const { id, key, anchors } = target
   let slot = store.slots.get(id) ?? 0
   if (slot !== 0 && cache.sweeps !== undefined && cache.isSwept(slot)) slot = 0
   if (draft.ttl <= 0 || draft.weight > maxWeight) {
@@ -77,27 +66,24 @@ export function write<T>(cache: Cache<T>, target: Target, draft: Draft<T>): void
     return
   }
   const now = draft.ttl === Infinity && store.expiry === undefined ? 0 : Date.now()
-  const content = anchors === undefined ? draft : anchored(cache, id, draft, anchors)
+  const held = anchors === undefined ? value : new WeakValue(value, anchors, remover(new WeakRef(store), id))
+  const traits = anchors === undefined ? draft : { ...draft, flags: draft.flags | WEAK }
   const { maxSize } = cache
   const fits = store.weight - store.weightOf(slot) + draft.weight <= maxWeight
   if (!fits || (slot === 0 && (store.size >= maxSize || store.size > PRUNE_ABOVE))) {
     prune(cache, now, PRUNE_PER_WRITE)
   }
   const isUpdate = slot !== 0 && store.isLive(slot)
-  if (isUpdate && fits) store.replace(slot, content, now + draft.ttl)
+  if (isUpdate && fits) store.replace(slot, held, traits, now + draft.ttl)
   else {
     if (isUpdate) store.remove(slot)
     makeRoom(cache, maxSize, maxWeight - draft.weight, now)
-    slot = store.add(id, key, content, now + draft.ttl, maxSize)
+    slot = store.add(id, key, held, traits, now + draft.ttl, maxSize)
   }
   if (cache.sweeps !== undefined) for (const sweep of cache.sweeps) sweep.spare(slot)
   counters.sets++
   if (isUpdate) counters.overwrites++
-  cache.hooks?.add('onSet', {
-    key,
-    value: cache.hooks.wants('onSet') ? cache.read(slot) : draft.value,
-    isUpdate,
-  })
+  if (cache.hooks?.wants('onSet')) cache.hooks.add('onSet', { key, value: cache.read(slot), isUpdate })
 }
 
 /** Removes up to `limit` entries that have expired and are no use for stale serving. Gives how many. */
@@ -129,26 +115,8 @@ function evict<T>(cache: Cache<T>, slot: number): void {
   if (++counters.evictions % THRASH_WINDOW === 0) checkThrashing(cache)
 }
 
-function computedTtl<T>(cache: Cache<T>, result: unknown): number {
-  const ttl = toMilliseconds(result)
-  if (Number.isNaN(ttl)) throw badOption(cache.label, 'the result of ttl', 'a duration', result)
-  return ttl
-}
-
-function checkedWeight<T>(cache: Cache<T>, weight: number): number {
-  if (Number.isFinite(weight) && weight >= 0) return weight
-  throw new RangeError(
-    `${cache.label}: sizeCalculation must return a finite, non-negative number, got ${describe(weight)}`,
-  )
-}
-
-function anchored<T>(cache: Cache<T>, id: Id, draft: Draft<T>, anchors: readonly object[]): Content {
-  const value = new WeakValue(draft.value, anchors, remover(new WeakRef(cache.store), id))
-  return { value, flags: draft.flags | WEAK, weight: draft.weight, tags: draft.tags }
-}
-
-/** Made apart from `anchored`, so that the closure holds neither the anchors nor the cache. */
-function remover(storeRef: WeakRef<Cache<unknown>['store']>, id: Id): () => void {
+/** Made apart from `write`, so that the closure holds neither the anchors nor the cache. */
+function remover(storeRef: WeakRef<Store>, id: Id): () => void {
   return () => {
     const store = storeRef.deref()
     const slot = store?.slots.get(id)

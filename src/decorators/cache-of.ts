@@ -65,6 +65,7 @@ export function cacheOf(object: object, method?: PropertyKey): CacheHandle<(...a
       const args = [...given]
       if (isThenable(value)) {
         // Callers join it like any load, and they are the ones to hear if it fails.
+        cached.promises = true
         remove([cached], args)
         Promise.resolve(load(args, () => value)).catch(() => {})
         return

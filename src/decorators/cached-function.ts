@@ -5,11 +5,14 @@ import { faceOf } from '../cache/memory-cache.js'
 import { enrol, Registered } from '../cache/registered.js'
 import { groupNamed, members } from '../cache/registry.js'
 import { NO_TERMS, type Settings, type Terms, toSettings } from '../cache/settings.js'
-import { isObject, PROMISED } from '../cache/values.js'
+import type { Id } from '../cache/store/policy.js'
+import { isObject, isThenable, PROMISED } from '../cache/values.js'
 import { Addressing } from './addressing.js'
 import { withDebug } from './debug.js'
 import type { Declaration } from './declaration.js'
 import { IdleWatch } from './idle.js'
+import { isOwnId } from './keys/keys.js'
+import { RecentIds } from './keys/recent-ids.js'
 import { sharedName } from './shared-name.js'
 import { type AnyFunction, isAsync } from './wrapping.js'
 
@@ -23,6 +26,11 @@ export class CachedFunction {
   /** Called before an object gets its cache. */
   onNewOwner: ((self: unknown) => void) | undefined = undefined
   private readonly caches = new WeakMap<object, Cache<unknown>>()
+  /** Where a call looks first, by its `this`. It stays empty if each call needs a `key` or an idle watch. */
+  private readonly quick = new WeakMap<object, Cache<unknown>>()
+  /** The same, for a function that has one cache. */
+  private only: Cache<unknown> | undefined = undefined
+  private readonly recentIds = new RecentIds()
   private readonly idleWatches: WeakMap<object, IdleWatch> | undefined
   private readonly perClass: boolean
 
@@ -51,19 +59,40 @@ export class CachedFunction {
     return this.kind !== 'method'
   }
 
-  /** Answers one call. */
+  /** Answers one call. This is kept small enough for the engine to inline into the caller. */
   call(self: unknown, args: unknown[]): unknown {
+    const cache = this.only ?? this.quick.get(self as object)
+    if (cache === undefined) return this.answer(self, args)
+    const id = args.length !== 1 ? this.recentIds.get(args) : isOwnId(args[0]) ? args[0] : undefined
+    const found = id === undefined ? 0 : cache.find(id)
+    return found > 0 ? this.hit(cache, found) : this.answer(self, args)
+  }
+
+  private hit(cache: Cache<unknown>, slot: number): unknown {
+    const promised = this.async || (this.promises && (cache.store.flags[slot] & PROMISED) !== 0)
+    const value = cache.hit(slot)
+    return promised ? Promise.resolve(value) : value
+  }
+
+  private answer(self: unknown, args: unknown[]): unknown {
     try {
       const cache = this.cacheFor(self)
       const parts = this.addressing.partsOf(self, args)
       const found = cache.find(this.addressing.idOf(parts))
       if (found <= 0) return answerMiss(cache, this.requestFor(cache, self, args, parts), found)
-      const promised = this.async || (cache.store.flags[found] & PROMISED) !== 0
-      return promised ? Promise.resolve(cache.hit(found)) : cache.hit(found)
+      if (parts === args && this.idleWatches === undefined) this.quicken(self, args, cache, found)
+      return this.hit(cache, found)
     } catch (error) {
       if (this.async) return Promise.reject(error)
       throw error
     }
+  }
+
+  /** Lets `call` find this entry by itself from now on. */
+  private quicken(self: unknown, args: unknown[], cache: Cache<unknown>, slot: number): void {
+    if (this.kind === 'function') this.only = cache
+    else if (isObject(self) && !this.quick.has(self)) this.quick.set(self, cache)
+    this.recentIds.add(args, cache.store.ids[slot] as Id, cache.store.size)
   }
 
   /** The cache that serves calls on `self`, for a use that keeps it from being idle. */
@@ -109,7 +138,7 @@ export class CachedFunction {
       if (cache.sharedAs !== undefined)
         changed = !Object.is(id, this.addressing.idOf(this.addressing.partsOf(self, args)))
       const result = this.fn.apply(self, args)
-      if (result instanceof Promise) this.promises = true
+      if (isThenable(result)) this.promises = true
       return result
     }
     const terms = this.termsFor(self, args)

@@ -123,6 +123,16 @@ describe('by value', () => {
     expect(calls.map((args) => echo(...args))).toEqual(calls)
   })
 
+  it('gives each list of primitives its own value, however often it is called and whatever came between', () => {
+    const values = [0, -0, 0.5, 1, '1', true, false, null, undefined, 'same-a-middle', 'same-b-middle']
+    const pairs = values.flatMap((a) => values.map((b) => [a, b]))
+    const calls = [[], ...values.map((a) => [a]), ...pairs, ...pairs.map((pair) => [...pair, undefined])]
+    const echo = memoize((...args) => args, { maxSize: 0 })
+    for (let round = 0; round < 3; round++) {
+      for (const args of calls) expect([echo(...args), echo(...args)]).toEqual([args, args])
+    }
+  })
+
   it('sees a change that the caller makes to an argument', () => {
     const total = memoize((cart) => cart.items.length)
     const cart = { items: [1] }

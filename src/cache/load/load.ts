@@ -1,5 +1,6 @@
 import type { Cache } from '../cache.js'
 import type { Matcher } from '../delete/matcher.js'
+import { type Draft, toDraft, toKept } from '../draft.js'
 import { LONGEST_TIMER_MS } from '../duration.js'
 import { CacheTimeoutError } from '../errors.js'
 import type { LoadOutcome } from '../hooks.js'
@@ -7,7 +8,7 @@ import { registry } from '../registry.js'
 import { bufferResponse, isResponse } from '../response.js'
 import type { Claim, SharedEntry } from '../tier.js'
 import { isSingleUse, isThenable, PROMISED } from '../values.js'
-import { type Draft, toDraft, write } from '../write.js'
+import { write } from '../write.js'
 import { Context } from './context.js'
 import { ABSENT, type LoadRequest } from './request.js'
 import { backOff } from './stale.js'
@@ -39,7 +40,7 @@ export class Load<T> {
   /** Whether the value is for the first caller alone. */
   isPrivate = false
   readonly deletedTags: string[] = []
-  private draft: Draft<T> | undefined = undefined
+  private draft: Draft | undefined = undefined
   private end: (() => void) | undefined = undefined
   private claim: Claim | undefined = undefined
   private timer: ReturnType<typeof setTimeout> | undefined = undefined
@@ -168,19 +169,22 @@ export class Load<T> {
   private succeed(value: T, found?: SharedEntry): void {
     if (this.outcome !== undefined) return
     this.result = value
+    let kept = value
     try {
-      this.draft = this.prepare(value, found)
+      const draft = this.prepare(value, found)
+      if (draft !== undefined) kept = toKept(this.cache, this.result as T, draft)
+      this.draft = draft
     } catch (error) {
       // A value that cannot be copied must not be shared either.
       this.isPrivate ||= this.cache.settings.clone !== undefined
       this.cache.trouble('a loaded value could not be stored', this.request.key, error)
     }
-    this.commit(found === undefined)
+    this.commit(kept, found === undefined)
     this.finish('success')
   }
 
   /** Runs all of the user's functions on the value. Gives nothing if it is not to be stored. */
-  private prepare(loaded: T, found: SharedEntry | undefined): Draft<T> | undefined {
+  private prepare(loaded: T, found: SharedEntry | undefined): Draft | undefined {
     const { cache, request, previous } = this
     if (loaded === ABSENT) return undefined
     if (isSingleUse(loaded)) {
@@ -201,7 +205,7 @@ export class Load<T> {
   }
 
   /** The one place where a loaded value is stored. */
-  private commit(fromLoader: boolean): void {
+  private commit(value: T, fromLoader: boolean): void {
     const { cache, request, draft } = this
     if (this.detached) return
     if (draft === undefined || this.hasDeletedTag(this.deletedTags.length)) {
@@ -210,9 +214,8 @@ export class Load<T> {
       if (slot !== undefined) cache.expire(slot, 'prune')
       return
     }
-    write(cache, request, draft)
-    if (fromLoader && draft.ttl > 0)
-      this.claim?.fill({ value: draft.value, ttl: draft.ttl, tags: draft.tags ?? [] })
+    write(cache, request.id, request.key, value, draft, request.anchors)
+    if (fromLoader && draft.ttl > 0) this.claim?.fill({ value, ttl: draft.ttl, tags: draft.tags ?? [] })
   }
 
   private fail(error: unknown, outcome: LoadOutcome): void {

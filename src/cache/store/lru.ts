@@ -8,8 +8,7 @@ export class Lru extends SlotList implements Policy {
   }
 
   touch(slot: number): void {
-    this.remove(slot)
-    this.append(slot)
+    this.moveToEnd(slot)
   }
 
   victim(): number {

@@ -35,6 +35,21 @@ export class SlotList {
     links[2 * after] = before
   }
 
+  moveToEnd(slot: number): void {
+    const { links } = this
+    const at = slot << 1
+    const after = links[at + 1]
+    if (after === 0) return
+    const before = links[at]
+    const last = links[0]
+    links[(before << 1) + 1] = after
+    links[after << 1] = before
+    links[at] = last
+    links[at + 1] = 0
+    links[(last << 1) + 1] = slot
+    links[0] = slot
+  }
+
   toArray(): number[] {
     const slots: number[] = []
     for (let slot = this.first; slot > 0; slot = this.links[2 * slot + 1]) slots.push(slot)

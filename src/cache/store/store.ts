@@ -6,9 +6,8 @@ import { Lru } from './lru.js'
 import type { Id, Policy } from './policy.js'
 import { TagIndex } from './tag-index.js'
 
-/** All that is kept for one entry beside its id and key. */
-export interface Content {
-  readonly value: unknown
+/** What is kept for an entry beside its id, key, value and deadline. */
+export interface Traits {
   /** How the value is kept and handed out. See values.ts. */
   readonly flags: number
   readonly weight: number
@@ -90,7 +89,7 @@ export class Store {
   }
 
   /** Adds an entry whose id is new. `maxSize` keeps the columns from growing further than can be used. */
-  add(id: Id, key: string, content: Content, deadline: number, maxSize: number): number {
+  add(id: Id, key: string, value: unknown, traits: Traits, deadline: number, maxSize: number): number {
     let slot = this.free
     if (slot !== 0) this.free = this.values[slot] as number
     else {
@@ -102,13 +101,13 @@ export class Store {
     if (this.keys !== undefined) this.keys[slot] = key
     this.policy.add(slot, id)
     this.keyIndex?.add(slot)
-    this.fill(slot, content, deadline)
+    this.fill(slot, value, traits, deadline)
     return slot
   }
 
-  replace(slot: number, content: Content, deadline: number): void {
+  replace(slot: number, value: unknown, traits: Traits, deadline: number): void {
     this.empty(slot)
-    this.fill(slot, content, deadline)
+    this.fill(slot, value, traits, deadline)
     this.policy.touch(slot)
   }
 
@@ -135,13 +134,13 @@ export class Store {
     const old = Object.assign(new Store(this.policyName, this.idsAreKeys), this)
     this.clear()
     for (const slot of old.policy.slots()) {
-      const content: Content = {
-        value: old.values[slot],
+      const traits: Traits = {
         flags: old.flags[slot],
         weight: old.weightOf(slot),
         tags: old.tagIndex?.tagsOf(slot),
       }
-      const moved = this.add(old.ids[slot] as Id, old.keyOf(slot), content, old.deadlineOf(slot), capacity)
+      const id = old.ids[slot] as Id
+      const moved = this.add(id, old.keyOf(slot), old.values[slot], traits, old.deadlineOf(slot), capacity)
       const backoff = old.backoffs?.get(slot)
       if (backoff !== undefined) this.setBackoff(moved, backoff)
     }
@@ -152,7 +151,7 @@ export class Store {
     this.backoffs.set(slot, backoff)
   }
 
-  private fill(slot: number, { value, flags, weight, tags }: Content, deadline: number): void {
+  private fill(slot: number, value: unknown, { flags, weight, tags }: Traits, deadline: number): void {
     this.values[slot] = value
     this.flags[slot] = flags
     if (deadline !== Infinity) {

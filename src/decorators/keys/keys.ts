@@ -7,14 +7,15 @@ import { encode, encodeIdentity, type Findings, jsonOf, TooDeep } from './encode
 /** Starts every id that is encoded, and so sets it apart from a lone string, which is its own id. */
 const ENCODED = '\0'
 
+/** Whether a lone value is its own id, so that the common call builds no string at all. */
+export function isOwnId(part: unknown): part is Id {
+  if (typeof part === 'string') return part.length < LONGEST_KEY && part.charCodeAt(0) !== 0
+  return typeof part === 'number' && !Object.is(part, -0)
+}
+
 /** The id of a list of values. `owner` names the function, should a value be too deep. */
 export function idOf(owner: string, parts: readonly unknown[], byIdentity: boolean, findings?: Findings): Id {
-  if (parts.length === 1) {
-    // The common call builds no string at all.
-    const part = parts[0]
-    if (typeof part === 'string' && part.length < LONGEST_KEY && part.charCodeAt(0) !== 0) return part
-    if (typeof part === 'number' && !Object.is(part, -0)) return part
-  }
+  if (parts.length === 1 && isOwnId(parts[0])) return parts[0]
   let id = ENCODED
   for (let at = 0; at < parts.length; at++) id += `,${encodePart(owner, parts[at], at, byIdentity, findings)}`
   return shorten(id)
