@@ -3,7 +3,9 @@ import type { FastifyRequest } from 'fastify'
 import { shorten } from '../../cache/long-key.js'
 
 /** A parameter's name up to any nesting, if no query parser could read it as another name. */
-const PLAIN_NAME = /^[\w$-]+(?=$|[=.[]|%5b)/i
+const PLAIN_NAME = /[\w$-]+(?=$|[&=.[]|%5b)/iy
+/** A query with more parameters than this keeps its order. */
+const MOST_SORTED = 100
 
 /** The id of a request's entry. `user` is what the route's `key` gave, or the empty text. */
 export function idOf(method: string, request: FastifyRequest, user: string): string {
@@ -45,16 +47,23 @@ function sortQuery(url: string): string {
   const start = url.indexOf('?') + 1
   if (start === 0 || url.includes('#') || url.includes(';')) return url
   const parameters: { name: string; text: string }[] = []
-  let sorted = true
-  let previous = ''
-  for (const text of url.slice(start).split('&')) {
-    const name = PLAIN_NAME.exec(text)?.[0]
-    if (name === undefined) return url
-    sorted &&= previous <= name
-    previous = name
-    parameters.push({ name, text })
+  let moved = false
+  for (let from = start, end = 0; end < url.length; from = end + 1) {
+    end = url.indexOf('&', from)
+    if (end < 0) end = url.length
+    PLAIN_NAME.lastIndex = from
+    if (parameters.length === MOST_SORTED || !PLAIN_NAME.test(url)) return url
+    const name = url.slice(from, PLAIN_NAME.lastIndex)
+    // An insertion sort: this is on the path of a hit, and `Array.sort` is slow to start.
+    let at = parameters.length
+    for (; at > 0 && parameters[at - 1].name > name; at--) {
+      parameters[at] = parameters[at - 1]
+      moved = true
+    }
+    parameters[at] = { name, text: url.slice(from, end) }
   }
-  if (sorted) return url
-  parameters.sort((a, b) => (a.name < b.name ? -1 : Number(a.name > b.name)))
-  return url.slice(0, start) + parameters.map(({ text }) => text).join('&')
+  if (!moved) return url
+  let sorted = url.slice(0, start) + parameters[0].text
+  for (let at = 1; at < parameters.length; at++) sorted += `&${parameters[at].text}`
+  return sorted
 }
