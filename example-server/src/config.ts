@@ -22,7 +22,7 @@ export function readConfig(): Config {
     production: process.env.NODE_ENV === 'production',
     cacheTtlMs: integer('CACHE_TTL_MS', 1, 86_400_000) ?? 60_000,
     adminToken: text('CACHE_ADMIN_TOKEN'),
-    upstreamUrl: url('UPSTREAM_URL', ['http', 'https']),
+    upstreamUrl: baseUrl('UPSTREAM_URL'),
     redisUrl: url('REDIS_URL', ['redis', 'rediss']),
   }
 }
@@ -54,4 +54,12 @@ function url(name: string, schemes: string[]): string | undefined {
   if (URL.canParse(value) && starts.some((start) => value.startsWith(start))) return value
   // The value is left out, as a URL may hold a password.
   throw new ConfigError(`${name} must be a URL that starts with ${starts.join(' or ')}`)
+}
+
+function baseUrl(name: string): string | undefined {
+  const value = url(name, ['http', 'https'])
+  if (value === undefined) return undefined
+  const { href, origin, pathname } = new URL(value)
+  if (href === origin + pathname) return href
+  throw new ConfigError(`${name} takes a host and a path alone. Add credentials as headers in upstream.ts.`)
 }

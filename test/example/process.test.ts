@@ -25,6 +25,10 @@ describe('starting', () => {
       'LOG_LEVEL must be one of trace, debug, info, warn, error, fatal, silent, got "loud".',
     ],
     [{ UPSTREAM_URL: 'localhost:1' }, 'UPSTREAM_URL must be a URL that starts with http:// or https://'],
+    [
+      { UPSTREAM_URL: 'http://me:secret@localhost' },
+      'UPSTREAM_URL takes a host and a path alone. Add credentials as headers in upstream.ts.',
+    ],
     [{ REDIS_URL: ':secret@localhost' }, 'REDIS_URL must be a URL that starts with redis:// or rediss://'],
   ])('%o is refused in one line', async (env, message) => {
     const { code, stderr } = await attempt(EXAMPLE, { env: { PORT: '0', ...env } })

@@ -6,6 +6,7 @@ import {
   attempt,
   copyProject,
   fixture,
+  freePort,
   root,
   run,
   scratchFolder,
@@ -79,11 +80,13 @@ describe.each([
     expect(held.sort()).toEqual(['LICENSE', 'README.md', 'dist', 'monitoring', 'package.json'])
   })
 
-  test('ioredis does not come with it, and only fastify-memo/redis asks for it', async () => {
+  test('ioredis does not come with it, and a tier says how to get it', async () => {
     expect(existsSync(join(cwd, 'node_modules/ioredis'))).toBe(false)
-    const load = (name) => attempt([process.execPath, '-e', `require('${name}')`], { cwd })
-    expect((await load('fastify-memo')).code).toBe(0)
-    expect((await load('fastify-memo/redis')).stderr).toContain('ioredis')
+    const program = `
+      const { attachTier, redisTier } = require('fastify-memo/redis')
+      attachTier(redisTier({ url: 'redis://127.0.0.1:${await freePort()}', namespace: 'app' }))`
+    const { stderr } = await attempt([process.execPath, '-e', program], { cwd })
+    expect(stderr).toContain('Run "npm install ioredis"')
   })
 
   describe.each([false, true])('with experimentalDecorators %s', (experimentalDecorators) => {
