@@ -49,8 +49,9 @@ export function timeAwaitedReads(order, read) {
 
 /** Times writes that each evict, to a cache that holds the first half of `keys` and has room for no more. */
 export async function timeEvictingWrites(cache, keys, value) {
-  const count = 10_000
-  let next = keys.length / 2
+  // A batch replaces every entry, so that it has its fair part of a Map's rare rehashing.
+  const count = keys.length / 2
+  let next = count
   const time = await nanosecondsEach(count, () => {
     let at = next
     for (let i = 0; i < count; i++) {
@@ -60,7 +61,7 @@ export async function timeEvictingWrites(cache, keys, value) {
     next = at
   })
   assert.equal(cache.get(keys.at(next - 1)), value)
-  assert.equal(sizeOf(cache), keys.length / 2)
+  assert.equal(sizeOf(cache), count)
   return time
 }
 

@@ -26,7 +26,7 @@ const soak = (policy) => async () => {
     if (choice < 0.45) return assert.equal(cache.get(key) ?? id, id)
     if (choice < 0.6) return cache.set(key, id, { tags, ttl: 1 + Math.floor(1000 * random()) })
     if (choice < 0.9) return cache.getOrSet(key, async () => id, { tags })
-    if (choice < 0.95) return cache.getOrSet(key, fail).catch(expectFailure)
+    if (choice < 0.95) return cache.getOrSet(key, fail)
     if (choice < 0.997) return cache.delete(key)
     if (choice < 0.998) return cache.deleteByTag(tags[0])
     if (choice < 0.999) return cache.deleteByPrefix(`item:${id >> 3}:`)
@@ -38,7 +38,7 @@ const soak = (policy) => async () => {
     const running = []
     for (let i = 0; i < 100; i++, done++) {
       const result = operate()
-      if (result instanceof Promise) running.push(result)
+      if (result instanceof Promise) running.push(result.catch(expectFailure))
     }
     await Promise.all(running)
     if (done % (2 * MILLION) === 0) heap.push((await bytesInUse()) / 2 ** 20)

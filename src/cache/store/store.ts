@@ -1,4 +1,5 @@
 import type { Matcher } from '../delete/matcher.js'
+import { Adaptive } from './adaptive.js'
 import { extend, extendArray, NO_BYTES } from './columns.js'
 import { Expiry } from './expiry.js'
 import type { KeyIndex } from './key-index.js'
@@ -197,6 +198,6 @@ export class Store {
   }
 
   private newPolicy(): Policy {
-    return new Lru()
+    return this.policyName === 'adaptive' ? new Adaptive() : new Lru()
   }
 }
