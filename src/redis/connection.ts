@@ -1,4 +1,5 @@
 import type { Client, Dial } from './clients.js'
+import type { Trouble } from './trouble.js'
 
 /** A Lua script, which ioredis sends once for each connection and then calls by its hash. */
 export interface Script {
@@ -37,8 +38,9 @@ export class Connection {
 
   constructor(
     private readonly dial: Dial,
-    /** Hears of each new connection, and with an error of each that broke or could not be made. */
-    private readonly onChange: (error?: unknown) => void,
+    private readonly trouble: Trouble,
+    /** Hears of each new connection, and of each that broke or could not be made. */
+    private readonly onChange: (isUp: boolean) => void,
   ) {
     this.retry = setTimeout(() => this.connect(), 0).unref()
   }
@@ -110,7 +112,7 @@ export class Connection {
     }
     if (this.client !== client) return
     this.isUp = true
-    this.onChange()
+    this.onChange(true)
   }
 
   private tick(): void {
@@ -129,7 +131,8 @@ export class Connection {
     const delay = Math.min(FIRST_RETRY_MS * 2 ** this.failures++, LONGEST_RETRY_MS)
     // At random, so that a fleet does not come back all at once.
     this.retry = setTimeout(() => this.connect(), delay * (0.5 + Math.random() / 2)).unref()
-    this.onChange(error)
+    this.trouble.error('a connection to Redis failed. Caches go on from memory while it is retried.', error)
+    this.onChange(false)
   }
 
   private hangUp(error: unknown): void {

@@ -53,7 +53,7 @@ export class Session implements Desk {
     await follower.close()
     if (ledger.outbox.size > 0) {
       trouble.error(
-        `closed with ${ledger.outbox.size} deletes that Redis has not taken. Other processes miss them.`,
+        `closed with ${ledger.outbox.size} delete(s) that Redis has not taken. Other processes miss them.`,
       )
     }
   }

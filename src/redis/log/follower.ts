@@ -11,9 +11,6 @@ import { heartbeatOf } from './roster.js'
 const EAGER_POLLS = 3
 const LONGEST_POLL_MS = 25
 
-const UNREACHABLE =
-  'Redis is out of reach or refuses commands. Caches go on from memory, and deletes are queued.'
-
 /**
  * Keeps the ledger in step with Redis, by one exchange after another and never two at once. An exchange is
  * the heartbeat too. A second connection blocks on the log, only to say when the next one is due.
@@ -47,12 +44,12 @@ export class Follower {
     this.heartbeat = heartbeatOf(context.settings.forgetAfter)
     this.deliveries = new Deliveries(context.ledger)
     context.ledger.outbox.sendAgain()
-    this.connection = new Connection(dial, (error) => {
-      if (error !== undefined) this.fail(error)
+    this.connection = new Connection(dial, context.trouble, (isUp) => {
+      if (!isUp) this.fail()
       else if (!this.isClosed()) this.state = 'joining'
       this.bell.ring()
     })
-    this.watcher = new Connection(dial, () => this.watcherBell.ring())
+    this.watcher = new Connection(dial, context.trouble, () => this.watcherBell.ring())
     this.running = this.follow()
     void this.watch()
   }
@@ -112,7 +109,13 @@ export class Follower {
         if (this.connection.isUp) delay = await this.readToEnd()
       } catch (error) {
         // A broken connection has been dealt with already.
-        if (this.connection.isUp) this.fail(error)
+        if (this.connection.isUp) {
+          this.context.trouble.error(
+            'the log could not be followed. Deletes are queued while it is retried.',
+            error,
+          )
+          this.fail()
+        }
       }
       if (this.state === 'joining' && !this.connection.isUp) this.listeners.push(...listeners)
       else for (const listener of listeners) listener()
@@ -189,11 +192,10 @@ export class Follower {
     }
   }
 
-  private fail(error: unknown): void {
+  private fail(): void {
     if (this.isClosed()) return
     this.state = 'down'
     this.context.ledger.outbox.sendAgain()
-    this.context.trouble.error(UNREACHABLE, error)
     this.deliveries.giveUp()
   }
 

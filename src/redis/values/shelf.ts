@@ -61,7 +61,7 @@ export class Shelf {
     this.tried = new Promise((resolve) => {
       tried = resolve
     })
-    this.connection = new Connection(dial, () => {
+    this.connection = new Connection(dial, trouble, () => {
       this.timeouts = 0
       tried()
     })

@@ -1,0 +1,89 @@
+import { spawnSync } from 'node:child_process'
+import { Redis } from 'ioredis'
+import { onTestFinished, vi } from 'vitest'
+import { freePort, launchRedis, MISSING } from './server.mjs'
+
+/** For `describe.skipIf`. Never true under CI=true, where a missing server fails the tests instead. */
+export const noRedis = process.env.CI !== 'true' && spawnSync('redis-server', ['--version']).status !== 0
+
+// Not through console, whose output vitest drops when a whole file is skipped.
+if (noRedis) process.stderr.write(`Skipping the Redis tests. ${MISSING}\n`)
+
+/** Waits until `check` no longer throws. */
+export const eventually = (check) => vi.waitFor(check, { timeout: 20_000, interval: 10 })
+
+/** A server for this test, with `admin`, a client for looking into it. */
+export async function startRedis(config = () => [], flags = []) {
+  const server = await launchRedis(config, flags)
+  const admin = new Redis(server.url, { lazyConnect: true, retryStrategy: () => 20, disconnectTimeout: 0 })
+  admin.on('error', () => {})
+  onTestFinished(() => {
+    admin.disconnect()
+    return server.stop()
+  })
+  const restart = async () => {
+    await server.kill()
+    await server.start()
+  }
+  return {
+    ...server,
+    admin,
+    restart,
+    values: () => scan(admin, '*:value'),
+    leases: () => scan(admin, '*:lease'),
+  }
+}
+
+export async function scan(admin, match) {
+  const keys = []
+  for await (const some of admin.scanStream({ match, count: 1000 })) keys.push(...some)
+  return keys.sort()
+}
+
+/** Three masters, each with a third of the slots. */
+export async function startCluster() {
+  const buses = new Map()
+  const config = async (port) => {
+    buses.set(port, await freePort())
+    return ['cluster-enabled yes', `cluster-port ${buses.get(port)}`, 'cluster-require-full-coverage no']
+  }
+  const nodes = await Promise.all([0, 1, 2].map(() => startRedis(config)))
+  for (const [at, { admin }] of nodes.entries()) {
+    await admin.call('CLUSTER', 'ADDSLOTSRANGE', at * 5462, Math.min(at * 5462 + 5461, 16_383))
+    for (const { port } of nodes.slice(0, at))
+      await admin.call('CLUSTER', 'MEET', '127.0.0.1', port, buses.get(port))
+  }
+  await eventually(async () => {
+    for (const { admin } of nodes) {
+      const info = await admin.cluster('INFO')
+      if (!/state:ok.*slots_ok:16384/s.test(info)) throw new Error(info)
+    }
+  })
+  return nodes
+}
+
+/** A master, its replica, and a Sentinel that knows both as `main`. */
+export async function startSentinel() {
+  const master = await startRedis(() => ['repl-diskless-sync-delay 0'])
+  const replica = await startRedis(() => [`replicaof 127.0.0.1 ${master.port}`])
+  await eventually(async () => {
+    if (!/link_status:up/.test(await replica.admin.info('replication'))) throw new Error('no replica yet')
+  })
+  const sentinel = await startRedis(
+    () => [
+      `sentinel monitor main 127.0.0.1 ${master.port} 1`,
+      'sentinel down-after-milliseconds main 1000',
+      'sentinel failover-timeout main 2000',
+    ],
+    ['--sentinel'],
+  )
+  await eventually(async () => {
+    const known = await sentinel.admin.call('SENTINEL', 'REPLICAS', 'main')
+    if (!known.flat().includes('ok')) throw new Error('the Sentinel has not met the replica')
+  })
+  return {
+    master,
+    replica,
+    options: { name: 'main', sentinels: [{ host: '127.0.0.1', port: sentinel.port }] },
+  }
+}
