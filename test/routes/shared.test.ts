@@ -1,0 +1,54 @@
+import { describe, expect, it } from 'vitest'
+import { invalidate } from '../../src/cache/delete/invalidate.js'
+import { attach } from '../redis/support/members.js'
+import { eventually, noRedis, startRedis } from '../redis/support/redis.js'
+import { deferred, uniqueName } from '../support/by-hand.js'
+import { addRoute, newApp, seen } from './support.js'
+
+/** Two apps with the same shared route. They have nothing in common but Redis. */
+async function replicas(cache, handler) {
+  await attach(await startRedis())
+  const options = { name: uniqueName(), ttl: '1m', shared: true, ...cache }
+  return [addRoute(newApp(), options, handler), addRoute(newApp(), options, handler)]
+}
+
+describe.skipIf(noRedis)('a shared route', () => {
+  it('brings bytes, headers and tags through Redis whole', async () => {
+    const bytes = Buffer.from([0, 255, 128])
+    const [a, b] = await replicas({ tags: ['logo'] }, (_request, reply) =>
+      reply.header('link', ['<a>', '<b>']).send(bytes),
+    )
+    const [miss, hit] = [await a.get(), await b.get()]
+    expect(hit.rawPayload).toEqual(bytes)
+    expect(hit.headers).toMatchObject({ 'x-cache': 'HIT', etag: miss.headers.etag, link: ['<a>', '<b>'] })
+    expect(await invalidate({ tags: ['logo'] })).toMatchObject({ deleted: 2 })
+    expect((await b.get()).headers['x-cache']).toBe('MISS')
+  })
+
+  it('keeps users and variants apart in a replica that has seen none of them', async () => {
+    const [a, b] = await replicas({ key: ({ headers }) => headers.user }, ({ headers }, reply) =>
+      reply.header('vary', 'language').send(`${headers.user} ${headers.language}`),
+    )
+    const get = async (route, user, language) => seen(await route.get({ user, language }))
+    await get(a, 'x', 'en')
+    const answers = [
+      await get(b, 'x', 'fr'),
+      await get(b, 'y', 'en'),
+      await get(b, 'x', 'en'),
+      await get(a, 'x', 'fr'),
+    ]
+    expect(answers).toEqual(['MISS x fr', 'MISS y en', 'HIT x en', 'HIT x fr'])
+  })
+
+  it('gives a replica that waited no response with a cookie', async () => {
+    const gate = deferred()
+    const [a, b] = await replicas({}, async ({ headers }, reply) => {
+      await gate.promise
+      return reply.header('set-cookie', 'a=1').send(headers.user)
+    })
+    const responses = Promise.all([a.get({ user: 'x' }), b.get({ user: 'y' })])
+    await eventually(() => expect([a.stats().loadsInFlight, a.runs + b.runs]).toEqual([2, 1]))
+    gate.resolve()
+    expect((await responses).map(seen)).toEqual(['MISS x', 'MISS y'])
+  })
+})
