@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 
-const WARM_UP_MS = 200
-const MEASURE_MS = 400
+const WARM_UP_MS = 150
+const MEASURE_MS = 300
 
 export function median(values) {
   const sorted = values.toSorted((a, b) => a - b)
