@@ -19,6 +19,11 @@ describe('which requests share an entry', () => {
     expect(await keys()).toEqual(['GET:/?a=1&b=2'])
   })
 
+  it('reads with the values of a repeated parameter in their order', async () => {
+    await addRoute(newApp()).get({}, '/?sort=z&page=1&sort=a&flag')
+    expect(await keys()).toEqual(['GET:/?flag&page=1&sort=z&sort=a'])
+  })
+
   it.each([
     ['/?sort=a&sort=b', '/?sort=b&sort=a'],
     ['/?a=1&%61=2', '/?%61=2&a=1'],

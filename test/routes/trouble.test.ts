@@ -54,6 +54,23 @@ describe('staleWhileRevalidate', () => {
     expect(seen(await get())).toBe('HIT {"run":2,"user":"a","aborted":false}')
   })
 
+  it('ends a refresh that is in a hook when the stale reply, which has a handlerTimeout, ends', async () => {
+    const [refreshing, answered] = [deferred(), deferred()]
+    const app = newApp({ handlerTimeout: 5000 }).addHook('onSend', async (_request, reply, body) => {
+      if (reply.getHeader('x-cache') === 'STALE') await refreshing.promise
+      if (body !== '{"run":2}') return
+      refreshing.resolve()
+      await answered.promise
+    })
+    const route = addRoute(app, stale)
+    await route.get()
+    vi.advanceTimersByTime(1001)
+    await route.get()
+    answered.resolve()
+    await until(() => route.stats().loads === 2)
+    expect(seen(await route.get())).toBe('HIT {"run":2}')
+  })
+
   it('works over HTTP/2', async () => {
     const app = newApp({ http2: true })
     const route = addRoute(app, stale, (_request, _reply, run) => `${run}`.repeat(100_000))
@@ -187,6 +204,7 @@ it.each([
   ['a payload that cannot be sent', (_request, reply) => reply.type('text/plain').send(5)],
   ['a value that cannot be serialized', async () => ({ big: 1n })],
 ])('%s gives 500, and nothing is stored', async (_what, handler) => {
+  reports()
   const app = newApp()
   const route = addRoute(app, {}, handler)
   expect((await (await listen(app))()).statusCode).toBe(500)

@@ -17,7 +17,6 @@ type RouteConfig = FastifyRequest['routeOptions']['config']
 const CONTEXT = 'fastify.context'
 const HEADERS = 'fastify.reply.headers'
 const IS_ERROR = 'fastify.reply.isError'
-const TIMER = 'fastify.request.timeoutTimer'
 
 /** Whether this version of Fastify keeps its state where this file looks for it. */
 export function isSupported(reply: FastifyReply): boolean {
@@ -65,9 +64,8 @@ export function shareHeaders(reply: FastifyReply, other: FastifyReply): void {
 /** A copy of `reply` and of its request that outlives them. What is sent through it goes nowhere. */
 export function replyWithoutClient(reply: FastifyReply): FastifyReply {
   const copy = copyReply(reply)
+  // The real request ends with its reply: its signal aborts, and under `handlerTimeout` its hooks stop.
   copy.request = shallowCopy(reply.request)
-  // Fastify drops a payload if the timer of `handlerTimeout` has been cleared, as the real reply's end does.
-  setField(copy.request, TIMER, undefined)
   const raw = new ServerResponse(reply.request.raw as IncomingMessage)
   const sink = new Writable({ write: (_chunk, _encoding, done): void => done() })
   raw.assignSocket(sink as Socket)
