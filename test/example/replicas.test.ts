@@ -1,21 +1,8 @@
-import { spawn, spawnSync } from 'node:child_process'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { freePort, until } from '../package/support.js'
+import { noRedis, startRedis } from '../redis/support/redis.js'
 import { startExample } from './start-example.js'
 import { call, startUpstream } from './support.js'
-
-const noRedis = spawnSync('redis-server', ['--version']).error !== undefined && process.env.CI !== 'true'
-if (noRedis) process.stderr.write('Skipping the replicas test. On Debian: apt-get install redis-server\n')
-
-async function startRedis() {
-  const port = await freePort()
-  const server = spawn('redis-server', ['--bind', '127.0.0.1', '--port', `${port}`, '--save', ''])
-  onTestFinished(() => void server.kill())
-  let output = ''
-  server.stdout.on('data', (chunk) => (output += chunk))
-  await until(() => output.includes('Ready to accept connections'))
-  return `redis://127.0.0.1:${port}`
-}
 
 async function startReplicas(count, REDIS_URL) {
   const upstream = await startUpstream()
@@ -33,7 +20,7 @@ const nameAt = async ({ url }, id) => (await call(`${url}/users/${id}`)).body.na
 
 describe.skipIf(noRedis)('with REDIS_URL', () => {
   test('replicas share a loaded user, and a write through one reaches the other', async () => {
-    const { upstream, replicas } = await startReplicas(2, await startRedis())
+    const { upstream, replicas } = await startReplicas(2, (await startRedis()).url)
     const [first, second] = replicas
 
     // A busy machine can miss the tier's deadline, and then loads for itself. Another user is tried then.
