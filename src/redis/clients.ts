@@ -42,12 +42,10 @@ const ONE_CLUSTER: ClusterOptions = {
 
 export async function dialFor(server: string | RedisClient): Promise<Dial> {
   const options = ONE_CONNECTION as unknown as RedisOptions & { replyMapping?: undefined }
-  if (typeof server === 'string') {
-    const Client = await importRedis()
-    return () => new Client(server, options)
-  }
-  if (!server.isCluster) return () => (server as Redis).duplicate(options)
-  const cluster = server as Cluster
+  // The model never connects. Going through it keeps a URL's query from overriding our options.
+  const model = typeof server === 'string' ? new (await importRedis())(server, options) : server
+  if (!model.isCluster) return () => (model as Redis).duplicate(options)
+  const cluster = model as Cluster
   const redisOptions = { ...cluster.options.redisOptions, ...options }
   return () => cluster.duplicate([], { ...ONE_CLUSTER, redisOptions })
 }

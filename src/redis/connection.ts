@@ -19,6 +19,8 @@ interface Call {
 const TICK_MS = 250
 const TICKS_TO_ANSWER = 10
 const TICKS_TO_CONNECT = 40
+/** A connection that breaks sooner, as with a dead Cluster node, is made again at growing intervals. */
+const TICKS_TO_PROVE = 8
 const FIRST_RETRY_MS = 25
 const LONGEST_RETRY_MS = 1000
 
@@ -70,7 +72,7 @@ export class Connection {
       this.calls.add(call)
       reply.then(
         (result) => {
-          if (this.calls.delete(call)) this.failures = 0
+          this.calls.delete(call)
           resolve(result)
         },
         (error: Error) => {
@@ -127,6 +129,7 @@ export class Connection {
 
   private fail(client: Client | undefined, error: unknown): void {
     if (client !== this.client) return
+    if (this.isUp && this.ticks - this.dialledAt > TICKS_TO_PROVE) this.failures = 0
     this.hangUp(error)
     const delay = Math.min(FIRST_RETRY_MS * 2 ** this.failures++, LONGEST_RETRY_MS)
     // At random, so that a fleet does not come back all at once.

@@ -55,6 +55,15 @@ describe.skipIf(noRedis)('the lease on a load', () => {
     expect(await b.find('k')).toBeUndefined()
   })
 
+  it('is not needed to share a slow load, which replaces no other value', async () => {
+    const redis = await startRedis()
+    const [a, b] = [await join(redis, { leaseTimeout: 100 }), await join(redis, { leaseTimeout: '1h' })]
+    const slow = [await a.begin('1'), await a.begin('2')]
+    await Promise.all([b.begin('1'), b.share('2', 'quick')])
+    for (const end of slow) end('slow')
+    expect([(await a.find('1')).value, (await a.find('2')).value]).toEqual(['slow', 'quick'])
+  })
+
   it('is not waited for a third time when loads leave no value', async () => {
     const redis = await startRedis()
     const [a, b] = [await join(redis), await join(redis, { leaseTimeout: '1h' })]

@@ -31,13 +31,12 @@ const EXTEND: Script = {
   lua: `if redis.call('GET', KEYS[1]) == ARGV[1] then redis.call('PEXPIRE', KEYS[1], ARGV[2]) end`,
 }
 
-/** A load that lost its lease leaves the entry to the new holder. A set has no lease, and ends any. */
+/** A set has no token, and ends any lease. A load without the lease may be old, and replaces nothing. */
 const PUT: Script = {
   name: 'memoPut',
   lua: `
-local holder = redis.call('GET', KEYS[2])
-if holder and ARGV[1] ~= '' and holder ~= ARGV[1] then return end
-redis.call('DEL', KEYS[2])
+if ARGV[1] == '' or ARGV[1] == redis.call('GET', KEYS[2]) then redis.call('DEL', KEYS[2])
+elseif redis.call('PTTL', KEYS[1]) ~= -2 then return end
 if ARGV[3] == '' then redis.call('SET', KEYS[1], ARGV[2])
 else redis.call('SET', KEYS[1], ARGV[2], 'PX', ARGV[3]) end`,
 }

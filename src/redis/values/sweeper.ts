@@ -7,8 +7,9 @@ import type { Position } from '../log/position.js'
 import { Bell } from '../timers.js'
 import { headerEnd, headerOf, IDENTITY_BYTES } from './format.js'
 
-const KEYS_PER_STEP = 200
-const STEP_PAUSE_MS = 20
+/** Few, since a delete that arrives during a step waits for this process. */
+const KEYS_PER_STEP = 50
+const STEP_PAUSE_MS = 10
 /** How often a process looks whether there is anything to sweep, and the least rest after a pass. */
 const REST_MS = 1000
 /** The fleet rests this many times as long as a pass took. */
