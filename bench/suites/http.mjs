@@ -23,13 +23,16 @@ const serve = (options) => async () => {
     const warmUps = await load(port, '/products', body, 1000)
     const before = await usage()
     const start = performance.now()
+    const ownStart = process.cpuUsage()
     const answered = await load(port, '/products', body, 2000)
     const seconds = (performance.now() - start) / 1000
+    const own = process.cpuUsage(ownStart)
     const after = await usage()
     assert.equal(after.handled, options.cached ? 1 : warmUps + answered)
     return {
       [RATE]: answered / seconds,
       [CPU]: (after.cpu - before.cpu) / answered,
+      'load generator CPU per request, µs': (own.user + own.system) / answered,
       [BUSY]: 100 * performance.eventLoopUtilization(after.loop, before.loop).utilization,
     }
   } finally {
