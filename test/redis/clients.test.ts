@@ -161,7 +161,8 @@ describe.skipIf(noRedis)('a URL', () => {
     await eventually(async () => expect(await redis.values()).toEqual([]))
     await b.tier.close()
     await statusIs({ processes: 1, errors: 0 }, a)
-    expect(await redis.admin.acl('LOG')).toEqual([])
+    // ioredis introduces itself with CLIENT to newer servers, and goes on if that is refused.
+    expect((await redis.admin.acl('LOG')).filter((denial) => !/,client\|/.test(String(denial)))).toEqual([])
     expect(await redis.admin.info('commandstats')).not.toMatch(/cmdstat_(keys|flush)/)
   })
 })

@@ -62,6 +62,35 @@ describe.skipIf(noRedis)('after a restart from a snapshot', () => {
     expect(await (await join(redis)).find('k')).toBeUndefined()
   })
 
+  it('makes up for a lost rule in a process that was pending and never saw it', async () => {
+    const redis = await startRedis()
+    const wire = await startWire(redis)
+    const [a, b] = [await join(redis, { confirmTimeout: 50 }), await join(wire)]
+    await redis.admin.save()
+    wire.cut()
+    await a.tier.publish({ keys: ['k'] })
+    await statusIs({ queuedRules: 0 }, a)
+    await redis.restart()
+    wire.mend()
+    await eventually(() => expect(b.applied).toEqual([{}]))
+  })
+
+  it('counts a process that the old roster shows as long silent, since it was heard later', async () => {
+    const redis = await startRedis()
+    const wires = [await startWire(redis), await startWire(redis)]
+    const [a, b] = [await join(wires[0]), await join(wires[1], { forgetAfter: '3s' })]
+    await together(a, b)
+    wires[0].cut()
+    await redis.admin.save()
+    const forgottenAt = Date.now() + 3000
+    await eventually(() => expect(Date.now()).toBeGreaterThan(forgottenAt))
+    wires[1].cut()
+    await redis.restart()
+    wires[0].mend()
+    await statusIs({ connected: true }, a)
+    expect(await a.tier.publish({ keys: ['k'] })).toEqual({ published: true, confirmed: 1, pending: 1 })
+  })
+
   it('keeps memory when no rule was lost', async () => {
     const redis = await startRedis()
     const [a, b] = [await join(redis), await join(redis)]

@@ -26,10 +26,11 @@ describe.skipIf(noRedis)('confirming a delete', () => {
 
   it('drops the memory of a process that failed to apply a rule, before it confirms', async () => {
     const redis = await startRedis()
-    const [a, b] = [await join(redis), await join(redis)]
-    b.apply = async (rule) => (rule.keys ? Promise.reject(new Error('out of memory')) : 0)
-    expect(await a.tier.publish({ keys: ['k'] })).toMatchObject({ confirmed: 2 })
-    expect(b.applied).toEqual([{ keys: ['k'] }, {}])
+    const [a, b, dropping] = [await join(redis, { confirmTimeout: 1500 }), await join(redis), deferred()]
+    b.apply = (rule) => (rule.keys ? Promise.reject(new Error('out of memory')) : dropping.promise)
+    expect(await a.tier.publish({ keys: ['k'] })).toMatchObject({ pending: 1 })
+    dropping.resolve(0)
+    await eventually(() => expect(b.applied).toEqual([{ keys: ['k'] }, {}]))
   })
 
   it('takes a rule that it cannot read for a delete of everything', async () => {
@@ -82,10 +83,15 @@ describe.skipIf(noRedis)('a shared value and the rules after it', () => {
 
   it("is shared when its load began right after its own process's delete", async () => {
     const redis = await startRedis()
-    const [a, b] = [await join(redis), await join(redis)]
+    const [a, b, applying] = [await join(redis), await join(redis), deferred()]
     await a.share('k', 'old')
+    // While it is busy with another rule, its own stays in the queue for the whole load.
+    a.apply = () => applying.promise
+    void b.tier.publish({ keys: ['other'] })
+    await eventually(() => expect(a.applied).toHaveLength(1))
     void a.tier.publish({ keys: ['k'] })
     ;(await a.begin('k'))('new')
+    applying.resolve(0)
     expect((await b.find('k')).value).toBe('new')
   })
 
@@ -123,6 +129,7 @@ describe.skipIf(noRedis)('a shared value and the rules after it', () => {
     await Promise.all(Array.from({ length: 100 }, () => a.tier.publish({ keys: ['other'] })))
     const b = await join(redis)
     expect([await b.find('k'), await redis.admin.xlen('memo:test:{log}')]).toEqual([undefined, 100])
+    expect(b.applied, 'rules from its own lifetime are gone').toEqual([{}])
   })
 
   it('is judged by the whole of a long log in a new process', async () => {

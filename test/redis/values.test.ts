@@ -1,4 +1,4 @@
-import { describe, expect, it, vi } from 'vitest'
+import { describe, expect, it, onTestFinished, vi } from 'vitest'
 import { attach, join, sharedCache } from './support/members.js'
 import { eventually, noRedis, startRedis } from './support/redis.js'
 
@@ -102,6 +102,22 @@ describe.skipIf(noRedis)('a value on its way through Redis', () => {
     value.body.fill('b')
     await sent
     expect(String((await a.find('k')).value.body)).toBe('a')
+  })
+
+  it('costs one command to read from Redis, and none to read from memory', async () => {
+    const redis = await startRedis()
+    const { status } = await attach(redis)
+    const cache = sharedCache({ maxSize: 1 })
+    for (const key of ['k', 'evicts k']) await cache.getOrSet(key, () => key)
+    await eventually(async () => expect(await redis.values()).toHaveLength(2))
+    const [monitor, seen] = [await redis.admin.monitor(), []]
+    onTestFinished(() => monitor.disconnect())
+    monitor.on('monitor', (_, args, source) => source !== 'lua' && seen.push(args))
+    for (let call = 0; call < 100; call++) expect(await cache.getOrSet('k', () => 'loaded again')).toBe('k')
+    await redis.admin.echo('done')
+    await eventually(() => expect(seen).toContainEqual(['echo', 'done']))
+    expect(seen.filter((args) => args.some((arg) => arg.endsWith(':lease')))).toHaveLength(1)
+    expect(status()).toMatchObject({ hits: 1, misses: 2 })
   })
 
   it('keeps the time it has left', async () => {
