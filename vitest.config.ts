@@ -10,6 +10,8 @@ export default defineConfig({
   test: {
     // Many tests start servers and processes of their own, which need cores too.
     maxWorkers: 2,
+    // Many tests provoke the library's warnings on purpose.
+    silent: 'passed-only',
     projects: [
       {
         test: {

@@ -67,10 +67,10 @@ export class Cache<T> {
 
   /** The slot of a fresh entry, the negated slot of an expired one, or 0. It counts nothing. */
   find(id: Id): number {
+    if (registry.deletions !== undefined || this.sweeps !== undefined) this.applyDeletesTo(id)
     const { store } = this
     const slot = store.slots.get(id)
     if (slot === undefined) return 0
-    if (this.sweeps !== undefined && this.isSwept(slot)) return 0
     const { tier } = registry
     // A function's cache reports its last access exactly; any other reads the clock only if it must.
     if (store.expiry === undefined && tier === undefined && store.idsAreKeys) {
@@ -108,7 +108,17 @@ export class Cache<T> {
     const { store } = this
     const flags = store.flags[slot]
     if (flags < COPIED) return store.values[slot] as T
-    return flags & COPIED ? copy(this.stored(slot), this.settings.clone) : this.stored(slot)
+    return flags & COPIED ? this.copyOf(this.stored(slot)) : this.stored(slot)
+  }
+
+  /** A caller's own copy or, since a call must not fail for the lack of one, the value itself. */
+  copyOf(value: T): T {
+    try {
+      return copy(value, this.settings.clone)
+    } catch (error) {
+      this.trouble('a value could not be copied, so its callers share it. Check "clone"', undefined, error)
+      return value
+    }
   }
 
   /** The value as the cache keeps it. */
@@ -231,6 +241,12 @@ export class Cache<T> {
     if (this.warned.has(topic)) return
     this.warned.add(topic)
     report({ level: 'warn', cache: this.label, message: `${this.label}: ${message}` })
+  }
+
+  /** Brings one entry up to date with the deletes that are under way. */
+  applyDeletesTo(id: Id): void {
+    this.registered?.catchUp()
+    this.isSwept(this.store.slots.get(id) ?? 0)
   }
 
   /** Lets the running sweeps have the slot first. Says whether one took it. Its hook waits for the sweep. */

@@ -24,9 +24,21 @@ export class Counters {
   errors = 0
 }
 
-const NAMES = Object.keys(new Counters()) as (keyof Counters)[]
-
+/** Spelt out, since a scrape does this for every instance, and a loop over the names is far slower. */
 export function addCounters(total: Counters, part: Counters): Counters {
-  for (const name of NAMES) total[name] += part[name]
+  total.hits += part.hits
+  total.misses += part.misses
+  total.joined += part.joined
+  total.stale += part.stale
+  total.sets += part.sets
+  total.overwrites += part.overwrites
+  total.deletes += part.deletes
+  total.evictions += part.evictions
+  total.expirations += part.expirations
+  total.loads += part.loads
+  total.loadErrors += part.loadErrors
+  total.loadTimeouts += part.loadTimeouts
+  total.loadTimeMs += part.loadTimeMs
+  total.errors += part.errors
   return total
 }

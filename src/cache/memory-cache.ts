@@ -6,7 +6,7 @@ import { answerMiss } from './load/answer.js'
 import { type BatchLoader, loadMany } from './load/batch.js'
 import type { CacheOptions, LoadContext, LoadOptions, SetOptions } from './options.js'
 import { enrol } from './registered.js'
-import { BUILT_IN_LIMITS, CACHE_OPTIONS, toSettings, toTerms } from './settings.js'
+import { BUILT_IN_LIMITS, CACHE_OPTIONS, NO_TERMS, SET_OPTIONS, toSettings, toTerms } from './settings.js'
 import { candidates } from './store/candidates.js'
 import type { Id } from './store/policy.js'
 import { prune, set } from './write.js'
@@ -86,7 +86,8 @@ export class MemoryCache<T = unknown> {
   /** Stores a value. A running load of `key` will not overwrite it. */
   set(key: string, value: T, options?: SetOptions<T>): void {
     this.checkWritable(key)
-    set(this.cache, { id: key, key }, value, toTerms(this.cache.label, options), 0)
+    const terms = options === undefined ? NO_TERMS : toTerms(this.cache.label, options, SET_OPTIONS)
+    set(this.cache, { id: key, key }, value, terms, 0)
   }
 
   /** The value of `key`, from `loader` if there is none. Concurrent calls share one load. */
@@ -175,7 +176,7 @@ export class MemoryCache<T = unknown> {
     return this.cache.store.size
   }
 
-  /** The keys of the fresh entries, least recently used first. */
+  /** The keys of the fresh entries, those nearest to eviction first. */
   keys(): string[] {
     return this.freshSlots().map((slot) => this.cache.store.keyOf(slot))
   }

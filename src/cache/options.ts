@@ -29,7 +29,7 @@ export type CacheOptions<T = unknown> = {
   /** The largest fraction, from 0 to 1, by which each TTL is randomly shortened. Default 0. */
   jitter?: number
   /** Give each caller its own copy: `true` for `structuredClone`, or a function. Default `false`. */
-  clone?: boolean | ((value: T) => T)
+  clone?: boolean | ((value: T) => unknown)
   /** Keep values in the attached tier too, for the whole fleet. Needs a `name`. Default `false`. */
   shared?: boolean
 }

@@ -2,7 +2,14 @@ import { type Cache, NEVER, UNTIMED } from './cache.js'
 import type { Counters } from './counters.js'
 import type { Matcher } from './delete/matcher.js'
 import type { MemoryCache } from './memory-cache.js'
-import { type Gauges, type KeyInfo, type RegisteredCache, register, type Steps } from './registry.js'
+import {
+  type Gauges,
+  type KeyInfo,
+  type RegisteredCache,
+  register,
+  registry,
+  type Steps,
+} from './registry.js'
 import { candidates, slotsFrom } from './store/candidates.js'
 import { prune } from './write.js'
 
@@ -11,6 +18,9 @@ const PRUNE_PER_LOOK = 4096
 
 /** A cache as the registry sees it. The cache keeps it alive, and the registry holds it weakly. */
 export class Registered<T> implements RegisteredCache {
+  /** The serial of the last deletion that concerns this cache no more. */
+  private seen = registry.serial
+
   constructor(
     readonly cache: Cache<T>,
     private readonly face: (cache: Cache<T>) => MemoryCache<T>,
@@ -33,6 +43,14 @@ export class Registered<T> implements RegisteredCache {
       maxWeight: cache.settings.maxWeight,
       loadsInFlight: cache.loadsInFlight,
       lastAccess: cache.lastAccess === NEVER ? null : cache.lastAccess,
+    }
+  }
+
+  catchUp(): void {
+    for (const deletion of registry.deletions ?? []) {
+      if (deletion.serial <= this.seen) continue
+      this.seen = deletion.serial
+      deletion.beginIn(this.cache.label, this)
     }
   }
 

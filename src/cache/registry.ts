@@ -37,12 +37,20 @@ export interface Gauges {
 export interface RegisteredCache {
   readonly counters: Counters
   gauges(): Gauges
+  /** Begins each of `registry.deletions` that this cache has not seen. */
+  catchUp(): void
   /** Hides the matches and detaches their loads at once. Gives how many went, or the rest of the work. */
   beginDelete(matcher: Matcher): number | Steps<number>
   countMatches(matcher: Matcher): Steps<number>
   /** Adds matches from position `from` on, until `into` has `limit`. Gives where to go on, or 0 at the end. */
   listMatches(matcher: Matcher, from: number, limit: number, into: KeyInfo[]): Steps<number>
   facade(): MemoryCache<unknown>
+}
+
+/** A rule that has yet to reach some caches. */
+export interface Deletion {
+  readonly serial: number
+  beginIn(name: string, cache: RegisteredCache): void
 }
 
 /** A cache in its group. The counters outlive it. */
@@ -84,7 +92,10 @@ interface Registry {
   readonly groups: Map<string, Group>
   readonly finalizer: FinalizationRegistry<Member>
   readonly observers: Set<Observer>
+  /** Counts caches and deletions, and so tells which came first. */
   serial: number
+  /** Oldest first. Absent nearly always, which is what a lookup checks. */
+  deletions: readonly Deletion[] | undefined
   /** The `defaults` of the open apps, newest first. */
   defaults: readonly Limits[]
   tier: Tier | undefined
@@ -108,6 +119,7 @@ export const registry: Registry = processWide<Registry>('registry', () => ({
   }),
   observers: new Set(),
   serial: 0,
+  deletions: undefined,
   defaults: [],
   tier: undefined,
   tierUses: 0,

@@ -1,6 +1,8 @@
 import { type Report, registry } from './registry.js'
 
-/** Logs through the plugin. Without one, warnings go to the console, and errors to `onError` alone. */
+const printed = new Set<string>()
+
+/** Logs through the plugin. Without one, each message goes to the console, the first time only. */
 export function report(entry: Report): void {
   let logged = false
   for (const observer of registry.observers) {
@@ -12,5 +14,7 @@ export function report(entry: Report): void {
       // A broken logger must not fail the caller, and there is nowhere left to report it.
     }
   }
-  if (!logged && entry.level === 'warn') console.warn(`fastify-memo: ${entry.message}`)
+  if (logged || printed.has(entry.message)) return
+  printed.add(entry.message)
+  console.warn(`fastify-memo: ${entry.message}`, ...(entry.error === undefined ? [] : [entry.error]))
 }

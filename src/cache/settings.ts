@@ -62,6 +62,9 @@ export const CACHE_OPTIONS: readonly (keyof CacheOptions)[] = [
   'shared',
 ]
 
+export const SET_OPTIONS: readonly string[] = ['ttl', 'tags']
+const LOAD_OPTIONS: readonly string[] = [...SET_OPTIONS, 'cacheIf']
+
 export const BUILT_IN_LIMITS: Limits = { ttl: 300_000, maxSize: 100 }
 export const NO_TERMS: Terms<unknown> = { ttl: undefined, tags: undefined, cacheIf: undefined }
 
@@ -102,15 +105,24 @@ export function toSettings<T>(owner: string, options: CacheOptions<T>, keyStart?
 }
 
 /** Checks the options of one write or load. */
-export function toTerms<T>(owner: string, options: LoadOptions<T> | undefined): Terms<T> {
+export function toTerms<T>(
+  owner: string,
+  options: LoadOptions<T> | undefined,
+  known = LOAD_OPTIONS,
+): Terms<T> {
   if (options === undefined) return NO_TERMS
-  checkOptionNames(owner, options, ['ttl', 'tags', 'cacheIf'])
-  const { tags } = options
+  checkOptionNames(owner, options, known)
   return {
     ttl: toTtl(owner, options.ttl),
-    tags: tags == null || typeof tags === 'function' ? (tags ?? undefined) : toTags(owner, tags),
+    tags: optionalTags(owner, options.tags),
     cacheIf: optionalFunction(owner, 'cacheIf', options.cacheIf),
   }
+}
+
+/** Checks a `tags` option. The result of a function is checked at each use. */
+export function optionalTags<F>(owner: string, tags: F): F | readonly string[] | undefined {
+  if (tags == null) return undefined
+  return typeof tags === 'function' ? tags : toTags(owner, tags)
 }
 
 /** Checks a list of tags, and gives a copy that the caller cannot change. */
@@ -164,5 +176,5 @@ function toClone<T>(owner: string, clone: CacheOptions<T>['clone']): ((value: T)
   if (clone === true) return (value) => structuredClone(value)
   if (clone == null || clone === false) return undefined
   if (typeof clone !== 'function') throw badOption(owner, 'clone', 'a boolean or a function', clone)
-  return clone
+  return clone as (value: T) => T
 }

@@ -22,7 +22,7 @@ export function isSingleUse(value: unknown): boolean {
   if (isResponse(value)) return /^text\/event-stream/i.test(value.headers.get('content-type') ?? '')
   const has = (method: PropertyKey): boolean =>
     typeof (value as Record<PropertyKey, unknown>)[method] === 'function'
-  if (has('next')) return has(Symbol.iterator) || has(Symbol.asyncIterator)
+  if (has(Symbol.asyncIterator) || (has('next') && has(Symbol.iterator))) return true
   return has('getReader') || (has('pipe') && has('on'))
 }
 

@@ -22,12 +22,15 @@ export interface Target {
 const PRUNE_ABOVE = 128
 /** The most expired entries that one write removes, so that no write pays for a whole burst. */
 const PRUNE_PER_WRITE = 1024
+/** The most entries that a write moves to give memory back. */
+const COMPACT_PER_WRITE = 8192
 
 /** Stores a value that the user gave, in place of any entry or running load. */
 export function set<T>(cache: Cache<T>, target: Target, value: T, terms: Terms<T>, flags: number): void {
   const { id, key } = target
   const draft = toDraft(cache, key, value, terms, flags)
   const kept = toKept(cache, value, draft)
+  if (registry.deletions !== undefined) cache.applyDeletesTo(id)
   if (registry.tier !== undefined) cache.dropIfCutOff()
   cache.detach(id)
   write(cache, id, key, kept, draft, target.anchors)
@@ -46,7 +49,7 @@ function publishSet<T>(
   cache.publish({ keys: [key] }, write)
 }
 
-/** Puts a value in the store, making room for it. It runs none of the user's code. */
+/** Puts a value in the store, making room for it. None of the user's code runs until it is there. */
 export function write<T>(
   cache: Cache<T>,
   id: Id,
@@ -105,7 +108,7 @@ function makeRoom<T>(cache: Cache<T>, maxSize: number, room: number, now: number
     if (store.deadlineOf(earliest) < now) cache.expire(earliest, 'prune')
     else evict(cache, store.policy.victim(store.ids))
   }
-  store.compact()
+  if (store.size <= COMPACT_PER_WRITE) store.compact()
 }
 
 function evict<T>(cache: Cache<T>, slot: number): void {

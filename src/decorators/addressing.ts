@@ -50,8 +50,15 @@ export class Addressing {
     const id = idOf(this.label, parts, this.byIdentity, findings)
     const shown = this.hashed
       ? [sha256(`${typeof id}${id}`).slice(0, 32)]
-      : readable(this.label, parts, this.byIdentity)
+      : readable(this.label, withoutTrailingUndefined(parts), this.byIdentity)
     if (this.keyStart !== '') shown.unshift(this.keyStart)
     return { id, key: shorten(shown.join(':')), anchors: findings.anchors, local: findings.local }
   }
+}
+
+/** An optional argument that is passed on as `undefined` must not hide the entry from a delete of its key. */
+function withoutTrailingUndefined(parts: readonly unknown[]): readonly unknown[] {
+  let end = parts.length
+  while (end > 1 && parts[end - 1] === undefined) end--
+  return parts.slice(0, end)
 }

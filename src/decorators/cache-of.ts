@@ -1,3 +1,4 @@
+import type { Cache } from '../cache/cache.js'
 import { describe } from '../cache/errors.js'
 import { reload } from '../cache/load/answer.js'
 import type { RegisteredCache } from '../cache/registry.js'
@@ -8,6 +9,7 @@ import type { ArgumentsOf, ValueOf } from './cached.js'
 import type { CachedFunction } from './cached-function.js'
 import { cachedFunctionsOf } from './directory.js'
 import { className, lineage } from './member.js'
+import { requestFor, termsFor } from './request.js'
 
 type ResultOf<M> = [M] extends [(...args: never) => infer R] ? R : M
 
@@ -29,10 +31,30 @@ export interface CacheHandle<M> {
   stats(): NamedCacheStats
 }
 
+type Holding<A extends unknown[], R> = { readonly member?: (...args: A) => R }
+
+/** The same methods for `cacheOf(this, 'method')`, where the compiler leaves `ArgumentsOf<M>` unresolved. */
+export interface OwnHandle<M> {
+  /** Never set. It carries the method's type. */
+  readonly member?: M
+  get<A extends unknown[], R>(this: Holding<A, R>, ...args: NoInfer<A>): Awaited<R> | undefined
+  set<A extends unknown[], R>(
+    this: Holding<A, R>,
+    args: NoInfer<Readonly<A>>,
+    value: NoInfer<R | Awaited<R>>,
+  ): void
+  delete<A extends unknown[], R>(this: Holding<A, R>, ...args: NoInfer<A>): boolean
+  refresh<A extends unknown[], R>(this: Holding<A, R>, ...args: NoInfer<A>): R
+  bypass<A extends unknown[], R>(this: Holding<A, R>, ...args: NoInfer<A>): R
+}
+
 /** A handle on the entries of a function made by `memoize`. */
 export function cacheOf<F extends (...args: never) => unknown>(memoized: F): CacheHandle<F>
 /** A handle on one object's entries for a `@cached` method or getter. For a static one, pass the class. */
-export function cacheOf<O extends object, K extends keyof O>(object: O, method: K): CacheHandle<O[K]>
+export function cacheOf<O extends object, K extends keyof O>(
+  object: O,
+  method: K,
+): CacheHandle<O[K]> & OwnHandle<O[K]>
 export function cacheOf(object: object, method?: PropertyKey): CacheHandle<(...args: unknown[]) => unknown> {
   const all = find('cacheOf', object, method)
   const [cached] = all
@@ -43,15 +65,21 @@ export function cacheOf(object: object, method?: PropertyKey): CacheHandle<(...a
   const { addressing } = cached
   const load = (args: unknown[], run?: () => unknown): unknown => {
     const cache = cached.cacheFor(self)
-    const request = cached.requestFor(cache, self, args, addressing.partsOf(self, args))
+    const request = requestFor(cached, cache, self, args, addressing.partsOf(self, args))
     return reload(cache, run === undefined ? request : { ...request, run })
   }
-  // An override that calls its cached parent would get the old value straight back from there.
-  const remove = (from: readonly CachedFunction[], args: unknown[]): boolean[] =>
-    from.map((each) => {
+  // Other caches can have the entry too: that of a cached parent, from which an override would get the old
+  // value straight back, and those of each object that a memoized function was called on.
+  const remove = (args: unknown[], spared?: object): boolean => {
+    let deleted = false
+    for (const each of all) {
       const { id, key } = each.addressing.targetOf(each.addressing.partsOf(self, args))
-      return each.cacheFor(self).delete(id, key, 'delete')
-    })
+      for (const cache of cachesOf(each, object, method)) {
+        if (cache !== spared && cache.delete(id, key, 'delete')) deleted = true
+      }
+    }
+    return deleted
+  }
   return {
     get(...args) {
       const cache = cached.cacheFor(self)
@@ -66,16 +94,17 @@ export function cacheOf(object: object, method?: PropertyKey): CacheHandle<(...a
       if (isThenable(value)) {
         // Callers join it like any load, and they are the ones to hear if it fails.
         cached.promises = true
-        remove([cached], args)
+        remove(args)
         Promise.resolve(load(args, () => value)).catch(() => {})
         return
       }
+      remove(args, cached.cacheFor(self))
       const target = addressing.targetOf(addressing.partsOf(self, args))
-      set(cached.cacheFor(self), target, value, cached.termsFor(self, args), cached.promises ? PROMISED : 0)
+      set(cached.cacheFor(self), target, value, termsFor(cached, self, args), cached.promises ? PROMISED : 0)
     },
-    delete: (...args) => remove(all, args).includes(true),
+    delete: (...args) => remove(args),
     refresh(...args) {
-      remove(all.slice(1), args)
+      remove(args, cached.cacheFor(self))
       return load(args)
     },
     bypass: (...args) => cached.fn.apply(self, args),
@@ -91,9 +120,13 @@ export function cacheOf(object: object, method?: PropertyKey): CacheHandle<(...a
 /** Deletes the entries of one object's `@cached` methods, of just one of them, or of a memoized function. */
 export function clearCached<O extends object>(object: O, method?: keyof O): void {
   for (const cached of find('clearCached', object, method)) {
-    const caches = cached.isMemoized && method === undefined ? cached.allCaches() : [cached.cacheFor(object)]
-    for (const cache of caches) cache.deleteMatching({}, 'clear')
+    for (const cache of cachesOf(cached, object, method)) cache.deleteMatching({}, 'clear')
   }
+}
+
+/** The caches that a target names: the object's own, or all of a memoized function's. */
+function cachesOf(cached: CachedFunction, object: object, method: PropertyKey | undefined): Cache<unknown>[] {
+  return cached.isMemoized && method === undefined ? cached.allCaches() : [cached.cacheFor(object)]
 }
 
 function find(caller: string, object: object, method: PropertyKey | undefined): CachedFunction[] {

@@ -1,18 +1,18 @@
 import { Cache } from '../cache/cache.js'
 import { answerMiss } from '../cache/load/answer.js'
-import type { LoadRequest } from '../cache/load/request.js'
 import { faceOf } from '../cache/memory-cache.js'
 import { enrol, Registered } from '../cache/registered.js'
 import { groupNamed, members } from '../cache/registry.js'
-import { NO_TERMS, type Settings, type Terms, toSettings } from '../cache/settings.js'
+import { type Settings, toSettings } from '../cache/settings.js'
 import type { Id } from '../cache/store/policy.js'
-import { isObject, isThenable, PROMISED } from '../cache/values.js'
+import { isObject, PROMISED } from '../cache/values.js'
 import { Addressing } from './addressing.js'
 import { withDebug } from './debug.js'
 import type { Declaration } from './declaration.js'
 import { IdleWatch } from './idle.js'
 import { isOwnId } from './keys/keys.js'
 import { RecentIds } from './keys/recent-ids.js'
+import { requestFor } from './request.js'
 import { sharedName } from './shared-name.js'
 import { type AnyFunction, isAsync } from './wrapping.js'
 
@@ -79,7 +79,7 @@ export class CachedFunction {
       const cache = this.cacheFor(self)
       const parts = this.addressing.partsOf(self, args)
       const found = cache.find(this.addressing.idOf(parts))
-      if (found <= 0) return answerMiss(cache, this.requestFor(cache, self, args, parts), found)
+      if (found <= 0) return answerMiss(cache, requestFor(this, cache, self, args, parts), found)
       if (parts === args && this.idleWatches === undefined) this.quicken(self, args, cache, found)
       return this.hit(cache, found)
     } catch (error) {
@@ -109,41 +109,10 @@ export class CachedFunction {
 
   /** The caches of all live objects. */
   allCaches(): Cache<unknown>[] {
+    if (this.kind === 'function') return [this.cacheFor(undefined)]
     const named = Array.from(members(this.settings.name), (member) => member.cache.deref())
     const caches = named.filter((each) => each instanceof Registered).map((each) => each.cache)
     return caches.filter((cache) => cache.settings === this.settings)
-  }
-
-  termsFor(self: unknown, args: unknown[]): Terms<unknown> {
-    const { tags, cacheIf } = this.declaration
-    if (tags === undefined && cacheIf === undefined) return NO_TERMS
-    return {
-      ttl: undefined,
-      tags: typeof tags === 'function' ? (value) => tags.call(self, value, ...args) : tags,
-      cacheIf: cacheIf && ((value) => cacheIf.call(self, value, ...args)),
-    }
-  }
-
-  requestFor(cache: Cache<unknown>, self: unknown, args: unknown[], parts: unknown[]): LoadRequest<unknown> {
-    const { id, key, anchors, local } = this.addressing.targetOf(parts)
-    if (local && cache.sharedAs !== undefined) {
-      cache.warnOnce(
-        'local',
-        'an argument goes by identity, so its entry stays in this process. Give a "key".',
-      )
-    }
-    let changed = false
-    const run = (): unknown => {
-      // A shared load runs only after the tier has answered. By then the caller may have changed an argument.
-      if (cache.sharedAs !== undefined)
-        changed = !Object.is(id, this.addressing.idOf(this.addressing.partsOf(self, args)))
-      const result = this.fn.apply(self, args)
-      if (isThenable(result)) this.promises = true
-      return result
-    }
-    const terms = this.termsFor(self, args)
-    const { equals } = this.declaration
-    return { id, key, anchors, local, run, terms, async: this.async, equals, isPrivate: () => changed }
   }
 
   private ownerOf(self: unknown): object {

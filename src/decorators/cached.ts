@@ -5,11 +5,8 @@ import { clearOn } from './clear-on.js'
 import { mergeOptions, toDeclaration } from './declaration.js'
 import { cachedFunctionsOf, list } from './directory.js'
 import { decorate, isDecoratorCall, labelOf, lineage, type Member, type MemberDecorator } from './member.js'
-import type { AnyArguments, CachedOptions } from './options.js'
+import type { AnyArguments, AnyMember, CachedOptions } from './options.js'
 import { type AnyFunction, disguise } from './wrapping.js'
-
-// biome-ignore lint/suspicious/noExplicitAny: stands for the member where the compiler does not infer it
-export type AnyMember = any
 
 /** The parameters of a method; none for a getter. */
 export type ArgumentsOf<M> = 0 extends 1 & M
@@ -57,8 +54,12 @@ function wrap(member: Member, options: CachedOptions): AnyFunction {
     if (cachedFunction === undefined) {
       const home = declaringHolder(holder, name, wrapper)
       cachedFunction = new CachedFunction(fn, declaration, labelOf(home, name), home, 'method')
-      // A subclass may override the `clearOn` method, and experimental decorators never see subclasses.
-      if (declaration.clearOn !== undefined) cachedFunction.onNewOwner = (self) => adopt(holderOf(self))
+      const hook = declaration.clearOn
+      // Experimental decorators never see a subclass that overrides the hook, and none sees a field.
+      if (hook !== undefined) {
+        cachedFunction.onNewOwner = (self) =>
+          adopt(isObject(self) && Object.hasOwn(self, hook) && !Object.isFrozen(self) ? self : holderOf(self))
+      }
     }
     if (!holders.has(holder)) {
       holders.add(holder)

@@ -16,7 +16,7 @@ export function clearOn(holder: object, name: string | symbol, cached: CachedFun
     }
   }
   function clearing(this: unknown, ...args: unknown[]): unknown {
-    const done = (): void => clear(Object(this))
+    const done = (): void => clear(Object(this ?? holder))
     let result: unknown
     try {
       result = original?.apply(this, args)

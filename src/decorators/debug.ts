@@ -25,10 +25,13 @@ export function withDebug(
   const combined: CacheHooks<unknown> = {}
   for (const name of HOOK_NAMES) {
     const event = EVENTS[name]
-    combined[name] = (context: { key: string }) => {
-      if (event !== undefined) reporter({ cache, event, key: context.key })
-      return hooks?.[name]?.(context as never)
-    }
+    // Async, so that either may throw or reject without stopping the other. Both still run at once.
+    const run = async (call: () => unknown): Promise<unknown> => call()
+    combined[name] = (context: { key: string }) =>
+      Promise.all([
+        run(() => event !== undefined && reporter({ cache, event, key: context.key })),
+        run(() => hooks?.[name]?.(context as never)),
+      ])
   }
   return combined
 }

@@ -7,7 +7,7 @@ import {
   optionalFunction,
   optionalText,
 } from '../cache/errors.js'
-import { CACHE_OPTIONS, toSettings, toTags } from '../cache/settings.js'
+import { CACHE_OPTIONS, optionalTags, toSettings } from '../cache/settings.js'
 import type { CachedOptions } from './options.js'
 import { type AnyFunction, isAsync, isGenerator } from './wrapping.js'
 
@@ -46,7 +46,7 @@ export function toDeclaration(owner: string, fn: AnyFunction, options: CachedOpt
     throw new CacheConfigError(`${owner}: ${reason}`)
   }
   const { shared } = toSettings(owner, options)
-  const { tags, debug, clearOn } = options
+  const { debug, clearOn } = options
   const declaration: Declaration = {
     ...options,
     prefix: optionalText(owner, 'prefix', options.prefix),
@@ -57,7 +57,7 @@ export function toDeclaration(owner: string, fn: AnyFunction, options: CachedOpt
       optionalChoice(owner, 'scope', options.scope, ['instance', 'class']) ?? (shared ? 'class' : 'instance'),
     compare: optionalChoice(owner, 'compare', options.compare, ['value', 'identity']),
     cacheIf: optionalFunction(owner, 'cacheIf', options.cacheIf),
-    tags: tags == null || typeof tags === 'function' ? (tags ?? undefined) : toTags(owner, tags),
+    tags: optionalTags(owner, options.tags),
     equals: optionalFunction(owner, 'equals', options.equals),
     idleTimeout: parseDuration(owner, 'idleTimeout', options.idleTimeout ?? 0),
     clearOn: typeof clearOn === 'symbol' ? clearOn : optionalText(owner, 'clearOn', clearOn),

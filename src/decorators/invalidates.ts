@@ -2,8 +2,9 @@ import { invalidateByRule, invalidateNow } from '../cache/delete/invalidate.js'
 import { type Selector, toRule } from '../cache/delete/rule.js'
 import { CacheConfigError } from '../cache/errors.js'
 import { isThenable } from '../cache/values.js'
-import type { AnyMember, ArgumentsOf } from './cached.js'
+import type { ArgumentsOf } from './cached.js'
 import { decorate, isDecoratorCall, type Member, type MemberDecorator } from './member.js'
+import type { AnyMember } from './options.js'
 import { type AnyFunction, disguise, isAsync, isGenerator } from './wrapping.js'
 
 /**

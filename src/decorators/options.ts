@@ -4,6 +4,9 @@ import type { CacheOptions } from '../cache/options.js'
 // biome-ignore lint/suspicious/noExplicitAny: a decorator has to fit methods with any parameters
 export type AnyArguments = any[]
 
+// biome-ignore lint/suspicious/noExplicitAny: stands for a member or class that the compiler does not infer
+export type AnyMember = any
+
 /** What `key` may return. An object or a symbol goes by identity, and is held weakly. */
 export type CustomKey = string | number | bigint | boolean | symbol | object
 
@@ -20,7 +23,7 @@ export type CachedOptions<T = unknown, A extends unknown[] = AnyArguments> = Cac
   /** How keys start, in place of `Class.method`: `'user'` gives `user:42`. */
   prefix?: string
   /** What identifies a call, in place of all its arguments. Without `prefix`, it is the whole key. */
-  key?: (...args: A) => CustomKey
+  key?: (this: AnyMember, ...args: A) => CustomKey
   /** `key` as `@humanspeak/memory-cache` has it: the arguments come as one array. */
   keyGenerator?: (args: AnyArguments) => string
   /** Show a hash of the arguments in keys, and not the arguments themselves. Default `false`. */

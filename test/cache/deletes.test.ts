@@ -133,6 +133,28 @@ describe('a delete that takes many turns of the event loop', () => {
     expect([cache.get('slow:1:4997'), cache.get('slow:1:4995'), cache.size()]).toEqual(['new', 'new', 2502])
   })
 
+  it('stays right when a cache that waits for its turn is written to and could shrink', async () => {
+    filled(numbered(5000, (n) => `turn:${n}`))
+    const waiting = filled(['keep', ...numbered(8000, (n) => `turn:${n}`)])
+    for (let n = 600; n < 8000; n++) waiting.delete(`turn:${n}`)
+    pauseAtEveryStep()
+    const deleting = invalidate({ prefix: 'turn:' })
+    for (const key of ['keep', 'other']) waiting.set(key, 1)
+    await deleting
+    expect(waiting.keys()).toEqual(['keep', 'other'])
+  })
+
+  it('holds at once in caches that it has yet to reach, so that none is refilled from an old entry', async () => {
+    const outer = filled(['built:page'])
+    const between = numbered(600, () => new MemoryCache({ name: `${outer.name} neighbour` }))
+    const inner = filled(['built:part'])
+    pauseAtEveryStep()
+    const deleting = invalidate({ prefix: 'built:' })
+    expect(inner.cache.store.size).toBe(1)
+    await outer.getOrSet('built:page', () => inner.getOrSet('built:part', () => 'new'))
+    expect([await deleting, outer.get('built:page'), between.length]).toEqual([{ deleted: 2 }, 'new', 600])
+  })
+
   it.each(['writes', 'a clear', 'another delete'])(
     'stays right when the index is built across %s',
     async (what) => {

@@ -132,6 +132,14 @@ describe('what is stored', () => {
     expect([cache.size(), logged.length, cacheStats()[cache.name].errors]).toEqual([0, 1, 1])
   })
 
+  it('goes on answering when clone works on a loaded value but fails on its own copy', async () => {
+    const logged = reports()
+    const cache = newCache({ clone: (value) => value.toObject(), hooks: { onSet() {} } })
+    await cache.getOrSet('k', () => ({ toObject: () => ({ plain: true }) }))
+    expect(await cache.getOrSet('k', fail)).toEqual({ plain: true })
+    expect(logged[0].message).toMatch(/Check "clone"/)
+  })
+
   it('gives every caller a value that cacheIf turns down', async () => {
     const cache = newCache()
     const load = vi.fn(async () => [])

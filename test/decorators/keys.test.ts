@@ -3,7 +3,7 @@ import { runInNewContext } from 'node:vm'
 import fc from 'fast-check'
 import { describe, expect, it } from 'vitest'
 import { cached, invalidate, keyOf, listCaches, memoize } from '../../src/standalone.js'
-import { uniqueName } from '../support/by-hand.js'
+import { reports, uniqueName } from '../support/by-hand.js'
 
 const keysOf = (name) => listCaches().flatMap((cache) => (cache.name === name ? cache.keys() : []))
 
@@ -40,6 +40,7 @@ describe('readable keys', () => {
     [{}, ['42'], 'UserService.getUser:42'],
     [{}, [], 'UserService.getUser'],
     [{ prefix: 'user' }, [42], 'user:42'],
+    [{ prefix: 'user' }, [42, undefined], 'user:42'],
     [{ key: (id) => `user:${id}:profile` }, [42], 'user:42:profile'],
     [{ prefix: 'user', key: (id) => id }, ['42', 'ignored'], 'user:42'],
     [{ prefix: 'p' }, ['a b', 7n, null, { z: [1], a: 'x' }], 'p:a b:7:null:{"a":"x","z":[1]}'],
@@ -107,6 +108,7 @@ describe('by value', () => {
     ['symbols', gt, lt],
     ['symbol fields', { [gt]: 5 }, { [lt]: 5 }],
     ['errors', Object.assign(new Error('a'), { code: 1 }), Object.assign(new Error('b'), { code: 1 })],
+    ['signals', AbortSignal.timeout(1), AbortSignal.timeout(1)],
     ['promises', Promise.resolve(1), Promise.resolve(2)],
     ['search parameters', new URLSearchParams('a=1'), new URLSearchParams('a=2')],
     ['headers', new Headers({ user: 'a' }), new Headers({ user: 'b' })],
@@ -137,6 +139,28 @@ describe('by value', () => {
     const total = memoize((cart) => cart.items.length)
     const cart = { items: [1] }
     expect([total(cart), cart.items.push(2) && total(cart), total({ items: [1] })]).toEqual([1, 2, 1])
+  })
+
+  it('stores nothing for an argument that changes while the load waits', async () => {
+    const logged = reports()
+    const find = memoize(async (query) => (await 'user ') + query.id)
+    const query = { id: 1 }
+    const calls = [find(query), find({ id: 1 })]
+    query.id = 2
+    expect([(await Promise.all(calls))[1], await find({ id: 1 }), logged.length]).toEqual([
+      'user 1',
+      'user 1',
+      1,
+    ])
+  })
+
+  it('caches a function that fills in its own argument before it waits', async () => {
+    let loads = 0
+    const find = memoize(async (query) => {
+      query.limit ??= 10
+      return ++loads
+    })
+    expect([await find({}), await find({})]).toEqual([1, 1])
   })
 
   it('names the method and the argument that has a cycle or is too deep', async () => {
@@ -224,6 +248,12 @@ describe('by identity', () => {
     const keys = [1, '1', Symbol('a'), Symbol('a'), {}, {}]
     for (const a of keys)
       for (const b of keys) expect(shareAnEntry([a, 'x'], [b, 'y'], options)).toBe(a === b)
+  })
+
+  it('warns of a key that makes a new array for each call', () => {
+    const logged = reports()
+    memoize((a, b) => a + b, { key: (a, b) => [a, b] })(1, 2)
+    expect(logged.map(({ message }) => message)).toEqual([expect.stringContaining('keyOf')])
   })
 
   it('refuses a key that is missing, which would make calls share an entry', () => {

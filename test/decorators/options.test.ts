@@ -69,6 +69,21 @@ describe('options', () => {
     expect([a.next(), a.other(), b.next(), c.next()]).toEqual([5, 6, 3, 7])
   })
 
+  it('clears on a hook that is a field', () => {
+    let n = 0
+    class Panel {
+      dispose = () => {}
+      @cached({ clearOn: 'dispose' }) next() {
+        return ++n
+      }
+    }
+    const panel = new Panel()
+    panel.next()
+    const { dispose } = panel
+    dispose()
+    expect([panel.next(), Object.keys(panel)]).toEqual([2, ['dispose']])
+  })
+
   it('reports to a debug function, beside the hooks', () => {
     const events = []
     const onHit = vi.fn()
@@ -199,6 +214,7 @@ describe('memoize', () => {
     expect([a.read(), b.read(), a.read(), cacheOf(b, 'read').get()]).toEqual([1, 10, 1, 10])
     cacheOf(read).clear()
     expect([a.read(), b.read()]).toEqual([2, 11])
+    expect([cacheOf(read).delete(), a.read(), b.read()]).toEqual([true, 3, 12])
   })
 
   it('refuses what it cannot do', () => {

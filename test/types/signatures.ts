@@ -20,6 +20,7 @@ interface User {
 declare const user: User
 const common: CachedDecoratorOptions<User> = { ttl: 1000, maxWeight: 9, sizeCalculation: (u) => u.id.length }
 const hooks: CacheHooks<User> = { onSet: ({ value }) => value.id }
+const untyped: CachedDecoratorOptions = { ttl: 1000 }
 const byId = cached('1m', { key: (id: string) => id })
 
 class Accepted {
@@ -79,6 +80,17 @@ class Accepted {
   @invalidates((id) => ({ key: typeOf(id).is<string>(true) })) async rename(_id: string, _name: string) {}
   @invalidates((id: string) => ({ key: `user:${id}` })) async annotated(_id: string, _name: string) {}
   @invalidates({ tags: ['users'] }) wipe() {}
+  @cached(untyped) untypedOptions(id: string) {
+    return id
+  }
+
+  fromInside() {
+    typeOf(cacheOf(this, 'getUser').get('1')).is<User | undefined>(true)
+    cacheOf(this, 'getUser').set(['1'], user)
+    cacheOf(this, 'getUser').delete('1')
+    // @ts-expect-error: wrong argument
+    cacheOf(this, 'getUser').delete(1)
+  }
 }
 
 export class Refused {

@@ -1,4 +1,4 @@
-import { members, type RegisteredCache, registry, type Steps } from '../registry.js'
+import { type Deletion, members, type RegisteredCache, registry, type Steps } from '../registry.js'
 import { atOnce, inSlices } from '../slices.js'
 import { Matcher } from './matcher.js'
 import { type Rule, type Selector, toRule } from './rule.js'
@@ -14,7 +14,7 @@ export interface InvalidateResult {
 }
 
 /** How many entries and caches are visited between two chances to pause. */
-const WORK_PER_STEP = 2048
+const WORK_PER_STEP = 256
 
 /**
  * Deletes from every decorated method and named cache, and with a tier from every process. Once it has
@@ -46,20 +46,34 @@ function* deleteEverywhere(rule: Rule, except: RegisteredCache | undefined): Ste
   const matcher = new Matcher(rule)
   const unfinished: Steps<number>[] = []
   let deleted = 0
-  let work = 0
-  // Every cache hides its matches before any takes its time, so none refills from another's old entry.
-  for (const member of members(rule.cache)) {
-    const cache = member.cache.deref()
-    if (cache === undefined || cache === except) continue
-    const begun = cache.beginDelete(matcher)
-    if (typeof begun === 'number') deleted += begun
-    else unfinished.push(begun)
-    work += typeof begun === 'number' ? begun + 1 : 1
-    if (work >= WORK_PER_STEP) {
-      work = 0
+  const deletion: Deletion = {
+    serial: ++registry.serial,
+    beginIn(name, cache) {
+      if (cache === except || (rule.cache !== undefined && rule.cache !== name)) return
+      const begun = cache.beginDelete(matcher)
+      if (typeof begun === 'number') deleted += begun
+      else unfinished.push(begun)
+    },
+  }
+  // The rule holds in all caches from this moment: one that is used before its turn catches up by itself.
+  // Otherwise a cache that had been emptied could be refilled from another's old entry.
+  registry.deletions = [...(registry.deletions ?? []), deletion]
+  try {
+    let visited = 0
+    let pausedAt = 0
+    for (const member of members(rule.cache)) {
+      member.cache.deref()?.catchUp()
+      if (++visited + deleted - pausedAt < WORK_PER_STEP) continue
+      pausedAt = visited + deleted
       yield
     }
+  } finally {
+    const others = registry.deletions?.filter((other) => other !== deletion)
+    registry.deletions = others?.length ? others : undefined
   }
-  for (const rest of unfinished) deleted += yield* rest
+  for (const rest of unfinished) {
+    const count = yield* rest
+    deleted += count
+  }
   return deleted
 }

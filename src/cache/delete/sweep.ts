@@ -19,6 +19,8 @@ export class Sweep<T> {
     private readonly source: DeleteSource,
   ) {
     cache.sweeps = [...(cache.sweeps ?? []), this]
+    // From now, as `spared` holds slot numbers though the steps may start much later.
+    cache.store.walks++
   }
 
   spare(slot: number): void {
@@ -44,6 +46,7 @@ export class Sweep<T> {
       }
       return this.deleted
     } finally {
+      cache.store.walks--
       const others = cache.sweeps?.filter((sweep) => sweep !== this)
       cache.sweeps = others?.length ? others : undefined
     }

@@ -1,7 +1,7 @@
 // How a call that found no fresh entry is answered: from a stale entry, a running load or a new one.
 import type { Cache } from '../cache.js'
 import { isResponse } from '../response.js'
-import { copy, PROMISED } from '../values.js'
+import { PROMISED } from '../values.js'
 import { Load } from './load.js'
 import { ABSENT, type LoadRequest } from './request.js'
 import { isBackingOff, isWithin } from './stale.js'
@@ -74,7 +74,8 @@ function join<T>(cache: Cache<T>, request: LoadRequest<T>, load: Load<T>): Answe
   })
 }
 
-function loadAlone<T>(cache: Cache<T>, request: LoadRequest<T>): Answer<T> {
+/** Runs the loader for this call alone: nobody joins it, and nothing is stored. */
+export function loadAlone<T>(cache: Cache<T>, request: LoadRequest<T>): Answer<T> {
   return startAndWait(cache, request, new Load(cache, request, undefined, true, true), false)
 }
 
@@ -84,7 +85,7 @@ function receive<T>(cache: Cache<T>, request: LoadRequest<T>, load: Load<T>, orS
     const value = load.result as T
     const { clone } = cache.settings
     const copied = !load.isPrivate && value !== ABSENT && (clone !== undefined || isResponse(value))
-    return copied ? copyOrSame(cache, request, value) : value
+    return copied ? cache.copyOf(value) : value
   }
   // The stale value is looked up only now, so a deleted one is never the fallback.
   const slot = orStale && !load.detached ? -cache.find(request.id) : 0
@@ -92,16 +93,6 @@ function receive<T>(cache: Cache<T>, request: LoadRequest<T>, load: Load<T>, orS
   cache.counters.stale++
   request.onStale?.(false)
   return cache.store.flags[slot] & PROMISED ? Promise.resolve(cache.read(slot)) : cache.read(slot)
-}
-
-/** A value that was not stored has not been copied yet, and failing to copy it must not fail the call. */
-function copyOrSame<T>(cache: Cache<T>, request: LoadRequest<T>, value: T): T {
-  try {
-    return copy(value, cache.settings.clone)
-  } catch (error) {
-    cache.trouble('a loaded value could not be copied', request.key, error)
-    return value
-  }
 }
 
 function previousOf<T>(cache: Cache<T>, request: LoadRequest<T>, slot: number): { value: T } | undefined {

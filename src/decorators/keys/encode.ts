@@ -81,9 +81,10 @@ function encodeContent(value: object, findings: Findings | undefined, depth: num
   }
   const json = jsonOf(value)
   if (json !== undefined && json !== value) return `(${encode(json, findings, depth)})`
+  // These show nothing of their own, only the runtime's bookkeeping. An AbortSignal is an EventTarget.
+  if (value instanceof Promise || value instanceof EventTarget) return undefined
   const fields = encodeFields(value, Object.getOwnPropertyNames(value), findings, depth)
-  // A promise shows nothing of its own, though async hooks may have left their marks on it.
-  return fields === '{}' || value instanceof Promise ? undefined : fields
+  return fields === '{}' ? undefined : fields
 }
 
 /** The result of the object's `toJSON`, if it has one. */

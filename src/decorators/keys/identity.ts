@@ -1,13 +1,15 @@
 import { sha256 } from '../../cache/sha256.js'
 
-const serials = new WeakMap<object, number>()
+const serials = new WeakMap<object, string>()
 let lastSerial = 0
+/** Through `keyOf` a serial can reach a shared cache, where it must not meet another process's. */
+const ORIGIN = Math.floor(Math.random() * 2 ** 48).toString(36)
 
-/** A number that stands for an object, function or unregistered symbol, without keeping it alive. */
-export function serialOf(value: object | symbol): number {
+/** Text that stands for an object, function or unregistered symbol, without keeping it alive. */
+export function serialOf(value: object | symbol): string {
   let serial = serials.get(value as object)
   if (serial === undefined) {
-    serial = ++lastSerial
+    serial = `${++lastSerial}.${ORIGIN}`
     serials.set(value as object, serial)
   }
   return serial

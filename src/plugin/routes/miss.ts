@@ -1,7 +1,6 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { CacheTimeoutError } from '../../cache/errors.js'
-import { answerMiss } from '../../cache/load/answer.js'
-import { Load } from '../../cache/load/load.js'
+import { answerMiss, loadAlone } from '../../cache/load/answer.js'
 import type { LoadRequest } from '../../cache/load/request.js'
 import type { LoadContext } from '../../cache/options.js'
 import { type Handler, HandlerRun, PRIVATE } from './handler-run.js'
@@ -96,10 +95,11 @@ export class Miss implements LoadRequest<StoredResponse> {
       ;(own?.replace() ?? reply).code(503).header('x-cache', 'MISS').send(error)
     } else {
       // The error response of another request may hold what is meant for that client alone.
-      const load = new Load(this.route.cache, this, undefined, true, true)
-      load.start()
-      await load.ended
-      if (load.outcome !== 'success') await this.fail(load.result)
+      try {
+        await loadAlone(this.route.cache, this)
+      } catch (again) {
+        await this.fail(again)
+      }
     }
   }
 }

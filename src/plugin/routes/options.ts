@@ -2,7 +2,7 @@ import type { FastifyRequest } from 'fastify'
 import type { Duration } from '../../cache/duration.js'
 import { badOption, checkOptionNames, optionalChoice, optionalFunction } from '../../cache/errors.js'
 import type { CacheOptions } from '../../cache/options.js'
-import { CACHE_OPTIONS, type Settings, type Terms, toSettings, toTerms } from '../../cache/settings.js'
+import { CACHE_OPTIONS, optionalTags, type Settings, type Terms, toSettings } from '../../cache/settings.js'
 import type { CachedResponse, StoredResponse } from './response.js'
 
 /** Options of a cached route, given as `config: { cache }`. */
@@ -63,7 +63,7 @@ export function toRouteSettings(owner: string, given: unknown, keyStart: string)
   const options = (isDuration ? { ttl: given } : given) as RouteCacheOptions
   checkOptionNames(owner, options, ROUTE_OPTIONS)
   const { ttl, tags } = options
-  const fixedTags = typeof tags === 'function' ? undefined : toTerms<StoredResponse>(owner, { tags }).tags
+  const fixedTags = typeof tags === 'function' ? undefined : optionalTags(owner, tags)
   const cacheOptions: CacheOptions<StoredResponse> = {
     ...options,
     name: options.name ?? owner,
