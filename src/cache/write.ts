@@ -73,14 +73,15 @@ export function write<T>(
   const traits = anchors === undefined ? draft : { ...draft, flags: draft.flags | WEAK }
   const { maxSize } = cache
   const fits = store.weight - store.weightOf(slot) + draft.weight <= maxWeight
-  if (!fits || (slot === 0 && (store.size >= maxSize || store.size > PRUNE_ABOVE))) {
+  const expired = store.earliestDeadline < now
+  if (expired && (!fits || (slot === 0 && (store.size >= maxSize || store.size > PRUNE_ABOVE)))) {
     prune(cache, now, PRUNE_PER_WRITE)
   }
   const isUpdate = slot !== 0 && store.isLive(slot)
   if (isUpdate && fits) store.replace(slot, held, traits, now + draft.ttl)
   else {
     if (isUpdate) store.remove(slot)
-    makeRoom(cache, maxSize, maxWeight - draft.weight, now)
+    makeRoom(cache, maxSize, maxWeight - draft.weight, expired)
     slot = store.add(id, key, held, traits, now + draft.ttl, maxSize)
   }
   if (cache.sweeps !== undefined) for (const sweep of cache.sweeps) sweep.spare(slot)
@@ -101,14 +102,13 @@ export function prune<T>(cache: Cache<T>, now: number, limit: number): number {
 }
 
 /** Evicts until there is a free place and the weight is at most `room`. Stale entries go before fresh ones. */
-function makeRoom<T>(cache: Cache<T>, maxSize: number, room: number, now: number): void {
+function makeRoom<T>(cache: Cache<T>, maxSize: number, room: number, anyExpired: boolean): void {
   const { store } = cache
   while (store.size >= maxSize || store.weight > room) {
-    const earliest = store.expiry?.first ?? 0
-    if (store.deadlineOf(earliest) < now) cache.expire(earliest, 'prune')
+    if (anyExpired && store.earliestDeadline < Date.now()) cache.expire(store.expiry?.first ?? 0, 'prune')
     else evict(cache, store.policy.victim(store.ids))
   }
-  if (store.size <= COMPACT_PER_WRITE) store.compact()
+  if (store.isSparse && store.size <= COMPACT_PER_WRITE) store.compact()
 }
 
 function evict<T>(cache: Cache<T>, slot: number): void {

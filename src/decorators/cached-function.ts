@@ -10,7 +10,6 @@ import { Addressing } from './addressing.js'
 import { withDebug } from './debug.js'
 import type { Declaration } from './declaration.js'
 import { IdleWatch } from './idle.js'
-import { isOwnId } from './keys/keys.js'
 import { RecentIds } from './keys/recent-ids.js'
 import { requestFor } from './request.js'
 import { sharedName } from './shared-name.js'
@@ -30,7 +29,7 @@ export class CachedFunction {
   private readonly quick = new WeakMap<object, Cache<unknown>>()
   /** The same, for a function that has one cache. */
   private only: Cache<unknown> | undefined = undefined
-  private readonly recentIds = new RecentIds()
+  private readonly recentIds: RecentIds
   private readonly idleWatches: WeakMap<object, IdleWatch> | undefined
   private readonly perClass: boolean
 
@@ -48,6 +47,7 @@ export class CachedFunction {
     const hooks = withDebug(name, declaration.debug, declaration.hooks)
     this.addressing = new Addressing(label, declaration)
     this.settings = toSettings(name, { ...declaration, name, hooks }, this.addressing.keyStart)
+    this.recentIds = new RecentIds(declaration.compare !== 'identity')
     this.async = isAsync(fn)
     this.promises = this.async
     this.idleWatches = declaration.idleTimeout > 0 ? new WeakMap() : undefined
@@ -59,13 +59,19 @@ export class CachedFunction {
     return this.kind !== 'method'
   }
 
-  /** Answers one call. This is kept small enough for the engine to inline into the caller. */
-  call(self: unknown, args: unknown[]): unknown {
+  /** Answers one call. */
+  call(self: unknown, ...args: unknown[]): unknown {
     const cache = this.only ?? this.quick.get(self as object)
-    if (cache === undefined) return this.answer(self, args)
-    const id = args.length !== 1 ? this.recentIds.get(args) : isOwnId(args[0]) ? args[0] : undefined
-    const found = id === undefined ? 0 : cache.find(id)
-    return found > 0 ? this.hit(cache, found) : this.answer(self, args)
+    const id = cache === undefined ? undefined : this.recentIds.get(args)
+    const found = cache === undefined || id === undefined ? 0 : cache.find(id)
+    return found > 0 ? this.hit(cache as Cache<unknown>, found) : this.answer(self, args)
+  }
+
+  /** `call` for a lone string or number. A hit makes no array, and is small enough to be inlined. */
+  callWithId(self: unknown, id: Id): unknown {
+    const cache = this.only ?? this.quick.get(self as object)
+    const found = cache === undefined ? 0 : cache.find(id)
+    return found > 0 ? this.hit(cache as Cache<unknown>, found) : this.answer(self, [id])
   }
 
   private hit(cache: Cache<unknown>, slot: number): unknown {
@@ -92,7 +98,8 @@ export class CachedFunction {
   private quicken(self: unknown, args: unknown[], cache: Cache<unknown>, slot: number): void {
     if (this.kind === 'function') this.only = cache
     else if (isObject(self) && !this.quick.has(self)) this.quick.set(self, cache)
-    this.recentIds.add(args, cache.store.ids[slot] as Id, cache.store.size)
+    const id = cache.store.ids[slot] as Id
+    if (id !== args[0]) this.recentIds.add(args, id, cache.store.size)
   }
 
   /** The cache that serves calls on `self`, for a use that keeps it from being idle. */

@@ -4,6 +4,7 @@ import { CachedFunction } from './cached-function.js'
 import { clearOn } from './clear-on.js'
 import { mergeOptions, toDeclaration } from './declaration.js'
 import { cachedFunctionsOf, list } from './directory.js'
+import { isOwnId } from './keys/keys.js'
 import { decorate, isDecoratorCall, labelOf, lineage, type Member, type MemberDecorator } from './member.js'
 import type { AnyArguments, AnyMember, CachedOptions } from './options.js'
 import { type AnyFunction, disguise } from './wrapping.js'
@@ -71,7 +72,10 @@ function wrap(member: Member, options: CachedOptions): AnyFunction {
 
   function wrapper(this: unknown, ...args: unknown[]): unknown {
     // Under standard decorators a call can come before any constructor has run, as after `Object.create`.
-    return (cachedFunction ?? adopt(holderOf(this))).call(this, args)
+    const cached = cachedFunction ?? adopt(holderOf(this))
+    return args.length === 1 && isOwnId(args[0])
+      ? cached.callWithId(this, args[0])
+      : cached.call(this, ...args)
   }
 
   member.onHolder(adopt)

@@ -4,6 +4,7 @@ import type { ArgumentsOf, ValueOf } from './cached.js'
 import { CachedFunction } from './cached-function.js'
 import { mergeOptions, toDeclaration } from './declaration.js'
 import { list } from './directory.js'
+import { isOwnId } from './keys/keys.js'
 import type { CachedOptions } from './options.js'
 import { type AnyFunction, disguise } from './wrapping.js'
 
@@ -31,7 +32,9 @@ export function memoize(fn: AnyFunction, first?: unknown, second?: unknown): Any
     throw new CacheConfigError(`${label}: a shared function needs a name, by which other processes know it`)
   }
   function memoized(this: unknown, ...args: unknown[]): unknown {
-    return cached.call(this, args)
+    return args.length === 1 && isOwnId(args[0])
+      ? cached.callWithId(this, args[0])
+      : cached.call(this, ...args)
   }
   const kind = declaration.scope === 'instance' && mayUseThis(fn) ? 'this-function' : 'function'
   const cached = new CachedFunction(fn, declaration, label, {}, kind)

@@ -1,6 +1,7 @@
 import fc from 'fast-check'
 import { describe, expect, it, onTestFinished, vi } from 'vitest'
 import { countMatches, listKeys } from '../../src/cache/inspect.js'
+import { SPLIT_AT } from '../../src/cache/store/table.js'
 import {
   CacheConfigError,
   cacheStats,
@@ -70,6 +71,17 @@ describe('a large cache', () => {
     for (const key of 'abc') cache.set(key, 1, { tags: ['few', 'few'] })
     const looked = vi.spyOn(cache.cache.store, 'matches')
     expect([cache.deleteByTag('few'), looked.mock.calls.length]).toEqual([3, 3])
+  })
+
+  it('keeps all its entries and tags once its tables are split', () => {
+    const cache = filled([])
+    const count = SPLIT_AT + 1000
+    for (let n = 0; n < count; n++) cache.set(`k:${n}`, n, { tags: [`own:${n}`, n === 5 ? 'other' : 'most'] })
+    cache.set('k:5', 'again', { tags: ['other'] })
+    expect(cache.cache.store.slots).not.toBeInstanceOf(Map)
+    expect([cache.size(), cache.get('k:0'), cache.get(`k:${count - 1}`)]).toEqual([count, 0, count - 1])
+    expect([cache.deleteByTag('own:7'), cache.deleteByTag('most')]).toEqual([1, count - 2])
+    expect(cache.entries()).toEqual([['k:5', 'again']])
   })
 
   it('deletes exactly the matches through its index, as keys come and go', () => {

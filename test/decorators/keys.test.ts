@@ -135,6 +135,32 @@ describe('by value', () => {
     }
   })
 
+  it('gives each flat object its own value on every hit, as the object changes', () => {
+    const op = Symbol('op')
+    const objects = [
+      { a: 1 },
+      { b: 1 },
+      { a: '1' },
+      { a: 1, b: undefined },
+      { a: 0 },
+      { a: -0 },
+      { a: 1, [op]: 1 },
+    ]
+    const calls = [
+      ...objects.map((object) => [object]),
+      ['a', 1],
+      [{ a: 1 }, 'b', undefined],
+      [{ a: [1] }],
+      [{ a: [2] }],
+    ]
+    const firstCall = memoize(() => loads++)
+    let loads = 0
+    for (let round = 0; round < 3; round++)
+      expect(calls.map((args) => firstCall(...args))).toEqual([...calls.keys()])
+    objects[0].a = 2
+    expect([firstCall(objects[0]), firstCall({ a: 1 })]).toEqual([calls.length, 0])
+  })
+
   it('sees a change that the caller makes to an argument', () => {
     const total = memoize((cart) => cart.items.length)
     const cart = { items: [1] }
@@ -240,7 +266,13 @@ describe('by identity', () => {
     const object = { a: 1 }
     const options = { compare: 'identity' }
     expect(shareAnEntry([object, 1], [object, 1], options)).toBe(true)
-    expect(shareAnEntry([object], [{ a: 1 }], options)).toBe(false)
+    const echo = memoize((value) => value, options)
+    expect([object, object, object, { a: 1 }].map((value) => echo(value) === object)).toEqual([
+      true,
+      true,
+      true,
+      false,
+    ])
   })
 
   it('takes a number, a symbol or an object from key', () => {

@@ -5,8 +5,9 @@ const ascending = (slots) => [...slots].sort((a, b) => a - b)
 /** Checks that all the structures inside a `MemoryCache` agree on which entries there are. */
 export function checkInvariants({ cache }) {
   const { store, settings } = cache
-  const live = ascending(store.slots.values())
-  for (const [id, slot] of store.slots) assert.equal(store.ids[slot], id)
+  const live = ascending([...store.slots.keys()].map((id) => store.slots.get(id)))
+  for (const slot of live) assert.equal(store.slots.get(store.ids[slot]), slot)
+  assert.equal(store.size, live.length)
   assert.equal(store.ids.filter((id) => id !== undefined).length, live.length)
   assert.deepEqual(ascending(store.policy.slots()), live)
 

@@ -224,7 +224,7 @@ export class Load<T> {
     this.result = error
     if (!this.detached) backOff(cache, request.id)
     // Where a stale entry stands in, no caller will see the error, so it is logged.
-    const covered = !this.awaited || (cache.settings.staleIfError > 0 && cache.store.slots.has(request.id))
+    const covered = !this.awaited || (cache.settings.staleIfError > 0 && cache.find(request.id) < 0)
     if (covered) cache.trouble('a load failed behind a stale value', undefined, error)
     cache.hooks?.add('onError', { key: request.key, error })
     this.finish(outcome)

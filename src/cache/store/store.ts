@@ -5,6 +5,7 @@ import { Expiry } from './expiry.js'
 import type { KeyIndex } from './key-index.js'
 import { Lru } from './lru.js'
 import type { Id, Policy } from './policy.js'
+import { put, type Table } from './table.js'
 import { TagIndex } from './tag-index.js'
 
 /** What is kept for an entry beside its id, key, value and deadline. */
@@ -36,7 +37,7 @@ const COMPACT_FROM = 1024
  * The store has no limits, clock, counters or hooks; those are the cache's.
  */
 export class Store {
-  slots = new Map<Id, number>()
+  slots: Table<Id, number> = new Map()
   ids: (Id | undefined)[] = []
   values: unknown[] = []
   flags = NO_BYTES
@@ -68,6 +69,15 @@ export class Store {
     return this.slots.size
   }
 
+  get earliestDeadline(): number {
+    return this.expiry === undefined ? Infinity : this.expiry.deadlines[this.expiry.first]
+  }
+
+  /** Whether most of many slots are free. */
+  get isSparse(): boolean {
+    return 8 * this.size <= this.ids.length && this.ids.length >= COMPACT_FROM
+  }
+
   isLive(slot: number): boolean {
     return this.ids[slot] !== undefined
   }
@@ -97,7 +107,7 @@ export class Store {
       slot = this.end++
       if (slot >= this.ids.length) this.grow(Math.min(Math.max(2 * slot, FIRST_CAPACITY), maxSize + 1))
     }
-    this.slots.set(id, slot)
+    this.slots = put(this.slots, id, slot)
     this.ids[slot] = id
     if (this.keys !== undefined) this.keys[slot] = key
     this.policy.add(slot, id)
@@ -130,8 +140,8 @@ export class Store {
 
   /** Gives memory back once most slots are free. Entries get new slots, and the key index is dropped. */
   compact(): void {
+    if (!this.isSparse || this.walks > 0) return
     const capacity = this.ids.length
-    if (capacity < COMPACT_FROM || this.size > capacity / 8 || this.walks > 0) return
     const old = Object.assign(new Store(this.policyName, this.idsAreKeys), this)
     this.clear()
     for (const slot of old.policy.slots()) {

@@ -1,10 +1,11 @@
 import { extendArray } from './columns.js'
+import { put, type Table } from './table.js'
 
 /** Each entry's tags, and each tag's entries. A tag is forgotten with its last entry. */
 export class TagIndex {
   private tags: (readonly string[] | undefined)[] = []
-  /** A tag with one entry, which is the common kind, holds the bare slot and saves a set. */
-  readonly slots = new Map<string, number | Set<number>>()
+  /** A tag with one entry, which is the common kind, holds the bare slot and saves a table. */
+  slots: Table<string, number | Table<number, true>> = new Map()
 
   grow(capacity: number): void {
     this.tags = extendArray(this.tags, capacity)
@@ -16,15 +17,16 @@ export class TagIndex {
 
   slotsOf(tag: string): Iterable<number> {
     const slots = this.slots.get(tag)
-    return typeof slots === 'number' ? [slots] : (slots ?? [])
+    return typeof slots === 'number' ? [slots] : (slots?.keys() ?? [])
   }
 
   add(slot: number, tags: readonly string[]): void {
     this.tags[slot] = tags
     for (const tag of tags) {
       const slots = this.slots.get(tag)
-      if (typeof slots === 'object') slots.add(slot)
-      else this.slots.set(tag, slots === undefined ? slot : new Set([slots, slot]))
+      const table = typeof slots === 'number' ? new Map<number, true>([[slots, true]]) : slots
+      const next = table === undefined ? slot : put(table, slot, true)
+      if (next !== slots) this.slots = put(this.slots, tag, next)
     }
   }
 

@@ -127,9 +127,10 @@ function encodeItems(items: readonly unknown[], findings: Findings | undefined, 
 
 function encodeFields(value: object, names: string[], findings: Findings | undefined, depth: number): string {
   const fields = value as Record<PropertyKey, unknown>
-  const { sorted, labels } = layoutOf(names)
   let text = ''
-  for (let at = 0; at < sorted.length; at++) text += labels[at] + encode(fields[sorted[at]], findings, depth)
+  for (const name of names.sort()) {
+    text += `${text === '' ? '' : ','}${quote(name)}:${encode(fields[name], findings, depth)}`
+  }
   // Query builders use symbols as operators: `{ [Op.gt]: 5 }` is not `{ [Op.lt]: 5 }`.
   const symbols = Object.getOwnPropertySymbols(value)
   if (symbols.length === 0) return `{${text}}`
@@ -137,30 +138,6 @@ function encodeFields(value: object, names: string[], findings: Findings | undef
     .filter((symbol) => Object.prototype.propertyIsEnumerable.call(value, symbol))
     .map((symbol) => `${encodeIdentity(symbol, findings)}:${encode(fields[symbol], findings, depth)}`)
   return `{${(text === '' ? more.sort() : [text, ...more.sort()]).join()}}`
-}
-
-/** The order in which an object's fields are written, and the text before each. */
-interface Layout {
-  readonly names: readonly string[]
-  readonly sorted: readonly string[]
-  readonly labels: readonly string[]
-}
-
-/** Arguments come in a few shapes, again and again, so small layouts are kept, by their last name. */
-const layouts = new Map<string, Layout>()
-const MOST_LAYOUTS = 256
-const LONGEST_LAYOUT = 256
-
-function layoutOf(names: readonly string[]): Layout {
-  const last = names.at(-1) ?? ''
-  const known = layouts.get(last)
-  if (known?.names.length === names.length && names.every((name, at) => name === known.names[at]))
-    return known
-  const sorted = [...names].sort()
-  const layout = { names, sorted, labels: sorted.map((name, at) => `${at === 0 ? '' : ','}${quote(name)}:`) }
-  if (layouts.size >= MOST_LAYOUTS) layouts.clear()
-  if (names.reduce((length, name) => length + name.length, 0) <= LONGEST_LAYOUT) layouts.set(last, layout)
-  return layout
 }
 
 const HEX = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, '0'))

@@ -1,65 +1,103 @@
 import type { Id } from '../../cache/store/policy.js'
 
-/** Each row is the id and then three arguments, with `UNUSED` where there were fewer. */
-const ROW = 4
-const UNUSED = Symbol('unused')
-const MOST_ROWS = 65_536
+const MOST_CELLS = 2 ** 19
+const MOST_PARTS = 16
 const LONGEST_TEXT = 64
+/** In a list of parts, these stand around the names and values of an object's fields. */
+const OPEN = Symbol('{')
+const CLOSE = Symbol('}')
 
 /**
- * The ids of recent calls with no, two or three small primitives. Building an id and hashing it costs more
- * than all the rest of a hit, so a call that hits again finds it here. Each list of arguments has one
- * possible row, and takes it from whichever list was there. An id never changes, so no row is ever outdated.
+ * The ids of recent calls whose arguments are a few primitives or flat objects. Building an id and hashing
+ * it costs more than all the rest of a hit, so a call that hits again finds it here. Each list of arguments
+ * has one possible row, and takes it from whichever list was there. An id never changes, so no row is ever
+ * outdated.
  */
 export class RecentIds {
-  private rows: unknown[] = []
+  /** Rows of `width` cells: the id, the number of parts, and the parts. */
+  private cells: unknown[] = []
+  private width = 0
   /** The number of rows, a power of two, less one. */
-  private mask = -1
+  private mask = 0
+
+  constructor(private readonly objectsByValue: boolean) {}
 
   get(args: readonly unknown[]): Id | undefined {
-    const hash = hashOf(args)
-    if (hash < 0 || this.mask < 0) return undefined
-    const { rows } = this
-    const row = (hash & this.mask) * ROW
-    for (let at = 0; at < ROW - 1; at++) {
-      if (rows[row + 1 + at] !== (at < args.length ? args[at] : UNUSED)) return undefined
-    }
-    return rows[row] as Id | undefined
+    const parts = this.width === 0 ? undefined : this.partsOf(args)
+    const hash = parts === undefined ? -1 : hashOf(parts)
+    if (parts === undefined || hash < 0) return undefined
+    const { cells } = this
+    const row = (hash & this.mask) * this.width
+    if (cells[row + 1] !== parts.length) return undefined
+    for (let at = 0; at < parts.length; at++) if (cells[row + 2 + at] !== parts[at]) return undefined
+    return cells[row] as Id
   }
 
-  /** `entries` is the size of the cache, of which the table takes its own. */
+  /** `entries` is the size of the cache, by which the table sizes itself. */
   add(args: readonly unknown[], id: Id, entries: number): void {
-    const hash = args.length === 1 ? -1 : hashOf(args)
-    if (hash < 0) return
-    if (this.mask < Math.min(3 * entries, MOST_ROWS - 1)) {
-      this.mask = Math.min(2 ** Math.ceil(Math.log2(3 * entries + 1)), MOST_ROWS) - 1
-      this.rows = new Array((this.mask + 1) * ROW).fill(undefined)
+    const parts = this.partsOf(args)
+    const hash = parts === undefined ? -1 : hashOf(parts)
+    if (parts === undefined || hash < 0) return
+    const width = Math.max(this.width, parts.length + 2)
+    const rows = 2 ** Math.floor(Math.log2(Math.min(6 * entries, MOST_CELLS / width)))
+    if (width > this.width || rows > this.mask + 1) {
+      this.cells = new Array(rows * width).fill(undefined)
+      this.width = width
+      this.mask = rows - 1
     }
-    const row = (hash & this.mask) * ROW
-    this.rows[row] = id
-    for (let at = 0; at < ROW - 1; at++) this.rows[row + 1 + at] = at < args.length ? args[at] : UNUSED
+    const row = (hash & this.mask) * width
+    this.cells[row] = id
+    this.cells[row + 1] = parts.length
+    for (let at = 0; at < parts.length; at++) this.cells[row + 2 + at] = parts[at]
+  }
+
+  private partsOf(args: readonly unknown[]): readonly unknown[] | undefined {
+    for (let at = 0; at < args.length; at++) {
+      if (typeof args[at] === 'object' && args[at] !== null)
+        return this.objectsByValue ? flatten(args) : undefined
+    }
+    return args
   }
 }
 
-/** A weak, quick hash, or -1 for arguments that `===` cannot compare as ids do, or that are large. */
-function hashOf(args: readonly unknown[]): number {
-  if (args.length >= ROW) return -1
+/** The arguments with each plain object's fields laid out in line. */
+function flatten(args: readonly unknown[]): unknown[] | undefined {
+  const parts: unknown[] = []
+  for (const arg of args) {
+    if (typeof arg !== 'object' || arg === null) {
+      parts.push(arg)
+      continue
+    }
+    if (Object.getPrototypeOf(arg) !== Object.prototype) return undefined
+    const names = Object.keys(arg)
+    if (names.length === 0 || names.length > MOST_PARTS / 2) return undefined
+    if (Object.getOwnPropertySymbols(arg).length > 0) return undefined
+    parts.push(OPEN)
+    for (const name of names) parts.push(name, (arg as Record<string, unknown>)[name])
+    parts.push(CLOSE)
+  }
+  return parts
+}
+
+/** A weak, quick hash, or -1 for parts that `===` does not compare as ids do, or that are large. */
+function hashOf(parts: readonly unknown[]): number {
+  if (parts.length > MOST_PARTS) return -1
   let hash = 0
-  for (let at = 0; at < args.length; at++) {
-    const arg = args[at]
-    let part = 0
-    if (typeof arg === 'string') part = arg.length > LONGEST_TEXT ? -1 : hashOfText(arg)
-    else if (typeof arg === 'number') part = Object.is(arg, -0) ? -1 : arg & 0x3fffffff
-    else if (arg === true) part = 1
-    else if (arg !== false && arg != null) part = -1
-    if (part < 0) return -1
-    hash = Math.imul(hash ^ part, 0x9e3779b1)
+  for (let at = 0; at < parts.length; at++) {
+    const part = parts[at]
+    let bits = 0
+    if (typeof part === 'string') bits = part.length > LONGEST_TEXT ? -1 : hashOfText(part)
+    else if (typeof part === 'number') bits = Object.is(part, -0) ? -1 : part & 0x3fffffff
+    else if (part === true) bits = 1
+    else if (part !== false && part != null && part !== OPEN && part !== CLOSE) bits = -1
+    if (bits < 0) return -1
+    hash = Math.imul(hash ^ bits, 0x9e3779b1)
     hash ^= hash >>> 15
   }
   return hash & 0x3fffffff
 }
 
-/** From the last characters, where ids differ most, and the first, where addresses do. */
+/** From the last six characters, where ids differ most, and the first four, where addresses do. */
 function hashOfText(text: string): number {
   const { length } = text
   let hash = length
