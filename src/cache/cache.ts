@@ -5,7 +5,7 @@ import type { Rule } from './delete/rule.js'
 import { Sweep } from './delete/sweep.js'
 import { type DeleteSource, HookQueue, type OnExpireContext } from './hooks.js'
 import type { Load } from './load/load.js'
-import { type Group, type RegisteredCache, registry, type Steps } from './registry.js'
+import { type Group, registry as importedRegistry, type RegisteredCache, type Steps } from './registry.js'
 import { report } from './report.js'
 import { defaultLimits, type Settings } from './settings.js'
 import { atOnce } from './slices.js'
@@ -16,10 +16,8 @@ import type { SharedAddress, SharedEntry } from './tier.js'
 import { COPIED, copy, WEAK } from './values.js'
 import type { WeakValue } from './weak-value.js'
 
-/** In `lastAccess`: the last call read no clock. */
-export const UNTIMED = -1
-/** In `lastAccess`: there has been no call. */
-export const NEVER = -2
+// A local constant, which the engine folds into the code of a hit. An imported name it loads at each use.
+const registry = importedRegistry
 
 /**
  * One cache: its entries, its running loads, and how entries are found and removed. `MemoryCache`, the
@@ -36,7 +34,8 @@ export class Cache<T> {
   /** Detached loads too. */
   loadsInFlight = 0
   sweeps: readonly Sweep<T>[] | undefined = undefined
-  lastAccess: number = NEVER
+  /** The time of the last lookup; NaN if there was none, or it read no clock. */
+  lastAccess: number = Number.NaN
   /** Where the registry has this cache, if it has. */
   group: Group | undefined = undefined
   registered: RegisteredCache | undefined = undefined
@@ -73,10 +72,7 @@ export class Cache<T> {
     if (slot === undefined) return 0
     const { tier } = registry
     // A function's cache reports its last access exactly; any other reads the clock only if it must.
-    if (store.expiry === undefined && tier === undefined && store.idsAreKeys) {
-      this.lastAccess = UNTIMED
-      return slot
-    }
+    if (store.expiry === undefined && tier === undefined && store.idsAreKeys) return slot
     const now = Date.now()
     this.lastAccess = now
     if (tier !== undefined && now >= tier.trustedUntil && this.dropIfCutOff()) return 0
@@ -98,17 +94,19 @@ export class Cache<T> {
   /** Counts a miss. `found` is what `find` gave. */
   miss(key: string, found: number): void {
     this.counters.misses++
-    if (found === 0) this.lastAccess = this.store.idsAreKeys ? UNTIMED : Date.now()
-    else this.expireIfSpent(-found, 'get')
+    if (found !== 0) this.expireIfSpent(-found, 'get')
+    else this.lastAccess = this.store.idsAreKeys ? Number.NaN : Date.now()
     this.hooks?.add('onMiss', { key, reason: found === 0 ? 'not_found' : 'expired' })
   }
 
   /** The value as a caller gets it. */
   read(slot: number): T {
     const { store } = this
-    const flags = store.flags[slot]
-    if (flags < COPIED) return store.values[slot] as T
-    return flags & COPIED ? this.copyOf(this.stored(slot)) : this.stored(slot)
+    return store.hasSpecialValues ? this.readSpecial(slot) : (store.values[slot] as T)
+  }
+
+  private readSpecial(slot: number): T {
+    return this.store.flags[slot] & COPIED ? this.copyOf(this.stored(slot)) : this.stored(slot)
   }
 
   /** A caller's own copy or, since a call must not fail for the lack of one, the value itself. */

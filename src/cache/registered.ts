@@ -1,4 +1,4 @@
-import { type Cache, NEVER, UNTIMED } from './cache.js'
+import type { Cache } from './cache.js'
 import type { Counters } from './counters.js'
 import type { Matcher } from './delete/matcher.js'
 import type { MemoryCache } from './memory-cache.js'
@@ -20,6 +20,8 @@ const PRUNE_PER_LOOK = 4096
 export class Registered<T> implements RegisteredCache {
   /** The serial of the last deletion that concerns this cache no more. */
   private seen = registry.serial
+  private lookups = 0
+  private lastAccess: number | null = null
 
   constructor(
     readonly cache: Cache<T>,
@@ -35,14 +37,20 @@ export class Registered<T> implements RegisteredCache {
     const now = Date.now()
     prune(cache, now, PRUNE_PER_LOOK)
     cache.hooks?.flush()
-    if (cache.lastAccess === UNTIMED) cache.lastAccess = now
+    // Where lookups read no clock, the counters tell that there has been one since the last look.
+    const lookups = cache.counters.hits + cache.counters.misses
+    const untimed =
+      Number.isNaN(cache.lastAccess) || (cache.store.expiry === undefined && cache.store.idsAreKeys)
+    if (!untimed) this.lastAccess = cache.lastAccess
+    else if (lookups !== this.lookups && lookups > 0) this.lastAccess = now
+    this.lookups = lookups
     return {
       size: cache.store.size,
       weight: cache.store.weight,
       maxSize: cache.maxSize,
       maxWeight: cache.settings.maxWeight,
       loadsInFlight: cache.loadsInFlight,
-      lastAccess: cache.lastAccess === NEVER ? null : cache.lastAccess,
+      lastAccess: this.lastAccess,
     }
   }
 

@@ -1,4 +1,5 @@
 import type { Matcher } from '../delete/matcher.js'
+import { PROMISED } from '../values.js'
 import { Adaptive } from './adaptive.js'
 import { extend, extendArray, NO_BYTES } from './columns.js'
 import { Expiry } from './expiry.js'
@@ -47,6 +48,8 @@ export class Store {
   keyIndex: KeyIndex | undefined = undefined
   backoffs: Map<number, Backoff> | undefined = undefined
   weight = 0
+  /** Whether any value has been stored that a read has to copy or unwrap. */
+  hasSpecialValues = false
   /** One past the highest slot ever used. */
   end = 1
   /** How many paused walks hold slot numbers. */
@@ -165,6 +168,7 @@ export class Store {
   private fill(slot: number, value: unknown, { flags, weight, tags }: Traits, deadline: number): void {
     this.values[slot] = value
     this.flags[slot] = flags
+    if (flags > PROMISED) this.hasSpecialValues = true
     if (deadline !== Infinity) {
       this.expiry ??= this.sized(new Expiry())
       this.expiry.add(slot, deadline)
