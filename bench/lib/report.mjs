@@ -33,7 +33,8 @@ export function printRow(samples) {
 
 /**
  * A target bounds a `figure` `of` one contender with `atMost` or `atLeast`: as a ratio of medians if it
- * names a contender to go `against`, and otherwise in the worst round. With no bound it is only shown.
+ * names a contender to go `against`, and otherwise in the worst round, or `byMedian`. With no bound it is
+ * only shown.
  */
 export function printTargets(measured) {
   const lines = measured.flatMap(({ row, samples }) =>
@@ -44,16 +45,17 @@ export function printTargets(measured) {
   printTable(['row', 'figure', 'of', 'against', 'ratio', 'target', ''], lines)
 }
 
-function judge({ figure, of, against, atMost, atLeast }, samples) {
+function judge({ figure, of, against, atMost, atLeast, byMedian }, samples) {
   const own = samples[of][figure]
   const isRatio = against !== undefined
   const worst = atLeast === undefined ? Math.max(...own) : Math.min(...own)
-  const value = isRatio ? median(own) / median(samples[against][figure]) : worst
+  const judged = isRatio || byMedian ? median(own) : worst
+  const value = isRatio ? judged / median(samples[against][figure]) : judged
   const bound = atMost === undefined ? `≥ ${atLeast}` : `≤ ${atMost}`
   const met = value <= (atMost ?? Infinity) && value >= (atLeast ?? -Infinity)
   return [
     figure,
-    `${of}: ${short(isRatio ? median(own) : worst)}`,
+    `${of}: ${short(judged)}`,
     isRatio ? `${against}: ${short(median(samples[against][figure]))}` : '',
     isRatio ? `${short(value)} ×` : '',
     ...((atMost ?? atLeast) === undefined ? ['', ''] : [bound, met ? 'met' : '**missed**']),

@@ -8,11 +8,13 @@ const atSize = (name, size) => async () => {
   const values = makeValues(size)
   // As long as the cache is large, or the reads would stay within a small part of it.
   const order = accessOrder(size, Math.max(size, 32_768))
-  // A cache that is thrown away has the code compiled, which would otherwise count as memory.
-  fill(newCache(10_000, TTL), keys, values.slice(0, 10_000))
+  // Many small caches, since the heap's own noise is as large as one.
+  const count = Math.ceil(500_000 / size)
   const before = await bytesInUse()
-  const cache = fill(newCache(size, TTL), keys, values)
-  const bytes = ((await bytesInUse()) - before) / size
+  const caches = Array.from({ length: count }, () => fill(newCache(size, TTL), keys, values))
+  const bytes = ((await bytesInUse()) - before) / (count * size)
+  const [cache] = caches.splice(0)
+  await bytesInUse()
   return {
     'get hit, ns': await timeReads(order, (i) => cache.get(keys[i])),
     'set that evicts, ns': await timeEvictingWrites(cache, keys, values[0]),

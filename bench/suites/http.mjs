@@ -1,72 +1,99 @@
+// A machine's speed drifts by more than the differences here. So the servers of a row run side by side and
+// take short turns, and a ratio is the median over the turns.
 import assert from 'node:assert/strict'
 import { fork } from 'node:child_process'
 import { once } from 'node:events'
 import { load } from '../lib/http-load.mjs'
+import { median } from '../lib/measure.mjs'
 
-const RATE = 'requests a second'
-const CPU = 'server CPU per request, µs'
-const BUSY = 'server busy, %'
+const TURNS = 24
+const TURN_MS = 150
+const BUSY = 'least busy server, %'
 
 const body = JSON.stringify(
   Array.from({ length: 16 }, (_, id) => ({ id, name: `Product ${id}`, price: 100 + id, inStock: true })),
 )
 
-const serve = (options) => async () => {
-  const script = new URL('../lib/http-server.mjs', import.meta.url)
-  const server = fork(script, [JSON.stringify({ ...options, body })])
-  const usage = async () => {
-    server.send('usage')
-    return (await once(server, 'message'))[0]
+class Server {
+  answered = 0
+  turns = []
+
+  constructor(name, options) {
+    Object.assign(this, { name, options })
+    this.child = fork(new URL('../lib/http-server.mjs', import.meta.url), [
+      JSON.stringify({ ...options, body }),
+    ])
+    this.port = once(this.child, 'message').then(([port]) => port)
   }
-  try {
-    const [port] = await once(server, 'message')
-    const warmUps = await load(port, '/products', body, 1000)
-    const before = await usage()
+
+  async usage() {
+    this.child.send('usage')
+    return (await once(this.child, 'message'))[0]
+  }
+
+  async takeTurn(duration) {
+    const port = await this.port
+    const before = await this.usage()
     const start = performance.now()
-    const ownStart = process.cpuUsage()
-    const answered = await load(port, '/products', body, 2000)
-    const seconds = (performance.now() - start) / 1000
-    const own = process.cpuUsage(ownStart)
-    const after = await usage()
-    assert.equal(after.handled, options.cached ? 1 : warmUps + answered)
-    return {
-      [RATE]: answered / seconds,
-      [CPU]: (after.cpu - before.cpu) / answered,
-      'load generator CPU per request, µs': (own.user + own.system) / answered,
-      [BUSY]: 100 * performance.eventLoopUtilization(after.loop, before.loop).utilization,
-    }
-  } finally {
-    server.kill()
+    const answered = await load(port, '/products', body, duration)
+    const rate = (1000 * answered) / (performance.now() - start)
+    const after = await this.usage()
+    this.answered += answered
+    assert.equal(after.handled, this.options.cached ? 1 : this.answered)
+    const busy = 100 * performance.eventLoopUtilization(after.loop, before.loop).utilization
+    return { rate, busy, cpu: (after.cpu - before.cpu) / answered }
   }
 }
 
-/** A server that is not busy waits for the load generator, and its rate then says nothing about it. */
-const targets = (of, against, atLeast) => [
-  { figure: RATE, of, against, atLeast },
-  { figure: CPU, of, against },
-  { figure: BUSY, of: against, atLeast: 90 },
-]
+/** Compares the first of the servers with each of the others. */
+const sideBySide = (all) => async () => {
+  const servers = Object.entries(all).map(([name, options]) => new Server(name, options))
+  try {
+    for (const server of servers) await server.takeTurn(1000)
+    for (let turn = 0; turn < TURNS; turn++) {
+      for (const server of turn % 2 ? servers.toReversed() : servers)
+        server.turns.push(await server.takeTurn(TURN_MS))
+    }
+  } finally {
+    for (const { child } of servers) child.kill()
+  }
+  const typical = ({ turns }, figure) => median(turns.map((turn) => turn[figure]))
+  const figures = { [BUSY]: Math.min(...servers.map((server) => typical(server, 'busy'))) }
+  for (const server of servers) {
+    figures[`${server.name}, requests a second`] = typical(server, 'rate')
+    figures[`${server.name}, CPU per request, µs`] = typical(server, 'cpu')
+    if (server === servers[0]) continue
+    figures[`rate ÷ ${server.name}`] = median(
+      servers[0].turns.map(({ rate }, at) => rate / server.turns[at].rate),
+    )
+  }
+  return figures
+}
 
-const headers = { 'x-cache': 'HIT', age: '0', etag: `"${'0'.repeat(27)}"` }
+const OF = 'side by side'
+const ratio = (against, atLeast) => ({ figure: `rate ÷ ${against}`, of: OF, atLeast, byMedian: true })
+/** A server that is not busy waits for the load generator, and its rate then says nothing about it. */
+const busy = { figure: BUSY, of: OF, atLeast: 90, byMedian: true }
+
+const headers = { 'x-cache': 'HIT', age: '0', etag: `W/"${'0'.repeat(27)}"` }
 
 export const rows = [
   {
     name: 'cached-route',
-    title: `a cached route, beside a bare one that sends the same ${body.length} bytes ready-made`,
+    title: `a cached route, beside bare ones that send the same ${body.length} bytes ready-made`,
     contenders: {
-      cached: serve({ plugin: true, cached: true }),
-      bare: serve({}),
-      'bare, with X-Cache, Age and ETag': serve({ headers }),
+      [OF]: sideBySide({
+        cached: { plugin: true, cached: true },
+        'same headers': { headers },
+        'body alone': {},
+      }),
     },
-    targets: [
-      ...targets('cached', 'bare', 0.9),
-      { figure: RATE, of: 'cached', against: 'bare, with X-Cache, Age and ETag' },
-    ],
+    targets: [ratio('same headers', 0.9), ratio('body alone', 0.9), busy],
   },
   {
     name: 'uncached-route',
     title: 'a route that is not cached',
-    contenders: { 'with the plugin': serve({ plugin: true }), without: serve({}) },
-    targets: targets('with the plugin', 'without', 0.98),
+    contenders: { [OF]: sideBySide({ 'with the plugin': { plugin: true }, without: {} }) },
+    targets: [ratio('without', 0.98), busy],
   },
 ]
