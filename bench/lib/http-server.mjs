@@ -20,6 +20,13 @@ if (plugin) {
 app.get('/products', cached ? { config: { cache: '1h' } } : {}, handler)
 await app.listen({ host: '127.0.0.1', port: 0 })
 
+// A full collection can leave `process.nextTick` a good deal slower for the rest of the process. Whether one
+// happens during start-up is luck, so every server gets a few.
+for (let pass = 0; pass < 4; pass++) {
+  await new Promise((resolve) => process.nextTick(setImmediate, resolve))
+  globalThis.gc()
+}
+
 process.on('disconnect', () => process.exit(0))
 process.on('message', () => {
   const { user, system } = process.cpuUsage()
