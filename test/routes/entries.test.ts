@@ -199,3 +199,9 @@ describe('memory', () => {
     expect(logged).toMatchObject([{ level: 'warn', message: expect.stringContaining('maxWeight') }])
   })
 })
+
+it('a delete reaches a URL whatever the case of its escapes', async () => {
+  const route = addRoute(newApp())
+  for (const url of ['/?q=%C3%A9%2F', '/?q=%c3%a9%2f']) await route.get({}, url)
+  expect(await invalidate({ key: `GET:/?q=${encodeURIComponent('é/')}` })).toEqual({ deleted: 2 })
+})

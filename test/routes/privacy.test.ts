@@ -69,6 +69,58 @@ describe.each(['authorization', 'cookie'])('a request with %s', (name) => {
   })
 })
 
+describe('a request whose user is known by another header', () => {
+  const signIn = async (request) => void Object.assign(request, { user: request.headers['x-api-key'] })
+  const greet = (request) => `${request.user ?? request.raw.user}`
+  async function answers(route) {
+    const all = []
+    for (const key of ['a', 'b', 'a']) all.push(await route.get({ 'x-api-key': key }))
+    return [...all, await route.get(), await route.get()].map(seen)
+  }
+
+  it.each([
+    ['request.user', signIn],
+    ['request.raw.user', (request) => signIn(request.raw)],
+  ])('bypasses the cache when a hook sets %s', async (_what, preHandler) => {
+    const route = addRoute(newApp(), {}, greet, { preHandler })
+    expect(await answers(route)).toEqual([
+      'BYPASS a',
+      'BYPASS b',
+      'BYPASS a',
+      'MISS undefined',
+      'HIT undefined',
+    ])
+  })
+
+  it.each([
+    ['no key', {}],
+    ['a key that is asked too early', { key: (request) => request.user }],
+  ])('is not stored when the handler sets request.user, with %s', async (_what, cache) => {
+    const route = addRoute(newApp(), cache, (request) => signIn(request).then(() => greet(request)))
+    expect(await answers(route)).toEqual(['MISS a', 'MISS b', 'MISS a', 'MISS undefined', 'HIT undefined'])
+  })
+
+  it.each([
+    ['a key', { key: (request) => request.user }, ['MISS a', 'MISS b', 'HIT a']],
+    ['public', { public: true }, ['MISS a', 'HIT a', 'HIT a']],
+  ])('is cached with %s', async (_what, cache, expected) => {
+    const route = addRoute(newApp(), cache, greet, { preHandler: signIn })
+    expect((await answers(route)).slice(0, 3)).toEqual(expected)
+  })
+})
+
+it('a header named in Vary tells users apart even when a hook has removed it', async () => {
+  const app = newApp().addHook('onRequest', async (request) => {
+    request.account = request.headers['x-api-key']
+    delete request.headers['x-api-key']
+  })
+  addRoute(app, {}, (request, reply) => reply.header('vary', 'X-Api-Key').send(`${request.account}`))
+  const get = await listen(app)
+  const answers = [await get({ 'X-Api-Key': 'a' }), await get({ 'X-Api-Key': 'b' }), await get()]
+  expect(answers.map(seen)).toEqual(['MISS a', 'MISS b', 'MISS undefined'])
+  expect(seen(await get({ 'x-api-key': 'b' }))).toBe('HIT b')
+})
+
 it.each([
   ['throws', (request) => request.user.id],
   ['gives an object', () => ({})],
@@ -124,7 +176,7 @@ describe('a response for one client', () => {
     )
     const cacheIf = ({ body }) => !body.startsWith('refused')
     const route = addRoute(app, { cacheIf }, async (request, reply) => {
-      await until(() => route.stats().joined === 2)
+      await until(() => route.stats().joined >= 2)
       return answer(reply, `for ${request.headers.user}`)
     })
     const get = await listen(app)

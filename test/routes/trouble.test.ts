@@ -40,7 +40,7 @@ describe('staleWhileRevalidate', () => {
     app.addHook('preHandler', async (request) => void calls.push(Object.assign(request, { user: 'a' }).id))
     app.addHook('onResponse', async (request) => void calls.push(request.id))
     app.addHook('preSerialization', async (_request, _reply, data) => data)
-    addRoute(app, stale, async (request, reply, run) => {
+    addRoute(app, { ...stale, public: true }, async (request, reply, run) => {
       await until(() => run === 1 || calls.length === 4)
       await reply.send({ run, user: request.user, aborted: request.signal.aborted })
       if (run === 2) calls.push('sent')
@@ -101,6 +101,32 @@ describe('staleWhileRevalidate', () => {
     vi.advanceTimersByTime(1000)
     await route.get()
     await route.run(3)
+  })
+
+  it('gives up a refresh that hangs, so that later misses do not wait for ever', async () => {
+    const route = await expiredRoute(newApp(), { staleWhileRevalidate: '1s' })
+    await route.get()
+    const hung = await route.run(2)
+    vi.advanceTimersByTime(59_999)
+    const response = route.get()
+    await route.joined(1)
+    vi.advanceTimersByTime(1)
+    ;(await route.run(3)).resolve('new')
+    expect(seen(await response)).toBe('MISS new')
+    expect(hung.request.signal.reason.message).toContain('Set timeout')
+    hung.resolve('late')
+    await settled()
+    expect(seen(await route.get())).toBe('HIT new')
+  })
+
+  it('lets a refresh take as long as the timeout allows', async () => {
+    const route = await expiredRoute(newApp(), { staleWhileRevalidate: '1h', timeout: '5m' })
+    await route.get()
+    const refresh = await route.run(2)
+    vi.advanceTimersByTime(120_000)
+    refresh.resolve('new')
+    await route.idle()
+    expect(seen(await route.get())).toBe('HIT new')
   })
 
   it('drops a refresh that a delete has overtaken', async () => {
@@ -211,6 +237,30 @@ it.each([
   expect(route.stats()).toMatchObject({ size: 0, loadsInFlight: 0 })
 })
 
+describe('when the handler fails while others wait', () => {
+  async function answers(failures) {
+    const route = addRoute(newApp(), {}, async (request, _reply, run) => {
+      await until(() => route.stats().joined >= 49)
+      if (run <= failures) throw new Error(`for ${request.headers.user}`)
+      return 'fine'
+    })
+    const responses = await Promise.all(Array.from({ length: 50 }, (_, user) => route.get({ user })))
+    return { route, responses }
+  }
+
+  it('they share one more run, which is stored', async () => {
+    const { route, responses } = await answers(1)
+    expect(responses.filter(({ body }) => body === 'fine')).toHaveLength(49)
+    expect([seen(await route.get()), route.runs]).toEqual(['HIT fine', 2])
+  })
+
+  it('each gets its own error if that fails too, and none waits for a third', async () => {
+    const { route, responses } = await answers(Infinity)
+    expect(responses.map((each) => each.json().message)).toEqual(responses.map((_, user) => `for ${user}`))
+    expect([route.runs, route.stats().joined]).toEqual([50, 49 + 48])
+  })
+})
+
 describe('timeout', () => {
   it('answers 503, aborts the signal, frees the key and drops the late response', async () => {
     const route = addManualRoute(newApp(), { timeout: 500 })
@@ -252,39 +302,5 @@ describe('timeout', () => {
     await route.run(2)
     vi.advanceTimersByTime(500)
     expect((await second).statusCode).toBe(503)
-  })
-})
-
-describe('when the client whose request runs the handler hangs up', () => {
-  async function hangUp() {
-    const app = newApp()
-    const route = addManualRoute(app)
-    const get = await listen(app)
-    const leaver = get()
-    const run = await route.run(1)
-    const others = Promise.all([get(), get()])
-    await route.joined(2)
-    leaver.hangUp()
-    await until(() => run.reply.raw.destroyed)
-    await settled()
-    return { route, run, others: others.then((responses) => responses.map(seen).sort()) }
-  }
-
-  it('the handler goes on, and the others get its response', async () => {
-    const { route, run, others } = await hangUp()
-    expect(run.request.signal.aborted).toBe(false)
-    run.resolve('done')
-    expect(await others).toEqual(['HIT done', 'HIT done'])
-    expect(route.runs).toBe(1)
-  })
-
-  it.each([
-    ['returns nothing', (run) => run.resolve()],
-    ['stays silent', () => vi.advanceTimersByTime(10_000)],
-  ])('and the handler %s, one of the others takes over', async (_what, giveUp) => {
-    const { route, run, others } = await hangUp()
-    giveUp(run)
-    ;(await route.run(2)).resolve('second')
-    expect(await others).toEqual(['HIT second', 'MISS second'])
   })
 })

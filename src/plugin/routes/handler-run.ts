@@ -18,6 +18,8 @@ export type Outcome = StoredResponse | typeof PRIVATE | typeof ABSENT
 
 /** A handler may give up in silence when its client leaves. Others wait this long to see if it has. */
 const PATIENCE_MS = 10_000
+/** With no `timeout`, a refresh that hangs has no client to leave it, and later misses would join it for ever. */
+const LONGEST_REFRESH_MS = 60_000
 
 /** The methods through which a handler that is too late could disturb the answer given in its place. */
 const MUTATORS = [
@@ -87,6 +89,9 @@ export class HandlerRun {
     }
     this.watchReply()
     this.watchClient(timeout)
+    if (this.behind !== undefined && this.cache.settings.timeout === Infinity) {
+      this.patience = setTimeout(() => this.abandonRefresh(), LONGEST_REFRESH_MS).unref()
+    }
     const failed = (error: unknown): void => {
       if (this.sending || reply.sent) reply.log.error({ err: error }, 'The handler failed after its reply')
       else sendThrown(reply, error)
@@ -170,8 +175,16 @@ export class HandlerRun {
       if (this.settled) controller.abort()
       else this.patience = setTimeout(() => this.settle(ABSENT), PATIENCE_MS).unref()
     }
-    if (reply.raw.destroyed) onClose()
+    if (hasLeft(reply)) onClose()
     else reply.raw.once('close', onClose)
+  }
+
+  private abandonRefresh(): void {
+    const error = new Error(
+      `${this.cache.label}: a refresh gave no response in ${LONGEST_REFRESH_MS} ms. Set timeout for another limit.`,
+    )
+    this.reject(error)
+    this.controller.abort(error)
   }
 
   private beforeHooks(payload: unknown, next: Next): void {
@@ -238,6 +251,11 @@ export class HandlerRun {
     this.resolve(outcome)
     if (this.closed) this.controller.abort()
   }
+}
+
+/** Whether the client has hung up. An HTTP/2 response shows that only on its stream. */
+export function hasLeft({ raw }: FastifyReply): boolean {
+  return ((raw as { stream?: { destroyed: boolean } }).stream ?? raw).destroyed
 }
 
 /** Calls `listener` ahead of each call of the method, on this one object. */

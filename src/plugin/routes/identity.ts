@@ -20,25 +20,35 @@ export function idOf(method: string, request: FastifyRequest, user: string): str
   )
 }
 
-/** The readable key. Other spellings of a URL read alike, so that a delete reaches them too. */
+/** The readable key. Equivalent spellings of a URL read alike, so that a delete reaches them too. */
 export function readableKey(keyStart: string, url: string): string {
-  const plain = url.replace(/^https?:\/\/[^/?]*/i, '').replace(/%[2-7][\da-f]/gi, (escaped) => {
-    const character = decodeURIComponent(escaped)
-    return /[\w.~-]/.test(character) ? character : escaped
+  const plain = url.replace(/^https?:\/\/[^/?]*/i, '').replace(/%[\da-f]{2}/gi, (escaped) => {
+    const character = String.fromCharCode(Number.parseInt(escaped.slice(1), 16))
+    return /[\w.~-]/.test(character) ? character : escaped.toUpperCase()
   })
   return shorten(keyStart + sortQuery(plain))
 }
 
-/** Whether the request has `Authorization` or `Cookie`, or had before a hook or a schema removed it. */
+/** Whether `request.user` is set, as authentication plugins and middleware do, whatever they went by. */
+export function hasUser(request: FastifyRequest): boolean {
+  return Boolean((request as { user?: unknown }).user || (request.raw as { user?: unknown }).user)
+}
+
 export function hasCredentials(request: FastifyRequest): boolean {
-  const { headers } = request
-  if (headers.authorization !== undefined || headers.cookie !== undefined) return true
+  return headerOf(request, 'authorization') !== undefined || headerOf(request, 'cookie') !== undefined
+}
+
+/** A request header by its lower-case name: as it is now or, if a hook or a schema removed it, as it was sent. */
+export function headerOf(request: FastifyRequest, name: string): string | string[] | undefined {
+  const value = request.headers[name]
+  if (value !== undefined) return value
   const { rawHeaders = [] } = request.raw
+  let sent: string | undefined
   for (let at = 0; at < rawHeaders.length; at += 2) {
-    const name = rawHeaders[at]
-    if ((name.length === 6 || name.length === 13) && /^(cookie|authorization)$/i.test(name)) return true
+    if (rawHeaders[at].length !== name.length || rawHeaders[at].toLowerCase() !== name) continue
+    sent = sent === undefined ? rawHeaders[at + 1] : `${sent}, ${rawHeaders[at + 1]}`
   }
-  return false
+  return sent
 }
 
 /** Orders parameters by name. Those of one name keep their order, as does a query with a doubtful name. */

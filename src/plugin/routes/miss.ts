@@ -1,10 +1,10 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { CacheTimeoutError } from '../../cache/errors.js'
 import { answerMiss, loadAlone } from '../../cache/load/answer.js'
-import type { LoadRequest } from '../../cache/load/request.js'
+import { ABSENT, type LoadRequest } from '../../cache/load/request.js'
 import type { LoadContext } from '../../cache/options.js'
-import { type Handler, HandlerRun, PRIVATE } from './handler-run.js'
-import { readableKey } from './identity.js'
+import { type Handler, HandlerRun, hasLeft, PRIVATE } from './handler-run.js'
+import { hasUser, readableKey } from './identity.js'
 import { replyWithoutClient } from './internals.js'
 import { replay, type StoredResponse } from './response.js'
 import type { RouteCache } from './route-cache.js'
@@ -13,6 +13,7 @@ import { otherVariant } from './vary.js'
 /** One request that found no fresh response. It is the core's `LoadRequest`, and sends what comes of it. */
 export class Miss implements LoadRequest<StoredResponse> {
   readonly async = true
+  readonly takesAbsent = true
   readonly key: string
   readonly terms: LoadRequest<StoredResponse>['terms']
   /** The run of the handler that has this request's reply. */
@@ -20,12 +21,16 @@ export class Miss implements LoadRequest<StoredResponse> {
   /** The reply for a background refresh. */
   private background: FastifyReply | undefined = undefined
   private stale = false
+  /** Whether a run that this request waited for has failed. */
+  private letDown = false
 
   constructor(
     private readonly route: RouteCache,
     private readonly handler: Handler,
     private readonly request: FastifyRequest,
     private readonly reply: FastifyReply,
+    /** Whose entry it is: the empty text for everyone's. */
+    private readonly user: string,
     readonly id: string,
   ) {
     this.key = readableKey(route.keyStart, request.url)
@@ -34,19 +39,21 @@ export class Miss implements LoadRequest<StoredResponse> {
 
   /** Answers the request. `found` is what `cache.find` has just given for the id. */
   async answer(found: number): Promise<void> {
+    const { cache } = this.route
     let response: StoredResponse
     try {
-      response = await answerMiss(this.route.cache, this, found)
+      response = found > 0 ? cache.hit(found) : await answerMiss(cache, this, found)
     } catch (error) {
       return this.fail(error)
     }
     const { own, request, reply } = this
     if (reply.sent || (own !== undefined && (own.answering || !this.stale))) return
+    if ((response as unknown) === ABSENT) return this.tryAgain(false)
     const next = otherVariant(this.id, response, request)
     if (next === undefined) {
       replay(request, own?.replace() ?? reply, response, this.stale ? 'STALE' : 'HIT', Date.now())
-    } else if (own === undefined) this.route.answer(this.handler, request, reply, next)
-    else await this.fail(new CacheTimeoutError(this.route.cache.label, this.route.cache.settings.timeout))
+    } else if (own === undefined) this.route.answer(this.handler, request, reply, this.user, next)
+    else await this.fail(new CacheTimeoutError(cache.label, cache.settings.timeout))
   }
 
   run({ signal }: LoadContext): Promise<StoredResponse> {
@@ -65,6 +72,9 @@ export class Miss implements LoadRequest<StoredResponse> {
   isPrivate(response: StoredResponse | typeof PRIVATE): boolean {
     if (response === PRIVATE) return true
     const { cache, settings } = this.route
+    // The handler itself may be what finds out who is asking.
+    const { request } = this.background ?? this.reply
+    if (this.user === '' && !settings.public && hasUser(request)) return true
     const { maxWeight } = cache.settings
     if (response.bytes > maxWeight) {
       cache.warnOnce(
@@ -94,12 +104,24 @@ export class Miss implements LoadRequest<StoredResponse> {
     else if (own !== undefined || error instanceof CacheTimeoutError) {
       ;(own?.replace() ?? reply).code(503).header('x-cache', 'MISS').send(error)
     } else {
-      // The error response of another request may hold what is meant for that client alone.
-      try {
-        await loadAlone(this.route.cache, this)
-      } catch (again) {
-        await this.fail(again)
-      }
+      // The error response of another request may hold what is meant for that client alone. Those who
+      // waited share one more run, so that a single failure does not send them all to the source at once.
+      const alone = this.letDown
+      this.letDown = true
+      await this.tryAgain(alone)
+    }
+  }
+
+  /** Goes on after a run that gave this request nothing. */
+  private async tryAgain(alone: boolean): Promise<void> {
+    const { reply, route, id } = this
+    // A handler may say nothing to a client that has left, and would hold up those who still wait.
+    if (hasLeft(reply)) return void reply.code(503).send()
+    if (!alone) return this.answer(route.cache.find(id))
+    try {
+      await loadAlone(route.cache, this)
+    } catch (error) {
+      await this.fail(error)
     }
   }
 }

@@ -24,10 +24,10 @@ export type RouteCacheOptions = Pick<
   cacheIf?: (response: CachedResponse, request: FastifyRequest) => boolean
   /**
    * Who is asking. Each result has its own entry for each URL, and a request that gets one is cached even
-   * with `Authorization` or `Cookie`, so it must tell apart all users whose responses differ.
+   * with `Authorization`, `Cookie` or `request.user`, so it must tell apart all users whose responses differ.
    */
   key?: (request: FastifyRequest) => string | number | bigint | null | undefined
-  /** The response is the same for all, even for requests with `Authorization` or `Cookie`. Default `false`. */
+  /** The response is the same for all, even with `Authorization`, `Cookie` or `request.user`. Default `false`. */
   public?: boolean
   /** The most responses. Default 0: only `maxWeight` limits them. */
   maxSize?: number

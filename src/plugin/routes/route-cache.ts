@@ -4,7 +4,7 @@ import { badOption } from '../../cache/errors.js'
 import { faceOf } from '../../cache/memory-cache.js'
 import { enrol } from '../../cache/registered.js'
 import type { Handler } from './handler-run.js'
-import { hasCredentials, idOf, readableKey } from './identity.js'
+import { hasCredentials, hasUser, idOf, readableKey } from './identity.js'
 import { isSupported } from './internals.js'
 import { Miss } from './miss.js'
 import { type RouteSettings, toRouteSettings } from './options.js'
@@ -43,20 +43,21 @@ export class RouteCache {
     if (user === undefined) return handler.call(request.server, request, reply.header('x-cache', 'BYPASS'))
     // HEAD may use GET's entry but never fills it, as a handler may leave out the body for HEAD.
     if (method === this.method || !this.hitOfGet(request, reply, user)) {
-      this.answer(handler, request, reply, idOf(method, request, user))
+      this.answer(handler, request, reply, user, idOf(method, request, user))
     }
     // Returning the reply tells Fastify, and any async wrapper of the handler, to wait for it.
     return reply.sent ? undefined : reply
   }
 
   /** Answers from the entry at `id`, or from that of the request's variant. A hit is synchronous. */
-  answer(handler: Handler, request: FastifyRequest, reply: FastifyReply, id: string): void {
+  answer(handler: Handler, request: FastifyRequest, reply: FastifyReply, user: string, id: string): void {
     const { cache } = this
     const found = cache.find(id)
     const next = this.nextId(id, found, request)
-    if (next !== undefined) this.answer(handler, request, reply, next)
+    if (next !== undefined) this.answer(handler, request, reply, user, next)
     else if (found > 0) replay(request, reply, cache.hit(found), 'HIT', cache.lastAccess)
-    else new Miss(this, handler, request, reply, id).answer(found).catch((error) => void reply.send(error))
+    else
+      new Miss(this, handler, request, reply, user, id).answer(found).catch((error) => void reply.send(error))
   }
 
   private hitOfGet(request: FastifyRequest, reply: FastifyReply, user: string): boolean {
@@ -92,7 +93,9 @@ export class RouteCache {
     const { settings, cache } = this
     try {
       const user: unknown = settings.key?.(request)
-      if (user == null || user === '') return settings.public || !hasCredentials(request) ? '' : undefined
+      if (user == null || user === '') {
+        return settings.public || !(hasCredentials(request) || hasUser(request)) ? '' : undefined
+      }
       if (typeof user === 'string') return `'${user}`
       if (typeof user === 'bigint' || Number.isFinite(user)) return `#${user}`
       if (user instanceof Promise) user.catch(() => undefined)

@@ -4,6 +4,7 @@
 import { createHash } from 'node:crypto'
 import type { FastifyRequest } from 'fastify'
 import { shorten } from '../../cache/long-key.js'
+import { headerOf } from './identity.js'
 
 /** What a response depends on beside its URL. */
 export interface Varying {
@@ -23,8 +24,7 @@ export function itemsOf(header: unknown): string[] {
 
 export function variantOf(vary: readonly string[], request: FastifyRequest): string {
   if (vary.length === 0) return ''
-  const { headers } = request
-  const variant = JSON.stringify(vary.map((name) => [name, headers[name]]))
+  const variant = JSON.stringify(vary.map((name) => [name, headerOf(request, name)]))
   // Hooks and the tier see the variant, and must not learn credentials from it.
   const secret = vary.includes('authorization') || vary.includes('cookie')
   return secret ? createHash('sha256').update(variant).digest('base64url') : variant
