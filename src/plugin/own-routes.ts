@@ -63,10 +63,13 @@ export async function addOwnRoutes(
     add(scope)
   }, options as RegisterOptions)
 
-  app.addHook('onRoute', (route) => {
-    const method = methodsOf(route).find((each) => taken.has(`${each} ${route.url}`))
-    if (method !== undefined) throw clash(`${method} ${route.url}`)
-  })
+  // The scopes around the plugin's own share its router. Each is the prototype of the one within it.
+  for (let outer = app; outer?.addHook !== undefined; outer = Object.getPrototypeOf(outer)) {
+    outer.addHook('onRoute', (route) => {
+      const method = methodsOf(route).find((each) => taken.has(`${each} ${route.url}`))
+      if (method !== undefined) throw clash(`${method} ${route.url}`)
+    })
+  }
 }
 
 /** The methods on which a route can clash. Fastify settles HEAD, and routes with constraints, by itself. */

@@ -63,6 +63,12 @@ describe('an app that has a route of the same path', () => {
     await expect(app.ready()).rejects.toThrow(/metrics\.path/)
   })
 
+  it('is told the option when it declares it outside the scope that has the plugin', async () => {
+    const { app } = newApp()
+    await app.register(async (outer) => outer.register(async (inner) => inner.register(memoPlugin)))
+    expect(() => app.get('/metrics', async () => 'mine')).toThrow(/metrics\.path/)
+  })
+
   it('keeps it when the method or a constraint differs', async () => {
     const { app } = await startApp()
     app.post('/metrics', async () => 'posted')

@@ -26,6 +26,12 @@ describe('GET /_cache', () => {
       { level: 40, ip: '127.0.0.1', url: '/_cache', msg: expect.stringMatching(/token is wrong/) },
     ])
   })
+
+  it('logs its requests when logLevel asks for them', async () => {
+    const { app, lines } = await startApp({ logLevel: 'info' })
+    await app.inject('/_cache')
+    expect(lines).toContainEqual(expect.objectContaining({ msg: 'incoming request' }))
+  })
 })
 
 describe('GET /_cache/keys', () => {

@@ -34,6 +34,14 @@ describe.each([
   })
 })
 
+it("the routes leave security to the app's document, so its Bearer scheme covers them", async () => {
+  const security = [{ token: [] }]
+  const components = { securitySchemes: { token: { type: 'http', scheme: 'bearer' } } }
+  const { app, paths } = await documented({ openapi: { components, security } })
+  expect(app.swagger()).toMatchObject({ components, security })
+  expect(paths['/ops/_cache'].delete).not.toHaveProperty('security')
+})
+
 it('the answers fit the schemas that describe them', async () => {
   const { app, paths } = await documented({ openapi: {} })
   newCache(['k'], { ttl: 0 })
