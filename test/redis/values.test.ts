@@ -34,6 +34,9 @@ const notWhole = {
   negativeZero: { change: -0 },
   sparse: Array(2),
   arrayWithField: Object.assign([1], { total: 1 }),
+  sparseOfObjects: Object.assign(Array(2), [{}]),
+  mapWithField: Object.assign(new Map(), { total: 1 }),
+  inSet: new Set([{ change: -0 }]),
   protoKey: JSON.parse('{"__proto__":{"admin":true}}'),
   nullPrototype: Object.create(null),
   loneSurrogate: 'a\ud800',
@@ -51,6 +54,20 @@ describe.skipIf(noRedis)('a value on its way through Redis', () => {
       else expect(found, key).toStrictEqual(value)
     }
     expect(a.logged).toEqual([])
+  })
+
+  it('may be a web of objects that refer to each other', async () => {
+    const a = await join(await startRedis())
+    const users = Array.from({ length: 60 }, (_, id) => ({ id, friends: [] }))
+    // There are too many paths through it to follow each. Failing the read ends such a try.
+    let reads = 0
+    for (const user of users) {
+      const friends = [1, 2, 5].map((step) => users[(user.id + step) % users.length])
+      Object.defineProperty(user, 'friends', { get: () => (++reads < 1000 ? friends : expect.fail()) })
+    }
+    await a.share('web', users)
+    const found = (await a.find('web')).value
+    expect(found[59].friends.map((friend) => found.indexOf(friend))).toEqual([0, 1, 4])
   })
 
   it('stays local, with one warning that names serialize, if it would not', async () => {

@@ -1,6 +1,6 @@
-import { isDeepStrictEqual } from 'node:util'
 import { Packr } from 'msgpackr'
 import type { Serializer } from '../options.js'
+import { isCopy } from './is-copy.js'
 
 /** A value as bytes. */
 export interface Payload {
@@ -44,7 +44,7 @@ export function deserialize(
 function packWhole(value: unknown): Uint8Array | undefined {
   try {
     const bytes = packr.pack(value)
-    return isDeepStrictEqual(packr.unpack(bytes), value) ? bytes : undefined
+    return isCopy(value, packr.unpack(bytes)) ? bytes : undefined
   } catch {
     return undefined
   }
