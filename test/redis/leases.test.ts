@@ -3,6 +3,7 @@ import { LEASE_MS } from '../../src/redis/values/shelf.js'
 import { deferred, manualLoader } from '../support/by-hand.js'
 import { addressOf, attach, join, sharedCache } from './support/members.js'
 import { eventually, noRedis, startRedis } from './support/redis.js'
+import { startWire } from './support/wire.js'
 
 /** Claims a key, and resolves once the claim is waiting for another's load. */
 async function waitBehind(member, key) {
@@ -62,6 +63,20 @@ describe.skipIf(noRedis)('the lease on a load', () => {
     await Promise.all([b.begin('1'), b.share('2', 'quick')])
     for (const end of slow) end('slow')
     expect([(await a.find('1')).value, (await a.find('2')).value]).toEqual(['slow', 'quick'])
+  })
+
+  it('is honoured with a value when Redis grants it too late for the miss', async () => {
+    const redis = await startRedis()
+    const wire = await startWire(redis)
+    const [a, b] = [await join(wire, { timeout: 20 }), await join(redis)]
+    const keys = ['1', '2', '3', '4']
+    wire.deafen()
+    const ends = await Promise.all(keys.map((key) => a.begin(key)))
+    wire.mend()
+    await eventually(async () => expect(await redis.leases()).toHaveLength(keys.length))
+    const found = Promise.all(keys.map((key) => b.find(key)))
+    for (const end of ends) end('late')
+    expect((await found).map((entry) => entry?.value)).toEqual(keys.map(() => 'late'))
   })
 
   it('is not waited for a third time when loads leave no value', async () => {

@@ -145,7 +145,8 @@ export class RedisClaim implements Claim {
     this.state = 'loading'
     this.stopTimer?.()
     context.counts.misses++
-    if (follower.isCurrent && shelf.isAnswering) this.mark = context.ledger.mark()
+    // Also when Redis is slow: it may yet grant the lease, and then others wait for this value.
+    if (follower.isCurrent && shelf.connection.isUp) this.mark = context.ledger.mark()
     if (this.mayHoldLease) this.keepLease()
     this.resolve(undefined)
   }
