@@ -32,7 +32,7 @@ export interface RedisTierOptions {
   leaseTimeout?: Duration | undefined
   /** How long the fleet counts a silent process as pending. Default 60 seconds; at least 1 second. */
   forgetAfter?: Duration | undefined
-  /** The oldest value that a process serves while it is off the roster. Default 5 seconds; 0 for none. */
+  /** The oldest value that a process serves while off the roster. Default 5 seconds; 0 caches nothing then. */
   disconnectedTtl?: Duration | undefined
   /** How many deletes and sets the log keeps. A value older than all of them is a miss. Default 20,000. */
   maxRules?: number | undefined
@@ -102,10 +102,14 @@ export function toTierSettings(options: RedisTierOptions): TierSettings {
 
 /** No message here shows what was given, as it may hold a password. */
 function toServer({ url, client }: RedisTierOptions): string | RedisClient {
-  if ((url == null) === (client == null)) {
-    throw new CacheConfigError(`${OWNER}: give either url or client, got ${url == null ? 'neither' : 'both'}`)
+  if (url == null && client == null) {
+    throw new CacheConfigError(
+      `${OWNER}: give either url or client, got neither. If the URL comes from the environment, check that ` +
+        'it is set. To run without Redis, attach no tier.',
+    )
   }
   if (client != null) {
+    if (url != null) throw new CacheConfigError(`${OWNER}: give either url or client, got both`)
     if (typeof client.duplicate === 'function' && typeof client.isCluster === 'boolean') return client
     throw new CacheConfigError(`${OWNER}: client must be a Redis or Cluster of ioredis 5 or 6`)
   }

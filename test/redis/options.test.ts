@@ -9,6 +9,7 @@ it.each([
   [undefined, /options must be an object/],
   [url, /as an option/],
   [{}, /either url or client, got neither/],
+  [{ url: undefined }, /check that it is set. To run without Redis, attach no tier/],
   [{ url, client: {} }, /got both/],
   [{ client: url }, /client must be a Redis or Cluster of ioredis/],
   [{ url: '' }, /url must look like/],

@@ -6,10 +6,10 @@ import { eventually, noRedis, startRedis } from './support/redis.js'
 import { startWire } from './support/wire.js'
 
 /** Two members, of which `a` is behind a wire that can break. */
-async function startPair(options) {
+async function startPair(options, optionsOfB = options) {
   const redis = await startRedis()
   const wire = await startWire(redis)
-  const [a, b] = [await join(wire, options), await join(redis, options)]
+  const [a, b] = [await join(wire, options), await join(redis, optionsOfB)]
   await together(a, b)
   const cut = () => {
     wire.cut()
@@ -40,8 +40,8 @@ describe.skipIf(noRedis)('without Redis', () => {
   })
 
   it('asks Redis again once it answers', async () => {
-    const { redis, a, b } = await startPair({ timeout: 200 })
-    await eventually(() => b.share('k', 'shared'))
+    const { redis, a, b } = await startPair({ timeout: 200 }, {})
+    await b.share('k', 'shared')
     redis.freeze()
     await Promise.all(['1', '2', '3'].map((key) => a.find(key)))
     expect(a.tier.status().connected).toBe(false)
@@ -50,8 +50,8 @@ describe.skipIf(noRedis)('without Redis', () => {
   })
 
   it('does not blame Redis for its own blocked event loop', async () => {
-    const { a, b } = await startPair({ timeout: 200 })
-    await eventually(() => b.share('k', 'shared'))
+    const { a, b } = await startPair({}, { timeout: 200 })
+    await a.share('k', 'shared')
     await settled()
     const { errors } = b.tier.status()
     const found = b.find('k')
@@ -130,6 +130,16 @@ describe.skipIf(noRedis)('a process that is cut off', () => {
     expect(cache.get('k')).toBe('meanwhile')
     vi.setSystemTime(Date.now() + 5000)
     expect(cache.get('k')).toBeUndefined()
+  })
+
+  it('serves no entry and joins no load while untrusted, with a disconnectedTtl of 0', async () => {
+    const redis = await startRedis()
+    await redis.kill()
+    await attach(redis, { disconnectedTtl: 0 })
+    let loads = 0
+    const cache = new MemoryCache({ name: uniqueName() })
+    const get = () => cache.getOrSet('k', async () => ++loads)
+    expect([...(await Promise.all([get(), get()])), await get()]).toEqual([1, 2, 3])
   })
 
   it('drops its own memory alone when it has missed more rules than the log keeps', async () => {
