@@ -1,7 +1,7 @@
 import type { Steps } from './registry.js'
 
 /** How long work may run before the event loop gets a turn. Well under 20 ms, to leave room for GC. */
-const SLICE_MS = 3
+const SLICE_MS = 2
 
 // Taken at import, so that a test's fake timers do not stall a large delete.
 const nextTurn: (run: () => void) => unknown = globalThis.setImmediate ?? globalThis.setTimeout

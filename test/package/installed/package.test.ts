@@ -75,9 +75,9 @@ describe.each([
     await run(['npm', 'install', '--prefer-offline', spec(), ...tools], { cwd })
   })
 
-  test('it holds the builds and the monitoring files, and nothing of the workshop', () => {
+  test('it holds the builds, the manual and the monitoring files, and nothing of the workshop', () => {
     const held = readdirSync(installed).filter((name) => name !== 'node_modules')
-    expect(held.sort()).toEqual(['LICENSE', 'README.md', 'dist', 'monitoring', 'package.json'])
+    expect(held.sort()).toEqual(['LICENSE', 'README.md', 'dist', 'docs', 'monitoring', 'package.json'])
   })
 
   test('ioredis does not come with it, and a tier says how to get it', async () => {
