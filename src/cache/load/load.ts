@@ -6,7 +6,7 @@ import { CacheTimeoutError } from '../errors.js'
 import type { LoadOutcome } from '../hooks.js'
 import { registry } from '../registry.js'
 import { bufferResponse, isResponse } from '../response.js'
-import type { Claim, SharedEntry } from '../tier.js'
+import type { Claim, SharedEntry, Tier } from '../tier.js'
 import { isSingleUse, isThenable, PROMISED } from '../values.js'
 import { write } from '../write.js'
 import { Context } from './context.js'
@@ -43,6 +43,8 @@ export class Load<T> {
   private draft: Draft | undefined = undefined
   private end: (() => void) | undefined = undefined
   private claim: Claim | undefined = undefined
+  /** Whether it waits for another process's load, so that it has read nothing that a delete could outdate. */
+  private isQueued = false
   private timer: ReturnType<typeof setTimeout> | undefined = undefined
   private startedAt: number | undefined = undefined
   private trace: LoadTrace | undefined = undefined
@@ -79,9 +81,25 @@ export class Load<T> {
       this.callLoader()
       return
     }
-    this.claim = tier.claim(cache.addressOf(request.id, request.key), request.onWait)
-    void this.claim.found.then((entry) => {
-      if (this.outcome !== undefined) return
+    this.ask(tier)
+  }
+
+  private ask(tier: Tier): void {
+    const { cache, request } = this
+    this.claim?.release()
+    this.isQueued = false
+    // The new claim judges its value by all deletes so far.
+    this.deletedTags.length = 0
+    const claim = tier.claim(cache.addressOf(request.id, request.key), () => {
+      this.isQueued = true
+      request.onWait?.()
+    })
+    this.claim = claim
+    void claim.found.then((entry) => {
+      if (this.outcome !== undefined || this.claim !== claim) return
+      // A wait for a slow tier is not the loader's time. One for another process's loader is.
+      if (!this.isQueued) this.timer?.refresh?.()
+      this.isQueued = false
       if (entry === undefined) this.callLoader()
       else this.succeed(entry.value as T, entry)
     })
@@ -102,11 +120,22 @@ export class Load<T> {
   /** Applies a delete to this load. */
   consider(matcher: Matcher): void {
     const { tags } = this.request.terms
-    if (matcher.matches(this.request.key, typeof tags === 'function' ? undefined : tags)) this.detach()
-    else if (typeof tags === 'function' || this.claim !== undefined) {
-      if (this.deletedTags.length + matcher.tags.size > MOST_DELETED_TAGS) this.detach()
+    if (matcher.matches(this.request.key, typeof tags === 'function' ? undefined : tags)) this.outdate()
+    else if (typeof tags === 'function' || this.isAsking) {
+      if (this.deletedTags.length + matcher.tags.size > MOST_DELETED_TAGS) this.outdate()
       else this.deletedTags.push(...matcher.tags)
     }
+  }
+
+  /** Whether the value may yet come from the tier. */
+  private get isAsking(): boolean {
+    return this.claim !== undefined && this.startedAt === undefined
+  }
+
+  /** A queued load asks again, since detaching every waiting process would have each run its own loader. */
+  private outdate(): void {
+    if (this.isQueued && registry.tier !== undefined) this.ask(registry.tier)
+    else this.detach()
   }
 
   /** Whether one of the first `count` deleted tags is, or may be, a tag of the result. */
@@ -159,6 +188,8 @@ export class Load<T> {
     const { timeout } = this.cache.settings
     if (timeout > LONGEST_TIMER_MS) return
     this.timer = setTimeout(() => {
+      // Trouble in the tier must not fail the call: stop waiting for it, and run the loader.
+      if (this.isAsking && !this.isQueued) return this.claim?.release()
       const error = new CacheTimeoutError(this.cache.label, timeout)
       this.fail(error, 'timeout')
       this.context.abort(error)
