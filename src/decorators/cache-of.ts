@@ -94,8 +94,10 @@ export function cacheOf(object: object, method?: PropertyKey): CacheHandle<(...a
       if (isThenable(value)) {
         // Callers join it like any load, and they are the ones to hear if it fails.
         cached.promises = true
+        const promise = Promise.resolve(value)
+        promise.catch(() => {})
         remove(args)
-        Promise.resolve(load(args, () => value)).catch(() => {})
+        Promise.resolve(load(args, () => promise)).catch(() => {})
         return
       }
       remove(args, cached.cacheFor(self))

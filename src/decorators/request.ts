@@ -47,7 +47,7 @@ export function requestFor(
     return result
   }
   const isPrivate = (): boolean => {
-    changed ||= idWhileWaiting !== undefined && !Object.is(idWhileWaiting, idNow())
+    changed ||= idWhileWaiting !== undefined && !Object.is(idWhileWaiting, idOrNothing(idNow))
     if (changed) cache.warnOnce('changed', 'an argument changed during a load, so its value was not stored.')
     return changed
   }

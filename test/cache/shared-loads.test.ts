@@ -1,4 +1,5 @@
 // How a load deals with its tier, whose answers the test gives. test/redis has a real one.
+import { AsyncLocalStorage } from 'node:async_hooks'
 import { expect, it, onTestFinished } from 'vitest'
 import { attachTier, CacheTimeoutError, invalidate } from '../../src/standalone.js'
 import { fakeTier } from '../plugin/fake-tier.js'
@@ -37,6 +38,16 @@ it('asks again when its key is deleted while it waits, and ignores the first ans
   const after = cache.getOrSet('k', () => 'loaded')
   claims[1].answer({ value: 'new', ttl: 1000, tags: [] })
   expect([await before, await after, claims.length]).toEqual(['new', 'new', 2])
+})
+
+it('runs the loader in the context of its caller, not of a delete that came while it waited', async () => {
+  const { cache, claims } = await sharedCache()
+  const tenant = new AsyncLocalStorage()
+  const answer = tenant.run('a', () => cache.getOrSet('k', () => tenant.getStore()))
+  claims[0].onWait()
+  await tenant.run('b', () => invalidate({ key: 'k' }))
+  claims[1].answer()
+  expect(await answer).toBe('a')
 })
 
 it('keeps an untagged load through any number of deleted tags', async () => {

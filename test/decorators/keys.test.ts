@@ -180,6 +180,22 @@ describe('by value', () => {
     ])
   })
 
+  it('gives a joiner its own value when the first caller’s argument loses its id', async () => {
+    const find = memoize(async (query) => (await 0) + query.id)
+    const query = { id: 1 }
+    const calls = [find(query), find({ id: 1 })]
+    Object.assign(query, { id: 2, self: query })
+    expect((await Promise.all(calls))[1]).toBe(1)
+  })
+
+  it('lets no getter whose result changes mislead a later call', () => {
+    const find = memoize((query) => query.id)
+    let reads = 0
+    find({ id: 1 })
+    find(Object.defineProperty({}, 'id', { enumerable: true, get: () => ++reads }))
+    expect(find({ id: 2 })).toBe(2)
+  })
+
   it('caches a function that fills in its own argument before it waits', async () => {
     let loads = 0
     const find = memoize(async (query) => {

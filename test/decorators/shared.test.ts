@@ -2,7 +2,7 @@
 import { expect, it, onTestFinished } from 'vitest'
 import { attachTier, cached, cacheOf, memoize } from '../../src/standalone.js'
 import { fakeTier } from '../plugin/fake-tier.js'
-import { reports } from '../support/by-hand.js'
+import { reports, settled } from '../support/by-hand.js'
 
 /** Attaches a tier that never has a value, and gives the addresses that were filled. */
 async function attachEmptyTier() {
@@ -31,6 +31,14 @@ it('stores nothing under an argument that changed while the tier was asked', asy
   query.page = 2
   expect((await Promise.all(calls))[1]).toBe(1)
   expect([filled, cacheOf(page).get({ page: 1 })]).toEqual([[], undefined])
+})
+
+it('handles the rejection of a promise that was set, while the tier is still being asked', async () => {
+  const claim = () => ({ found: settled(), fill() {}, release() {} })
+  onTestFinished(await attachTier({ ...fakeTier(), claim }))
+  const get = memoize(async () => 'loaded', { shared: true, name: 'rejected' })
+  cacheOf(get).set([], Promise.reject(new Error('given')))
+  await expect(get()).rejects.toThrow('given')
 })
 
 it('keeps local, with one warning, a call whose argument goes by identity', async () => {

@@ -82,6 +82,7 @@ export class Load<T> {
       return
     }
     this.ask(tier)
+    this.follow()
   }
 
   private ask(tier: Tier): void {
@@ -90,13 +91,18 @@ export class Load<T> {
     this.isQueued = false
     // The new claim judges its value by all deletes so far.
     this.deletedTags.length = 0
-    const claim = tier.claim(cache.addressOf(request.id, request.key), () => {
+    this.claim = tier.claim(cache.addressOf(request.id, request.key), () => {
       this.isQueued = true
       request.onWait?.()
     })
-    this.claim = claim
-    void claim.found.then((entry) => {
-      if (this.outcome !== undefined || this.claim !== claim) return
+  }
+
+  /** Chained from the first caller and never from a delete, so that the loader runs in that caller's async context. */
+  private follow(): void {
+    const { claim } = this
+    void claim?.found.then((entry) => {
+      if (this.outcome !== undefined) return
+      if (this.claim !== claim) return this.follow()
       // A wait for a slow tier is not the loader's time. One for another process's loader is.
       if (!this.isQueued) this.timer?.refresh?.()
       this.isQueued = false

@@ -37,7 +37,8 @@ export class RecentIds {
   add(args: readonly unknown[], id: Id, entries: number): void {
     const parts = this.partsOf(args)
     const hash = parts === undefined ? -1 : hashOf(parts)
-    if (parts === undefined || hash < 0) return
+    // A getter may not give now what it gave when the id was made.
+    if (parts === undefined || hash < 0 || args.some(hasGetter)) return
     const width = Math.max(this.width, parts.length + 2)
     const rows = 2 ** Math.floor(Math.log2(Math.min(6 * entries, MOST_CELLS / width)))
     if (width > this.width || rows > this.mask + 1) {
@@ -58,6 +59,11 @@ export class RecentIds {
     }
     return args
   }
+}
+
+function hasGetter(arg: unknown): boolean {
+  if (typeof arg !== 'object' || arg === null) return false
+  return Object.values(Object.getOwnPropertyDescriptors(arg)).some((field) => field.get !== undefined)
 }
 
 /** The arguments with each plain object's fields laid out in line. */
