@@ -1,9 +1,14 @@
 import assert from 'node:assert/strict'
 import * as devalue from 'devalue'
-import { Packr } from 'msgpackr'
-import { deserialize, serialize } from '../../dist/esm/redis/values/serializer.js'
+import { tsImport } from 'tsx/esm/api'
 import { nanosecondsEach } from '../lib/measure.mjs'
 import { printTable, short } from '../lib/report.mjs'
+
+// The bundle does not export the serializer, so this runs its source, on msgpackr without the native part,
+// as the bundle has it.
+process.env.MSGPACKR_NATIVE_ACCELERATION_DISABLED = 'true'
+const { Packr } = await import('msgpackr')
+const { deserialize, serialize } = await tsImport('../../src/redis/values/serializer.ts', import.meta.url)
 
 const packr = new Packr({ structuredClone: true, useBigIntExtension: true, copyBuffers: true })
 

@@ -1,4 +1,4 @@
-import { describe, expect, it } from 'vitest'
+import { describe, expect, it, onTestFinished, vi } from 'vitest'
 import { staleReads } from './support/checker.js'
 import { noRedis } from './support/redis.js'
 import { storm } from './support/storm.js'
@@ -36,6 +36,8 @@ describe.skipIf(noRedis)(`a fleet under faults, with SEED=${seed}`, { timeout: 1
       ['cut', 'cut'],
     ],
   ])('gives such reads, and the checker finds them, when %s', async (_, guard, faults) => {
+    vi.stubEnv('FROM_SOURCE', 'true')
+    onTestFinished(() => void vi.unstubAllEnvs())
     const history = await storm({
       seed,
       rounds: [faults, faults],

@@ -1,7 +1,15 @@
 // A process of the fleet without Fastify, on the built package. Its loaders ask the parent.
-import { invalidate, MemoryCache } from 'fastify-memo/cache'
-import { attachTier, redisTier } from 'fastify-memo/redis'
 import { link } from './rpc.mjs'
+
+// The bundle hides the tier's classes, so a process that is to be sabotaged runs the source.
+const { FROM_SOURCE } = process.env
+if (FROM_SOURCE) await import('tsx')
+const { invalidate, MemoryCache } = await import(
+  FROM_SOURCE ? '../../../src/standalone.js' : 'fastify-memo/cache'
+)
+const { attachTier, redisTier } = await import(
+  FROM_SOURCE ? '../../../src/redis/index.js' : 'fastify-memo/redis'
+)
 
 const options = { ttl: '1h', maxSize: 0 }
 const caches = {
@@ -24,9 +32,10 @@ const parent = link(process, {
   has: (key, cache = 'shared') => caches[cache].has(key),
   invalidate,
   status: () => tier.status(),
-  /** Makes one method of the built tier give a fixed answer, to show that a test notices. */
+  /** Makes one method of the tier give a fixed answer, to show that a test notices. */
   async sabotage(file, className, method, answer) {
-    const module = await import(`../../../dist/esm/redis/${file}`)
+    if (!FROM_SOURCE) throw new Error('Set FROM_SOURCE for a process that is to be sabotaged')
+    const module = await import(`../../../src/redis/${file}`)
     if (!(method in module[className].prototype)) throw new Error(`${className} has no ${method}`)
     module[className].prototype[method] = () => answer
   },
