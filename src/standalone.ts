@@ -1,9 +1,11 @@
 // The entry point `fastify-memo/cache`: the core and the decorators, which import nothing else.
-export { attachTier } from './cache/attach-tier.js'
-export { type InvalidateResult, invalidate } from './cache/delete/invalidate.js'
-export type { Selector } from './cache/delete/rule.js'
-export type { Duration } from './cache/duration.js'
-export { CacheConfigError, CacheTimeoutError } from './cache/errors.js'
+
+export { type InvalidateResult, invalidate } from './cache/invalidate.js'
+export type { BatchLoader } from './cache/load/batch.js'
+export type { LoadTrace } from './cache/load/tracing.js'
+export { type CacheStats, listCaches, MemoryCache } from './cache/memory-cache.js'
+export type { Duration } from './cache/options/duration.js'
+export { CacheConfigError, CacheTimeoutError } from './cache/options/errors.js'
 export type {
   CacheHooks,
   DeleteSource,
@@ -16,11 +18,7 @@ export type {
   OnLoadContext,
   OnMissContext,
   OnSetContext,
-} from './cache/hooks.js'
-export { listCaches } from './cache/inspect.js'
-export type { BatchLoader } from './cache/load/batch.js'
-export type { LoadTrace } from './cache/load/tracing.js'
-export { type CacheStats, MemoryCache } from './cache/memory-cache.js'
+} from './cache/options/hooks.js'
 export type {
   CacheDefaults,
   CacheOptions,
@@ -28,9 +26,11 @@ export type {
   LoadOptions,
   SetOptions,
   Ttl,
-} from './cache/options.js'
-export { cacheStats, type NamedCacheStats } from './cache/stats.js'
-export type { Tier, TierStatus } from './cache/tier.js'
+} from './cache/options/types.js'
+export { cacheStats, type NamedCacheStats } from './cache/process/stats.js'
+export type { Selector } from './cache/rules/rule.js'
+export { attachTier } from './cache/tier/attach.js'
+export type { Tier, TierStatus } from './cache/tier/tier.js'
 export { type CacheHandle, cacheOf, clearCached } from './decorators/cache-of.js'
 export { cached } from './decorators/cached.js'
 export { invalidates } from './decorators/invalidates.js'

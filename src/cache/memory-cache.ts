@@ -1,15 +1,30 @@
-import { Cache } from './cache.js'
-import { Matcher } from './delete/matcher.js'
-import { CacheConfigError, checkOptionNames, describe } from './errors.js'
-import type { DeleteSource } from './hooks.js'
+import { Cache } from './entries/cache.js'
+import { Registered } from './entries/registered.js'
+import { prune, set } from './entries/write.js'
 import { answerMiss } from './load/answer.js'
 import { type BatchLoader, loadMany } from './load/batch.js'
-import type { CacheOptions, LoadContext, LoadOptions, SetOptions } from './options.js'
-import { enrol } from './registered.js'
-import { BUILT_IN_LIMITS, CACHE_OPTIONS, NO_TERMS, SET_OPTIONS, toSettings, toTerms } from './settings.js'
+import {
+  BUILT_IN_LIMITS,
+  CACHE_OPTIONS,
+  CacheConfigError,
+  type CacheOptions,
+  checkOptionNames,
+  type DeleteSource,
+  describe,
+  type LoadContext,
+  type LoadOptions,
+  NO_WRITE_OPTIONS,
+  SET_OPTIONS,
+  type SetOptions,
+  type Settings,
+  toSettings,
+  toWriteOptions,
+} from './options/index.js'
+import { members, register } from './process/index.js'
+import { Matcher } from './rules/index.js'
 import { candidates } from './store/candidates.js'
 import type { Id } from './store/policy.js'
-import { prune, set } from './write.js'
+import { TierLink } from './tier/index.js'
 
 /** What `getStats` gives. */
 export type CacheStats = {
@@ -23,12 +38,23 @@ export type CacheStats = {
   weight: number
 }
 
-const faces = new WeakMap<object, unknown>()
+/** Makes a cache, and registers it if it has a name. `sharedAs` sets its entries apart in the tier. */
+export function createCache<T>(settings: Settings<T>, sharedAs?: string, owner?: MemoryCache<T>): Cache<T> {
+  const { name } = settings
+  if (name === undefined) return new Cache(settings)
+  const cache = new Cache(settings, sharedAs === undefined ? undefined : new TierLink(name, sharedAs))
+  let facade = owner
+  cache.registered = new Registered(cache, () => {
+    facade ??= Object.assign(Object.create(MemoryCache.prototype), { cache })
+    return facade
+  })
+  cache.group = register(name, cache.registered)
+  return cache
+}
 
-/** The `MemoryCache` through which `listCaches` shows a cache. */
-export function faceOf<T>(cache: Cache<T>): MemoryCache<T> {
-  if (!faces.has(cache)) faces.set(cache, Object.assign(Object.create(MemoryCache.prototype), { cache }))
-  return faces.get(cache) as MemoryCache<T>
+/** Every named cache, and the cache of each decorated method on each live instance. */
+export function listCaches(): MemoryCache<unknown>[] {
+  return [...members()].flatMap((member) => (member.cache.deref()?.facade() as MemoryCache) ?? [])
 }
 
 /** A cache in this process's memory, bounded in time and size, in which a delete is final. */
@@ -47,10 +73,7 @@ export class MemoryCache<T = unknown> {
     if (settings.shared && settings.name === undefined) {
       throw new CacheConfigError('MemoryCache: a shared cache needs a name, by which other processes know it')
     }
-    this.cache = new Cache(settings, settings.shared ? settings.name : undefined)
-    if (settings.name === undefined) return
-    faces.set(this.cache, this)
-    enrol(this.cache, faceOf)
+    this.cache = createCache(settings, settings.shared ? settings.name : undefined, this)
   }
 
   /** The name in stats and metrics, if the cache has one. */
@@ -70,8 +93,7 @@ export class MemoryCache<T = unknown> {
 
   /** Like `get`, but it counts nothing, calls no hook and does not change what is evicted next. */
   peek(key: string): T | undefined {
-    const found = this.cache.find(this.idOf(key))
-    return found > 0 ? this.cache.read(found) : undefined
+    return this.cache.peek(this.idOf(key))
   }
 
   /** Whether `key` has a fresh entry, which tells a stored `undefined` from none. It is not a use. */
@@ -86,8 +108,9 @@ export class MemoryCache<T = unknown> {
   /** Stores a value. A running load of `key` will not overwrite it. */
   set(key: string, value: T, options?: SetOptions<T>): void {
     this.checkWritable(key)
-    const terms = options === undefined ? NO_TERMS : toTerms(this.cache.label, options, SET_OPTIONS)
-    set(this.cache, { id: key, key }, value, terms, 0)
+    const given =
+      options === undefined ? NO_WRITE_OPTIONS : toWriteOptions(this.cache.label, options, SET_OPTIONS)
+    set(this.cache, { id: key, key }, value, given, 0)
   }
 
   /** The value of `key`, from `loader` if there is none. Concurrent calls share one load. */
@@ -102,7 +125,13 @@ export class MemoryCache<T = unknown> {
       if (found > 0) return Promise.resolve(cache.hit(found))
       this.checkWritable(key)
       this.checkLoader(loader)
-      const request = { id: key, key, run: loader, terms: toTerms(cache.label, options), async: true }
+      const request = {
+        id: key,
+        key,
+        run: loader,
+        options: toWriteOptions(cache.label, options),
+        async: true,
+      }
       return answerMiss(cache, request, found) as Promise<T>
     } catch (error) {
       return Promise.reject(error)
@@ -121,7 +150,7 @@ export class MemoryCache<T = unknown> {
     const distinct = new Set(keys)
     for (const key of distinct) this.checkWritable(key)
     this.checkLoader(loader)
-    return loadMany(this.cache, distinct, loader, toTerms(this.cache.label, options))
+    return loadMany(this.cache, distinct, loader, toWriteOptions(this.cache.label, options))
   }
 
   /** Deletes the entry and detaches the running load of `key`. Says whether there was an entry. */

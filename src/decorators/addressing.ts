@@ -1,9 +1,7 @@
-import { describe } from '../cache/errors.js'
-import { shorten } from '../cache/long-key.js'
-import { sha256 } from '../cache/sha256.js'
-import type { Id } from '../cache/store/policy.js'
-import { isThenable } from '../cache/values.js'
-import type { Target } from '../cache/write.js'
+import type { EntryAddress, Id } from '../cache/index.js'
+import { describe } from '../cache/options/index.js'
+import { sha256, shorten } from '../cache/rules/index.js'
+import { isThenable } from '../cache/values/index.js'
 import type { Declaration } from './declaration.js'
 import type { Findings } from './keys/encode.js'
 import { idOf, readable } from './keys/keys.js'
@@ -45,7 +43,7 @@ export class Addressing {
   }
 
   /** The id again, with all that only a write needs. */
-  targetOf(parts: readonly unknown[]): Target {
+  addressOf(parts: readonly unknown[]): EntryAddress {
     const findings: Findings = { anchors: undefined, local: false }
     const id = idOf(this.label, parts, this.byIdentity, findings)
     const shown = this.hashed

@@ -1,15 +1,12 @@
-import type { Cache } from '../cache/cache.js'
-import { describe } from '../cache/errors.js'
-import { reload } from '../cache/load/answer.js'
-import type { RegisteredCache } from '../cache/registry.js'
-import { type NamedCacheStats, summarize } from '../cache/stats.js'
-import { isObject, isThenable, PROMISED } from '../cache/values.js'
-import { set } from '../cache/write.js'
+import { type Cache, reload, set } from '../cache/index.js'
+import { describe } from '../cache/options/index.js'
+import { type NamedCacheStats, type RegisteredCache, summarize } from '../cache/process/index.js'
+import { isObject, isThenable, PROMISED } from '../cache/values/index.js'
 import type { ArgumentsOf, ValueOf } from './cached.js'
 import type { CachedFunction } from './cached-function.js'
 import { cachedFunctionsOf } from './directory.js'
-import { className, lineage } from './member.js'
-import { requestFor, termsFor } from './request.js'
+import { className, prototypeChain } from './member.js'
+import { requestFor, writeOptionsFor } from './request.js'
 
 type ResultOf<M> = [M] extends [(...args: never) => infer R] ? R : M
 
@@ -73,7 +70,7 @@ export function cacheOf(object: object, method?: PropertyKey): CacheHandle<(...a
   const remove = (args: unknown[], spared?: object): boolean => {
     let deleted = false
     for (const each of all) {
-      const { id, key } = each.addressing.targetOf(each.addressing.partsOf(self, args))
+      const { id, key } = each.addressing.addressOf(each.addressing.partsOf(self, args))
       for (const cache of cachesOf(each, object, method)) {
         if (cache !== spared && cache.delete(id, key, 'delete')) deleted = true
       }
@@ -81,11 +78,7 @@ export function cacheOf(object: object, method?: PropertyKey): CacheHandle<(...a
     return deleted
   }
   return {
-    get(...args) {
-      const cache = cached.cacheFor(self)
-      const found = cache.find(addressing.idOf(addressing.partsOf(self, args)))
-      return found > 0 ? cache.read(found) : undefined
-    },
+    get: (...args) => cached.cacheFor(self).peek(addressing.idOf(addressing.partsOf(self, args))),
     set(given, value) {
       if (!Array.isArray(given)) {
         throw new TypeError(`${cached.label}: set takes the arguments as an array, got ${describe(given)}`)
@@ -101,8 +94,14 @@ export function cacheOf(object: object, method?: PropertyKey): CacheHandle<(...a
         return
       }
       remove(args, cached.cacheFor(self))
-      const target = addressing.targetOf(addressing.partsOf(self, args))
-      set(cached.cacheFor(self), target, value, termsFor(cached, self, args), cached.promises ? PROMISED : 0)
+      const target = addressing.addressOf(addressing.partsOf(self, args))
+      set(
+        cached.cacheFor(self),
+        target,
+        value,
+        writeOptionsFor(cached, self, args),
+        cached.promises ? PROMISED : 0,
+      )
     },
     delete: (...args) => remove(args),
     refresh(...args) {
@@ -138,7 +137,7 @@ function find(caller: string, object: object, method: PropertyKey | undefined): 
   if (decorated.length > 0 || (method === undefined && caller === 'clearCached')) return decorated
   // The property may hold a memoized function. Reading its descriptor runs no getter.
   const holder =
-    method === undefined ? undefined : [...lineage(object)].find((each) => Object.hasOwn(each, method))
+    method === undefined ? undefined : [...prototypeChain(object)].find((each) => Object.hasOwn(each, method))
   const value: unknown = holder && Object.getOwnPropertyDescriptor(holder, method as PropertyKey)?.value
   const memoized = typeof value === 'function' ? cachedFunctionsOf(value) : []
   if (memoized.length > 0) return memoized

@@ -1,11 +1,7 @@
-import { Cache } from '../cache/cache.js'
-import { answerMiss } from '../cache/load/answer.js'
-import { faceOf } from '../cache/memory-cache.js'
-import { enrol, Registered } from '../cache/registered.js'
-import { groupNamed, members } from '../cache/registry.js'
-import { type Settings, toSettings } from '../cache/settings.js'
-import type { Id } from '../cache/store/policy.js'
-import { isObject, PROMISED } from '../cache/values.js'
+import { answer, type Cache, cachesWith, createCache, type Id, MISS } from '../cache/index.js'
+import { type Settings, toSettings } from '../cache/options/index.js'
+import { groupNamed } from '../cache/process/index.js'
+import { isObject } from '../cache/values/index.js'
 import { Addressing } from './addressing.js'
 import { withDebug } from './debug.js'
 import type { Declaration } from './declaration.js'
@@ -26,7 +22,7 @@ export class CachedFunction {
   onNewOwner: ((self: unknown) => void) | undefined = undefined
   private readonly caches = new WeakMap<object, Cache<unknown>>()
   /** Where a call looks first, by its `this`. It stays empty if each call needs a `key` or an idle watch. */
-  private readonly quick = new WeakMap<object, Cache<unknown>>()
+  private readonly fastPath = new WeakMap<object, Cache<unknown>>()
   /** The same, for a function that has one cache. */
   private only: Cache<unknown> | undefined = undefined
   private readonly recentIds: RecentIds
@@ -61,33 +57,35 @@ export class CachedFunction {
 
   /** Answers one call. */
   call(self: unknown, ...args: unknown[]): unknown {
-    const cache = this.only ?? this.quick.get(self as object)
+    const cache = this.only ?? this.fastPath.get(self as object)
     const id = cache === undefined ? undefined : this.recentIds.get(args)
-    const found = cache === undefined || id === undefined ? 0 : cache.find(id)
-    return found > 0 ? this.hit(cache as Cache<unknown>, found) : this.answer(self, args)
+    const hit = cache === undefined || id === undefined ? MISS : this.tryHit(cache, id)
+    return hit === MISS ? this.answer(self, args) : hit
   }
 
   /** `call` for a lone string or number. A hit makes no array, and is small enough to be inlined. */
   callWithId(self: unknown, id: Id): unknown {
-    const cache = this.only ?? this.quick.get(self as object)
-    const found = cache === undefined ? 0 : cache.find(id)
-    return found > 0 ? this.hit(cache as Cache<unknown>, found) : this.answer(self, [id])
+    const cache = this.only ?? this.fastPath.get(self as object)
+    const hit = cache === undefined ? MISS : this.tryHit(cache, id)
+    return hit === MISS ? this.answer(self, [id]) : hit
   }
 
-  private hit(cache: Cache<unknown>, slot: number): unknown {
-    const promised = this.async || (this.promises && (cache.store.flags[slot] & PROMISED) !== 0)
-    const value = cache.hit(slot)
-    return promised ? Promise.resolve(value) : value
+  private tryHit(cache: Cache<unknown>, id: Id): unknown {
+    if (!this.promises) return cache.tryHit(id)
+    if (!this.async) return cache.tryHitAsReturned(id)
+    const value = cache.tryHit(id)
+    return value === MISS ? MISS : Promise.resolve(value)
   }
 
   private answer(self: unknown, args: unknown[]): unknown {
     try {
       const cache = this.cacheFor(self)
       const parts = this.addressing.partsOf(self, args)
-      const found = cache.find(this.addressing.idOf(parts))
-      if (found <= 0) return answerMiss(cache, requestFor(this, cache, self, args, parts), found)
-      if (parts === args && this.idleWatches === undefined) this.quicken(self, args, cache, found)
-      return this.hit(cache, found)
+      const id = this.addressing.idOf(parts)
+      const hit = this.tryHit(cache, id)
+      if (hit === MISS) return answer(cache, requestFor(this, cache, self, args, parts))
+      if (parts === args && this.idleWatches === undefined) this.enableFastPath(self, args, cache, id)
+      return hit
     } catch (error) {
       if (this.async) return Promise.reject(error)
       throw error
@@ -95,11 +93,10 @@ export class CachedFunction {
   }
 
   /** Lets `call` find this entry by itself from now on. */
-  private quicken(self: unknown, args: unknown[], cache: Cache<unknown>, slot: number): void {
+  private enableFastPath(self: unknown, args: unknown[], cache: Cache<unknown>, id: Id): void {
     if (this.kind === 'function') this.only = cache
-    else if (isObject(self) && !this.quick.has(self)) this.quick.set(self, cache)
-    const id = cache.store.ids[slot] as Id
-    if (id !== args[0]) this.recentIds.add(args, id, cache.store.size)
+    else if (isObject(self) && !this.fastPath.has(self)) this.fastPath.set(self, cache)
+    if (id !== args[0]) this.recentIds.add(args, cache.intern(id), cache.size)
   }
 
   /** The cache that serves calls on `self`, for a use that keeps it from being idle. */
@@ -116,10 +113,7 @@ export class CachedFunction {
 
   /** The caches of all live objects. */
   allCaches(): Cache<unknown>[] {
-    if (this.kind === 'function') return [this.cacheFor(undefined)]
-    const named = Array.from(members(this.settings.name), (member) => member.cache.deref())
-    const caches = named.filter((each) => each instanceof Registered).map((each) => each.cache)
-    return caches.filter((cache) => cache.settings === this.settings)
+    return this.kind === 'function' ? [this.cacheFor(undefined)] : cachesWith(this.settings)
   }
 
   private ownerOf(self: unknown): object {
@@ -130,8 +124,7 @@ export class CachedFunction {
 
   private newCache(self: unknown, owner: object): Cache<unknown> {
     this.onNewOwner?.(self)
-    const cache = new Cache(this.settings, this.settings.shared ? sharedName(this, owner) : undefined)
-    enrol(cache, faceOf)
+    const cache = createCache(this.settings, this.settings.shared ? sharedName(this, owner) : undefined)
     this.caches.set(owner, cache)
     this.idleWatches?.set(cache, new IdleWatch(cache, this.declaration.idleTimeout))
     return cache

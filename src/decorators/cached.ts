@@ -1,13 +1,20 @@
-import type { Ttl } from '../cache/options.js'
-import { isObject } from '../cache/values.js'
+import type { Ttl } from '../cache/options/index.js'
+import { isObject } from '../cache/values/index.js'
 import { CachedFunction } from './cached-function.js'
 import { clearOn } from './clear-on.js'
 import { mergeOptions, toDeclaration } from './declaration.js'
 import { cachedFunctionsOf, list } from './directory.js'
 import { isOwnId } from './keys/keys.js'
-import { decorate, isDecoratorCall, labelOf, lineage, type Member, type MemberDecorator } from './member.js'
+import {
+  decorate,
+  isDecoratorCall,
+  labelOf,
+  type Member,
+  type MemberDecorator,
+  prototypeChain,
+} from './member.js'
 import type { AnyArguments, AnyMember, CachedOptions } from './options.js'
-import { type AnyFunction, disguise } from './wrapping.js'
+import { type AnyFunction, copyMetadata } from './wrapping.js'
 
 /** The parameters of a method; none for a getter. */
 export type ArgumentsOf<M> = 0 extends 1 & M
@@ -79,7 +86,7 @@ function wrap(member: Member, options: CachedOptions): AnyFunction {
   }
 
   member.onHolder(adopt)
-  return disguise(wrapper, fn)
+  return copyMetadata(wrapper, fn)
 }
 
 function holderOf(self: unknown): object {
@@ -88,7 +95,7 @@ function holderOf(self: unknown): object {
 
 /** Of `holder` and its ancestors, the one whose class declares the member. */
 function declaringHolder(holder: object, name: string | symbol, wrapper: AnyFunction): object {
-  const having = [...lineage(holder)].filter((each) => Object.hasOwn(each, name))
+  const having = [...prototypeChain(holder)].filter((each) => Object.hasOwn(each, name))
   const exact = having.find((each) => {
     const descriptor = Object.getOwnPropertyDescriptor(each, name)
     return (descriptor?.get ?? descriptor?.value) === wrapper

@@ -1,7 +1,7 @@
-import { isThenable } from '../cache/values.js'
+import { isThenable } from '../cache/values/index.js'
 import type { CachedFunction } from './cached-function.js'
 import { cachedFunctionsOf } from './directory.js'
-import { type AnyFunction, disguise } from './wrapping.js'
+import { type AnyFunction, copyMetadata } from './wrapping.js'
 
 /**
  * Makes the holder's method `name`, which is added if there is none, drop the entries of `cached` and all
@@ -26,6 +26,6 @@ export function clearOn(holder: object, name: string | symbol, cached: CachedFun
     // An async hook may use the cache again before it ends.
     return isThenable(result) ? Promise.resolve(result).finally(done) : result
   }
-  const value = original === undefined ? clearing : disguise(clearing, original)
+  const value = original === undefined ? clearing : copyMetadata(clearing, original)
   Object.defineProperty(holder, name, { value, writable: true, configurable: true })
 }

@@ -1,4 +1,4 @@
-import { type CacheHooks, HOOK_NAMES, type HookName } from '../cache/hooks.js'
+import { type CacheHooks, HOOK_NAMES, type HookName } from '../cache/options/index.js'
 import type { CachedOptions, DebugEvent } from './options.js'
 
 const EVENTS: Partial<Record<HookName, DebugEvent['event']>> = {

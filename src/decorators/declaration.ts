@@ -1,13 +1,15 @@
-import { parseDuration } from '../cache/duration.js'
 import {
   badOption,
+  CACHE_OPTIONS,
   CacheConfigError,
   checkOptionNames,
   optionalChoice,
   optionalFunction,
+  optionalTags,
   optionalText,
-} from '../cache/errors.js'
-import { CACHE_OPTIONS, optionalTags, toSettings } from '../cache/settings.js'
+  parseDuration,
+  toSettings,
+} from '../cache/options/index.js'
 import type { CachedOptions } from './options.js'
 import { type AnyFunction, isAsync, isGenerator } from './wrapping.js'
 

@@ -1,8 +1,8 @@
 // Where `cacheOf` and `clearCached` find cached functions. They cannot go by the property itself, which
 // another decorator may have wrapped, and nothing is added to the user's objects.
-import { processWide } from '../cache/registry.js'
+import { processWide } from '../cache/process/index.js'
 import type { CachedFunction } from './cached-function.js'
-import { lineage } from './member.js'
+import { prototypeChain } from './member.js'
 
 interface Listing {
   /** Absent for a memoized function, which is its own holder. */
@@ -20,7 +20,7 @@ export function list(holder: object, name: Listing['name'], cached: CachedFuncti
 /** The cached functions of an object or class, overrides first: all, or those of one name. */
 export function cachedFunctionsOf(object: object, name?: PropertyKey): CachedFunction[] {
   const found = new Set<CachedFunction>()
-  for (const holder of lineage(object)) {
+  for (const holder of prototypeChain(object)) {
     for (const listing of listings.get(holder) ?? []) {
       if (name === undefined || listing.name === name) found.add(listing.cached)
     }

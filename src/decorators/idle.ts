@@ -1,5 +1,5 @@
-import type { Cache } from '../cache/cache.js'
-import { LONGEST_TIMER_MS } from '../cache/duration.js'
+import type { Cache } from '../cache/index.js'
+import { LONGEST_TIMER_MS } from '../cache/options/index.js'
 
 /** Empties a cache that has had no call for a while. Its one timer keeps neither it nor the process alive. */
 export class IdleWatch {

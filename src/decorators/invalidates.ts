@@ -1,11 +1,11 @@
-import { invalidateByRule, invalidateNow } from '../cache/delete/invalidate.js'
-import { type Selector, toRule } from '../cache/delete/rule.js'
-import { CacheConfigError } from '../cache/errors.js'
-import { isThenable } from '../cache/values.js'
+import { invalidateByRule, invalidateNow } from '../cache/index.js'
+import { CacheConfigError } from '../cache/options/index.js'
+import { type Selector, toRule } from '../cache/rules/index.js'
+import { isThenable } from '../cache/values/index.js'
 import type { ArgumentsOf } from './cached.js'
 import { decorate, isDecoratorCall, type Member, type MemberDecorator } from './member.js'
 import type { AnyMember } from './options.js'
-import { type AnyFunction, disguise, isAsync, isGenerator } from './wrapping.js'
+import { type AnyFunction, copyMetadata, isAsync, isGenerator } from './wrapping.js'
 
 /**
  * Deletes what a writing method outdates, once the method has ended and before its caller goes on. It does
@@ -44,5 +44,5 @@ function wrap({ fn, label }: Member, selector: Selector | ((...args: unknown[]) 
     return write.apply(this, args)
   }
 
-  return disguise(isAsync(fn) ? writeAsync : write, fn)
+  return copyMetadata(isAsync(fn) ? writeAsync : write, fn)
 }

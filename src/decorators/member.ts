@@ -1,5 +1,5 @@
 // The one place that knows the two ways in which compilers call a decorator.
-import { CacheConfigError } from '../cache/errors.js'
+import { CacheConfigError } from '../cache/options/index.js'
 import type { AnyFunction } from './wrapping.js'
 
 /** A method or getter that is being decorated. */
@@ -74,6 +74,6 @@ export function labelOf(holder: object, name: string | symbol): string {
 }
 
 /** An object and then its prototypes, nearest first. */
-export function* lineage(object: object): Generator<object, void, void> {
+export function* prototypeChain(object: object): Generator<object, void, void> {
   for (let next: object | null = object; next !== null; next = Object.getPrototypeOf(next)) yield next
 }

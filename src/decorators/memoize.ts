@@ -1,12 +1,11 @@
-import { badOption, CacheConfigError } from '../cache/errors.js'
-import type { Ttl } from '../cache/options.js'
+import { badOption, CacheConfigError, type Ttl } from '../cache/options/index.js'
 import type { ArgumentsOf, ValueOf } from './cached.js'
 import { CachedFunction } from './cached-function.js'
 import { mergeOptions, toDeclaration } from './declaration.js'
 import { list } from './directory.js'
 import { isOwnId } from './keys/keys.js'
 import type { CachedOptions } from './options.js'
-import { type AnyFunction, disguise } from './wrapping.js'
+import { type AnyFunction, copyMetadata } from './wrapping.js'
 
 /** Options of `memoize` for the function `F`. */
 export type MemoizeOptions<F> = Omit<CachedOptions<ValueOf<F>, ArgumentsOf<F>>, 'clearOn'>
@@ -40,7 +39,7 @@ export function memoize(fn: AnyFunction, first?: unknown, second?: unknown): Any
   const cached = new CachedFunction(fn, declaration, label, {}, kind)
   cached.cacheFor(undefined)
   list(memoized, undefined, cached)
-  return disguise(memoized, fn)
+  return copyMetadata(memoized, fn)
 }
 
 /**

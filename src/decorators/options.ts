@@ -1,5 +1,4 @@
-import type { Duration } from '../cache/duration.js'
-import type { CacheOptions } from '../cache/options.js'
+import type { CacheOptions, Duration } from '../cache/options/index.js'
 
 // biome-ignore lint/suspicious/noExplicitAny: a decorator has to fit methods with any parameters
 export type AnyArguments = any[]

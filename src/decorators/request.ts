@@ -1,14 +1,16 @@
-import type { Cache } from '../cache/cache.js'
-import type { LoadRequest } from '../cache/load/request.js'
-import { NO_TERMS, type Terms } from '../cache/settings.js'
-import type { Id } from '../cache/store/policy.js'
-import { isObject, isThenable } from '../cache/values.js'
+import type { Cache, Id, LoadRequest } from '../cache/index.js'
+import { NO_WRITE_OPTIONS, type WriteOptions } from '../cache/options/index.js'
+import { isObject, isThenable } from '../cache/values/index.js'
 import type { CachedFunction } from './cached-function.js'
 
 /** The declaration's `tags` and `cacheIf`, bound to one call. */
-export function termsFor(cached: CachedFunction, self: unknown, args: unknown[]): Terms<unknown> {
+export function writeOptionsFor(
+  cached: CachedFunction,
+  self: unknown,
+  args: unknown[],
+): WriteOptions<unknown> {
   const { tags, cacheIf } = cached.declaration
-  if (tags === undefined && cacheIf === undefined) return NO_TERMS
+  if (tags === undefined && cacheIf === undefined) return NO_WRITE_OPTIONS
   return {
     ttl: undefined,
     tags: typeof tags === 'function' ? (value) => tags.call(self, value, ...args) : tags,
@@ -24,8 +26,8 @@ export function requestFor(
   args: unknown[],
   parts: unknown[],
 ): LoadRequest<unknown> {
-  const { id, key, anchors, local } = cached.addressing.targetOf(parts)
-  if (local && cache.sharedAs !== undefined) {
+  const { id, key, anchors, local } = cached.addressing.addressOf(parts)
+  if (local && cache.link !== undefined) {
     cache.warnOnce('local', 'an argument goes by identity, so its entry stays in this process. Give a "key".')
   }
   if (parts !== args && anchors !== undefined && Array.isArray(parts[0]) && !args.includes(parts[0])) {
@@ -38,7 +40,7 @@ export function requestFor(
   let changed = false
   let idWhileWaiting: Id | undefined
   const run = (): unknown => {
-    if (watched && cache.sharedAs !== undefined) changed = !Object.is(id, idNow())
+    if (watched && cache.link !== undefined) changed = !Object.is(id, idNow())
     const result = cached.fn.apply(self, args)
     if (!isThenable(result)) return result
     cached.promises = true
@@ -51,14 +53,14 @@ export function requestFor(
     if (changed) cache.warnOnce('changed', 'an argument changed during a load, so its value was not stored.')
     return changed
   }
-  const terms = termsFor(cached, self, args)
+  const options = writeOptionsFor(cached, self, args)
   return {
     id,
     key,
     anchors,
     local,
     run,
-    terms,
+    options,
     async: cached.async,
     equals: cached.declaration.equals,
     isPrivate,

@@ -1,4 +1,4 @@
-import { report } from '../cache/report.js'
+import { report } from '../cache/process/index.js'
 import type { CachedFunction } from './cached-function.js'
 import { sourceDigest } from './keys/identity.js'
 import { className } from './member.js'

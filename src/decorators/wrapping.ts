@@ -1,4 +1,4 @@
-import { processWide } from '../cache/registry.js'
+import { processWide } from '../cache/process/index.js'
 
 export type AnyFunction = (this: unknown, ...args: unknown[]) => unknown
 
@@ -23,7 +23,7 @@ export function isGenerator(fn: AnyFunction): boolean {
 }
 
 /** Gives `wrapper` the name, length, properties and `reflect-metadata` entries of `original`. */
-export function disguise(wrapper: AnyFunction, original: AnyFunction): AnyFunction {
+export function copyMetadata(wrapper: AnyFunction, original: AnyFunction): AnyFunction {
   originals.set(wrapper, original)
   for (const property of Reflect.ownKeys(original)) {
     if (property === 'prototype' || property === 'arguments' || property === 'caller') continue

@@ -1,8 +1,13 @@
 import type { FastifyRequest } from 'fastify'
 import { type Registry, type RegistryContentType, register } from 'prom-client'
-import { badOption, CacheConfigError, checkOptionNames, optionalFunction } from '../cache/errors.js'
-import type { CacheDefaults } from '../cache/options.js'
-import type { Tier } from '../cache/tier.js'
+import {
+  badOption,
+  CacheConfigError,
+  type CacheDefaults,
+  checkOptionNames,
+  optionalFunction,
+} from '../cache/options/index.js'
+import type { Tier } from '../cache/tier/index.js'
 
 /** Decides whether a request gets in. Only `true` admits it. Runs after the app's own `preHandler` hooks. */
 export type Authorize = (request: FastifyRequest) => boolean | Promise<boolean>

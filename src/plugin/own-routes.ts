@@ -1,7 +1,7 @@
 // The plugin's routes live in someone else's app. This keeps each from changing how the other behaves.
 import { STATUS_CODES } from 'node:http'
 import type { FastifyInstance, FastifyReply, RegisterOptions, RouteOptions } from 'fastify'
-import { CacheConfigError } from '../cache/errors.js'
+import { CacheConfigError } from '../cache/options/index.js'
 import { OWNER, type ScopeOptions } from './options.js'
 
 /** A request that one of the plugin's routes turns down. */

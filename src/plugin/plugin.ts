@@ -1,13 +1,17 @@
 import cluster from 'node:cluster'
 import type { FastifyInstance } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
-import { attachTier } from '../cache/attach-tier.js'
-import { type InvalidateResult, invalidate } from '../cache/delete/invalidate.js'
-import type { Selector } from '../cache/delete/rule.js'
-import { CacheConfigError } from '../cache/errors.js'
-import { observe, type Report, registry } from '../cache/registry.js'
-import { useDefaults } from '../cache/settings.js'
-import { cacheStats, type NamedCacheStats } from '../cache/stats.js'
+import { type InvalidateResult, invalidate } from '../cache/index.js'
+import { CacheConfigError } from '../cache/options/index.js'
+import {
+  cacheStats,
+  type NamedCacheStats,
+  observe,
+  type Report,
+  useDefaults,
+} from '../cache/process/index.js'
+import type { Selector } from '../cache/rules/index.js'
+import { attachedTier, attachTier } from '../cache/tier/index.js'
 import { addAdminRoutes } from './admin/routes.js'
 import { fillRegistry } from './metrics/fill-registry.js'
 import { addMetricsRoute } from './metrics/route.js'
@@ -45,11 +49,11 @@ async function start(app: FastifyInstance, options: MemoPluginOptions): Promise<
   // What the app holds of the process's shared state.
   const held: (() => void | Promise<void>)[] = []
   let ended = false
-  const letGo = async (): Promise<void> => {
+  const releaseAll = async (): Promise<void> => {
     ended = true
     for (const release of held.splice(0).reverse()) await release()
   }
-  app.addHook('onClose', letGo)
+  app.addHook('onClose', releaseAll)
   app.addHook('onReady', async () => warnIfAlone(app))
   try {
     held.push(observe({ onReport: (report) => log(app, report) }))
@@ -62,10 +66,10 @@ async function start(app: FastifyInstance, options: MemoPluginOptions): Promise<
     if (admin !== undefined) await addOwnRoutes(app, scope, ADMIN_REMEDY, (own) => addAdminRoutes(own, admin))
     if (tier !== undefined) held.push(await attachTier(tier))
     // Fastify may have timed the plugin out, and closed the app, while it waited.
-    if (ended) await letGo()
+    if (ended) await releaseAll()
   } catch (error) {
     // Few callers close an app that never started.
-    await letGo()
+    await releaseAll()
     throw error
   }
 }
@@ -79,7 +83,7 @@ function log(app: FastifyInstance, { level, message, cache, error }: Report): vo
 }
 
 function warnIfAlone(app: FastifyInstance): void {
-  if (!cluster.isWorker || registry.tier !== undefined) return
+  if (!cluster.isWorker || attachedTier() !== undefined) return
   app.log.warn(
     `${OWNER}: this process is a node:cluster worker, so a delete reaches this worker alone. ` +
       'Set the "tier" option to reach them all.',

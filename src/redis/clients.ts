@@ -1,13 +1,13 @@
 // All that the tier knows of ioredis's options. The tier reconnects and retries by itself, so that no
 // command is sent late or twice behind its back, and no timer of ioredis holds the process.
 import type { Cluster, ClusterOptions, Redis, RedisOptions } from 'ioredis'
-import { CacheConfigError } from '../cache/errors.js'
+import { CacheConfigError } from '../cache/options/index.js'
 import type { RedisClient } from './options.js'
 
 export type Client = Redis | Cluster
 
 /** Makes a client that has not connected yet, and that ends for good when its connection does. */
-export type Dial = () => Client
+export type ClientFactory = () => Client
 
 const ONE_CONNECTION = {
   lazyConnect: true,
@@ -40,7 +40,7 @@ const ONE_CLUSTER: ClusterOptions = {
   keyPrefix: '',
 }
 
-export async function dialFor(server: string | RedisClient): Promise<Dial> {
+export async function clientFactoryFor(server: string | RedisClient): Promise<ClientFactory> {
   const options = ONE_CONNECTION as unknown as RedisOptions & { replyMapping?: undefined }
   // The model never connects. Going through it keeps a URL's query from overriding our options.
   const model = typeof server === 'string' ? new (await importRedis())(server, options) : server

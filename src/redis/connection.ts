@@ -1,5 +1,5 @@
-import type { Client, Dial } from './clients.js'
-import type { Trouble } from './trouble.js'
+import type { Client, ClientFactory } from './clients.js'
+import type { ErrorReporter } from './error-reporter.js'
 
 /** A Lua script, which ioredis sends once for each connection and then calls by its hash. */
 export interface Script {
@@ -33,14 +33,14 @@ export class Connection {
   private client: Client | undefined = undefined
   private readonly calls = new Set<Call>()
   private ticks = 0
-  private dialledAt = 0
+  private connectingAt = 0
   private failures = 0
   private retry: NodeJS.Timeout | undefined = undefined
   private readonly watchdog = setInterval(() => this.tick(), TICK_MS).unref()
 
   constructor(
-    private readonly dial: Dial,
-    private readonly trouble: Trouble,
+    private readonly newClient: ClientFactory,
+    private readonly reporter: ErrorReporter,
     /** Hears of each new connection, and of each that broke or could not be made. */
     private readonly onChange: (isUp: boolean) => void,
   ) {
@@ -100,9 +100,9 @@ export class Connection {
   private async handshake(): Promise<void> {
     let client: Client | undefined
     try {
-      client = this.dial()
+      client = this.newClient()
       this.client = client
-      this.dialledAt = this.ticks
+      this.connectingAt = this.ticks
       client.on('error', (error: unknown) => this.fail(client, error))
       client.on('end', () => this.fail(client, new Error('The connection was closed')))
       await client.connect()
@@ -123,18 +123,18 @@ export class Connection {
     const [oldest] = this.calls
     const silent = this.isUp
       ? oldest !== undefined && this.ticks - oldest.sentAt > TICKS_TO_ANSWER
-      : this.ticks - this.dialledAt > TICKS_TO_CONNECT
+      : this.ticks - this.connectingAt > TICKS_TO_CONNECT
     if (silent) this.fail(this.client, new Error('Redis did not answer'))
   }
 
   private fail(client: Client | undefined, error: unknown): void {
     if (client !== this.client) return
-    if (this.isUp && this.ticks - this.dialledAt > TICKS_TO_PROVE) this.failures = 0
+    if (this.isUp && this.ticks - this.connectingAt > TICKS_TO_PROVE) this.failures = 0
     this.hangUp(error)
     const delay = Math.min(FIRST_RETRY_MS * 2 ** this.failures++, LONGEST_RETRY_MS)
     // At random, so that a fleet does not come back all at once.
     this.retry = setTimeout(() => this.connect(), delay * (0.5 + Math.random() / 2)).unref()
-    this.trouble.error('a connection to Redis failed. Caches go on from memory while it is retried.', error)
+    this.reporter.error('a connection to Redis failed. Caches go on from memory while it is retried.', error)
     this.onChange(false)
   }
 

@@ -1,10 +1,10 @@
 // The entry point `fastify-memo/redis`.
-import type { Tier } from '../cache/tier.js'
+import type { Tier } from '../cache/tier/index.js'
 import { type RedisTierOptions, toTierSettings } from './options.js'
 import { RedisTier } from './tier.js'
 
-export { attachTier } from '../cache/attach-tier.js'
-export type { Tier, TierStatus } from '../cache/tier.js'
+export type { Tier, TierStatus } from '../cache/tier/index.js'
+export { attachTier } from '../cache/tier/index.js'
 export type { RedisClient, RedisTierOptions, Serializer } from './options.js'
 
 /**

@@ -1,5 +1,13 @@
-import { type Duration, LONGEST_TIMER_MS, parseDuration, toMilliseconds } from '../cache/duration.js'
-import { badOption, CacheConfigError, checkOptionNames, optionalText } from '../cache/errors.js'
+import {
+  badOption,
+  CacheConfigError,
+  checkOptionNames,
+  type Duration,
+  LONGEST_TIMER_MS,
+  optionalText,
+  parseDuration,
+  toMilliseconds,
+} from '../cache/options/index.js'
 
 /** An ioredis `Redis` or `Cluster`, of version 5 or 6. */
 export interface RedisClient {

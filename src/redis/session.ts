@@ -1,11 +1,11 @@
-import type { Claim, TierHost } from '../cache/tier.js'
-import type { Dial } from './clients.js'
+import type { Claim, TierHost } from '../cache/tier/index.js'
+import type { ClientFactory } from './clients.js'
 import type { Context } from './context.js'
 import { Follower } from './log/follower.js'
 import { within } from './timers.js'
-import type { Desk } from './values/claim.js'
-import { Shelf } from './values/shelf.js'
+import type { ClaimSession } from './values/claim.js'
 import { Sweeper } from './values/sweeper.js'
+import { RedisValueStore } from './values/value-store.js'
 import { Writer } from './values/writer.js'
 
 const OPEN_MS = 3000
@@ -13,47 +13,47 @@ const FLUSH_MS = 1500
 const LEAVE_MS = 500
 
 /** The connections and background work of a tier, from one `open` to its `close`. */
-export class Session implements Desk {
+export class Session implements ClaimSession {
   readonly follower: Follower
-  readonly shelf: Shelf
+  readonly store: RedisValueStore
   readonly writer: Writer
   readonly claims = new Set<Claim>()
   private readonly sweeper: Sweeper
 
   constructor(
     readonly context: Context,
-    dial: Dial,
+    newClient: ClientFactory,
     process: string,
     host: TierHost,
     onTrusted: (until: number) => void,
   ) {
-    this.shelf = new Shelf(dial, context.trouble)
-    this.writer = new Writer(context, this.shelf)
-    this.follower = new Follower(context, dial, process, host, (trustedUntil) => {
+    this.store = new RedisValueStore(newClient, context.reporter)
+    this.writer = new Writer(context, this.store)
+    this.follower = new Follower(context, newClient, process, host, (trustedUntil) => {
       onTrusted(trustedUntil)
       this.writer.resume()
     })
-    this.sweeper = new Sweeper(context, this.follower, this.shelf.connection, process)
+    this.sweeper = new Sweeper(context, this.follower, this.store.connection, process)
   }
 
   /** Resolves once the process has joined, or has failed to, or has tried for a while. */
   opened(): Promise<void> {
-    return within(OPEN_MS, Promise.all([this.follower.catchUp(), this.shelf.tried]))
+    return within(OPEN_MS, Promise.all([this.follower.catchUp(), this.store.tried]))
   }
 
   async close(): Promise<void> {
-    const { follower, shelf } = this
-    const { ledger, trouble } = this.context
+    const { follower, store } = this
+    const { log, reporter } = this.context
     this.sweeper.close()
     for (const claim of this.claims) claim.release()
-    shelf.connection.connect()
+    store.connection.connect()
     await within(FLUSH_MS, follower.flush())
-    await within(LEAVE_MS, Promise.allSettled([follower.leave(), shelf.settled()]))
-    shelf.connection.close()
+    await within(LEAVE_MS, Promise.allSettled([follower.leave(), store.settled()]))
+    store.connection.close()
     await follower.close()
-    if (ledger.outbox.size > 0) {
-      trouble.error(
-        `closed with ${ledger.outbox.size} delete(s) that Redis has not taken. Other processes miss them.`,
+    if (log.outbox.size > 0) {
+      reporter.error(
+        `closed with ${log.outbox.size} delete(s) that Redis has not taken. Other processes miss them.`,
       )
     }
   }

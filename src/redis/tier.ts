@@ -1,28 +1,28 @@
 import { randomBytes } from 'node:crypto'
 import { hostname } from 'node:os'
-import type { Rule } from '../cache/delete/rule.js'
+import type { Rule } from '../cache/rules/index.js'
 import type {
   Claim,
   Delivery,
   SharedAddress,
-  SharedEntry,
+  SharedWrite,
   Tier,
   TierHost,
   TierStatus,
-} from '../cache/tier.js'
-import { dialFor, keyPrefixOf } from './clients.js'
+} from '../cache/tier/index.js'
+import { clientFactoryFor, keyPrefixOf } from './clients.js'
 import type { Context } from './context.js'
-import { Ledger } from './log/ledger.js'
+import { ErrorReporter } from './error-reporter.js'
+import { LogState } from './log/log-state.js'
 import { Names } from './names.js'
 import type { TierSettings } from './options.js'
 import { Session } from './session.js'
-import { Trouble } from './trouble.js'
 import { RedisClaim } from './values/claim.js'
 
 /** The claim of a tier that is not open. */
 const NO_CLAIM: Claim = { found: Promise.resolve(undefined), fill() {}, release() {} }
 
-/** The tier as the core sees it. log/ledger.ts says why it is right; values/ shares values and loads. */
+/** The tier as the core sees it. log/log-state.ts says why it is right; values/ shares values and loads. */
 export class RedisTier implements Tier {
   trustedUntil = 0
   readonly disconnectedTtl: number
@@ -34,13 +34,13 @@ export class RedisTier implements Tier {
   #turn: Promise<unknown> = Promise.resolve()
 
   constructor(settings: TierSettings) {
-    const trouble = new Trouble()
+    const reporter = new ErrorReporter()
     this.disconnectedTtl = settings.disconnectedTtl
     this.#context = {
       settings,
-      trouble,
+      reporter,
       names: new Names(keyPrefixOf(settings.server), settings.namespace),
-      ledger: new Ledger(settings.maxRules, trouble),
+      log: new LogState(settings.maxRules, reporter),
       counts: { hits: 0, misses: 0 },
     }
   }
@@ -48,10 +48,10 @@ export class RedisTier implements Tier {
   open(host: TierHost): Promise<void> {
     return this.#inTurn(async () => {
       if (this.#session !== undefined) return
-      const dial = await dialFor(this.#context.settings.server)
+      const newClient = await clientFactoryFor(this.#context.settings.server)
       // A new name, so that a late goodbye of the last session cannot take this one off the roster.
       this.#process = newProcessName()
-      const session: Session = new Session(this.#context, dial, this.#process, host, (until) => {
+      const session: Session = new Session(this.#context, newClient, this.#process, host, (until) => {
         if (this.#session === session) this.trustedUntil = until
       })
       this.#session = session
@@ -72,30 +72,30 @@ export class RedisTier implements Tier {
     return this.#session === undefined ? NO_CLAIM : new RedisClaim(this.#session, address, onWait)
   }
 
-  async publish(rule: Rule, write?: { address: SharedAddress; entry: SharedEntry }): Promise<Delivery> {
-    const { ledger } = this.#context
+  async publish(rule: Rule, write?: SharedWrite): Promise<Delivery> {
+    const { log } = this.#context
     const session = this.#session
-    ledger.outbox.add(rule)
-    if (session === undefined) return { published: false, confirmed: 1, pending: ledger.roster.peers.size }
-    if (write !== undefined) session.writer.write(write.address, write.entry, ledger.mark())
+    log.outbox.add(rule)
+    if (session === undefined) return { published: false, confirmed: 1, pending: log.roster.peers.size }
+    if (write !== undefined) session.writer.write(write.address, write.entry, log.mark())
     return session.follower.deliver()
   }
 
   status(): TierStatus {
-    const { settings, ledger, trouble, counts } = this.#context
+    const { settings, log, reporter, counts } = this.#context
     const session = this.#session
     const now = performance.now()
-    const sending = now - (ledger.outbox.oldest?.queuedAt ?? now)
+    const sending = now - (log.outbox.oldest?.queuedAt ?? now)
     const receiving =
       session === undefined ? 0 : now - session.follower.currentAt - session.follower.heartbeat
     return {
-      connected: session?.follower.isCurrent === true && session.shelf.isAnswering,
+      connected: session?.follower.isCurrent === true && session.store.isAnswering,
       namespace: settings.namespace,
       process: this.#process,
-      processes: ledger.roster.peers.size + 1,
+      processes: log.roster.peers.size + 1,
       ...counts,
-      errors: trouble.errors,
-      queuedRules: ledger.outbox.size,
+      errors: reporter.errors,
+      queuedRules: log.outbox.size,
       lagMs: Math.round(Math.max(sending, receiving)),
     }
   }

@@ -27,26 +27,26 @@ export function within(ms: number, work: Promise<unknown>): Promise<void> {
   })
 }
 
-/** Lets one background loop sleep until it is needed. A ring while it is awake cuts its next sleep. */
-export class Bell {
-  private rung = false
-  private wake: (() => void) | undefined = undefined
+/** Lets one background loop sleep until it is needed. A `wake` while it is awake cuts its next sleep. */
+export class Sleeper {
+  private woken = false
+  private resume: (() => void) | undefined = undefined
 
-  ring(): void {
-    this.rung = true
-    this.wake?.()
+  wake(): void {
+    this.woken = true
+    this.resume?.()
   }
 
   async sleep(ms: number): Promise<void> {
-    if (!this.rung && ms > 0) {
+    if (!this.woken && ms > 0) {
       let timer: NodeJS.Timeout | undefined
       await new Promise<void>((resolve) => {
-        this.wake = resolve
+        this.resume = resolve
         timer = setTimeout(resolve, ms).unref()
       })
       clearTimeout(timer)
-      this.wake = undefined
+      this.resume = undefined
     }
-    this.rung = false
+    this.woken = false
   }
 }

@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { describe, expect, it, onTestFinished, vi } from 'vitest'
-import { countMatches, listKeys } from '../../src/cache/inspect.js'
+import { countMatches, listKeys } from '../../src/cache/process/inspect.js'
 import { SPLIT_AT } from '../../src/cache/store/table.js'
 import {
   CacheConfigError,

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto'
 import { describe, expect, it, vi } from 'vitest'
-import { sha256 } from '../../src/cache/sha256.js'
+import { sha256 } from '../../src/cache/rules/sha256.js'
 import { CacheConfigError, MemoryCache } from '../../src/standalone.js'
 import { reports, settled, uniqueName, useFakeClock } from '../support/by-hand.js'
 import { loggingHooks, newCache } from '../support/caches.js'

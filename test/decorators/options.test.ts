@@ -1,5 +1,5 @@
 import { describe, expect, it, onTestFinished, vi } from 'vitest'
-import { useDefaults } from '../../src/cache/settings.js'
+import { useDefaults } from '../../src/cache/process/defaults.js'
 import { cached, cacheOf, cacheStats, clearCached, invalidate, memoize } from '../../src/standalone.js'
 import { manualLoader, useFakeClock } from '../support/by-hand.js'
 

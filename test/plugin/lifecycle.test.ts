@@ -3,7 +3,7 @@ import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
 import { Registry } from 'prom-client'
 import { describe, expect, it } from 'vitest'
-import { registry as caches } from '../../src/cache/registry.js'
+import { registry as caches } from '../../src/cache/process/registry.js'
 import defaultExport, { CacheConfigError, memoize, memoPlugin } from '../../src/index.js'
 import { newApp, newCache, startApp } from './start-app.js'
 

@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module'
 import { Counter, Registry, register } from 'prom-client'
 import { afterEach, describe, expect, it, vi } from 'vitest'
-import { registry as caches } from '../../src/cache/registry.js'
+import { registry as caches } from '../../src/cache/process/registry.js'
 import { MemoryCache, memoPlugin } from '../../src/index.js'
 import { newApp, newCache, sample, startApp } from './start-app.js'
 

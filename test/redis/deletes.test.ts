@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest'
-import { shorten } from '../../src/cache/long-key.js'
+import { shorten } from '../../src/cache/rules/long-key.js'
 import { invalidate } from '../../src/standalone.js'
 import { deferred } from '../support/by-hand.js'
 import { attach, join, sharedCache, statusIs, together } from './support/members.js'

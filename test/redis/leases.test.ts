@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest'
-import { LEASE_MS } from '../../src/redis/values/shelf.js'
+import { LEASE_MS } from '../../src/redis/values/value-store.js'
 import { deferred, manualLoader } from '../support/by-hand.js'
 import { addressOf, attach, join, sharedCache } from './support/members.js'
 import { eventually, noRedis, startRedis } from './support/redis.js'

@@ -1,7 +1,7 @@
 import fc from 'fast-check'
 import { expect, it } from 'vitest'
-import { Matcher } from '../../src/cache/delete/matcher.js'
-import { shorten } from '../../src/cache/long-key.js'
+import { shorten } from '../../src/cache/rules/long-key.js'
+import { Matcher } from '../../src/cache/rules/matcher.js'
 import { History } from '../../src/redis/log/history.js'
 
 const piece = fc.constantFrom('a', 'b', ':', '*', '#', '=', 'x'.repeat(63), 'x'.repeat(520))

@@ -1,7 +1,7 @@
 import { request as httpRequest } from 'node:http'
 import Fastify from 'fastify'
 import { onTestFinished } from 'vitest'
-import { cacheStats } from '../../src/cache/stats.js'
+import { cacheStats } from '../../src/cache/process/stats.js'
 import { registerRouteCaching } from '../../src/plugin/routes/index.js'
 import { deferred, settled, uniqueName } from '../support/by-hand.js'
 

@@ -2,7 +2,7 @@ import { once } from 'node:events'
 import { connect } from 'node:http2'
 import { Readable } from 'node:stream'
 import { describe, expect, it, onTestFinished, vi } from 'vitest'
-import { invalidate } from '../../src/cache/delete/invalidate.js'
+import { invalidate } from '../../src/cache/invalidate.js'
 import { deferred, reports, settled, useFakeClock } from '../support/by-hand.js'
 import { addManualRoute, addRoute, listen, newApp, seen, until } from './support.js'
 

@@ -1,5 +1,5 @@
 import { afterEach, beforeEach, onTestFinished, vi } from 'vitest'
-import { observe } from '../../src/cache/registry.js'
+import { observe } from '../../src/cache/process/registry.js'
 
 const realSetImmediate = setImmediate
 

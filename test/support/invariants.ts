@@ -42,7 +42,7 @@ export function checkInvariants({ cache }) {
     assert.deepEqual(ascending([...store.keyIndex.near('', false)].flatMap((slots) => [...slots])), live)
   }
   for (const slot of store.backoffs?.keys() ?? []) assert.ok(store.isLive(slot))
-  for (const load of cache.loads?.values() ?? []) assert.ok(!load.detached && load.outcome === undefined)
+  for (const load of cache.loads?.values() ?? []) assert.ok(!load.detached && !load.hasEnded)
   assert.equal(store.walks, 0)
   assert.equal(cache.sweeps, undefined)
 }

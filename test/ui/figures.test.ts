@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest'
-import { Counters } from '../../src/cache/counters.js'
-import { summarize } from '../../src/cache/stats.js'
+import { Counters } from '../../src/cache/process/counters.js'
+import { summarize } from '../../src/cache/process/stats.js'
 import { hitRateChart } from '../../src/plugin/ui/page/chart.js'
 import { diagnose } from '../../src/plugin/ui/page/findings.js'
 import { duration, percent } from '../../src/plugin/ui/page/format.js'

@@ -1,7 +1,7 @@
 import Fastify from 'fastify'
 import type { Browser, Page } from 'playwright-core'
 import { afterAll, beforeAll, expect, onTestFinished } from 'vitest'
-import { registry } from '../../src/cache/registry.js'
+import { registry } from '../../src/cache/process/registry.js'
 import { MemoryCache, memoPlugin } from '../../src/index.js'
 import { launchChromium } from '../support/chromium.js'
 

@@ -1,17 +1,25 @@
 // How a call that found no fresh entry is answered: from a stale entry, a running load or a new one.
-import type { Cache } from '../cache.js'
-import { isResponse } from '../response.js'
-import { PROMISED } from '../values.js'
+
+import type { Cache } from '../entries/cache.js'
+import { isResponse, PROMISED } from '../values/index.js'
 import { Load } from './load.js'
 import { ABSENT, type LoadRequest } from './request.js'
 import { isBackingOff, isWithin } from './stale.js'
 
 type Answer<T> = T | Promise<T>
 
+/** Answers a call from its entry, from the running load or from a new one. */
+export function answer<T>(cache: Cache<T>, request: LoadRequest<T>): Answer<T> {
+  const found = cache.find(request.id)
+  if (found <= 0) return answerMiss(cache, request, found)
+  const promised = request.async || cache.store.flags[found] & PROMISED
+  return promised ? Promise.resolve(cache.hit(found)) : cache.hit(found)
+}
+
 /** Answers a call for which `cache.find` has just given `found`, which is 0 or less. */
 export function answerMiss<T>(cache: Cache<T>, request: LoadRequest<T>, found: number): Answer<T> {
   if (found === 0) cache.dropIfCutOff()
-  const running = cache.loads?.get(request.id)
+  const running = cache.loads?.get(request.id) as Load<T> | undefined
   if (found < 0) {
     const { staleWhileRevalidate, staleIfError } = cache.settings
     const resting = isBackingOff(cache, -found)
@@ -32,7 +40,7 @@ export function reload<T>(cache: Cache<T>, request: LoadRequest<T>): Answer<T> {
   const slot = Math.abs(cache.find(request.id))
   cache.detach(request.id)
   // Published first, so that the load does not take the old value from the tier.
-  if (cache.sharedAs !== undefined) cache.publish({ keys: [request.key] })
+  cache.link?.publish({ keys: [request.key] }, cache.registered)
   return startAndWait(cache, request, new Load(cache, request, previousOf(cache, request, slot), true), false)
 }
 
@@ -59,18 +67,16 @@ function startAndWait<T>(
 
 function join<T>(cache: Cache<T>, request: LoadRequest<T>, load: Load<T>): Answer<T> {
   // A call from inside the loader would wait for itself.
-  if (load.ended === undefined || load.entered) return loadAlone(cache, request)
+  if (load.ended === undefined || load.phase === 'calling') return loadAlone(cache, request)
   cache.counters.joined++
   load.markAwaited()
   request.onWait?.()
   const deletedBefore = load.deletedTags.length
   return load.ended.then(() => {
-    if (load.outcome !== 'success') return receive(cache, request, load, true)
+    if (load.phase !== 'success') return receive(cache, request, load, true)
     if (load.isPrivate) return loadAlone(cache, request)
     const usable = !load.hasDeletedTag(deletedBefore) && (load.result !== ABSENT || request.takesAbsent)
-    if (usable) return receive(cache, request, load, true)
-    const found = cache.find(request.id)
-    return found > 0 ? cache.hit(found) : answerMiss(cache, request, found)
+    return usable ? receive(cache, request, load, true) : answer(cache, request)
   })
 }
 
@@ -81,7 +87,7 @@ export function loadAlone<T>(cache: Cache<T>, request: LoadRequest<T>): Answer<T
 
 /** What one caller gets from a load that has ended. */
 function receive<T>(cache: Cache<T>, request: LoadRequest<T>, load: Load<T>, orStale: boolean): Answer<T> {
-  if (load.outcome === 'success') {
+  if (load.phase === 'success') {
     const value = load.result as T
     const { clone } = cache.settings
     const copied = !load.isPrivate && value !== ABSENT && (clone !== undefined || isResponse(value))

@@ -1,7 +1,5 @@
-import type { Cache } from '../cache.js'
-import { describe } from '../errors.js'
-import type { LoadContext } from '../options.js'
-import type { Terms } from '../settings.js'
+import type { Cache } from '../entries/cache.js'
+import { describe, type LoadContext, type WriteOptions } from '../options/index.js'
 import { answerMiss } from './answer.js'
 import { ABSENT } from './request.js'
 
@@ -25,14 +23,14 @@ export async function loadMany<T>(
   cache: Cache<T>,
   keys: ReadonlySet<string>,
   loader: BatchLoader<T>,
-  terms: Terms<T>,
+  options: WriteOptions<T>,
 ): Promise<Map<string, T>> {
   const batch = new Batch(cache, loader)
   const answers = Array.from(keys, (key) => {
     const found = cache.find(key)
     // In a box, since `Promise.all` would unwrap a promise that was stored as a value.
     if (found > 0) return { value: cache.hit(found) }
-    return batch.answer(key, found, terms).then((value) => ({ value }))
+    return batch.answer(key, found, options).then((value) => ({ value }))
   })
   batch.decided()
   const boxes = await Promise.all(answers)
@@ -57,7 +55,7 @@ class Batch<T> {
     private readonly loader: BatchLoader<T>,
   ) {}
 
-  answer(key: string, found: number, terms: Terms<T>): Promise<T> {
+  answer(key: string, found: number, options: WriteOptions<T>): Promise<T> {
     let open = true
     this.undecided++
     const decide = (): void => {
@@ -71,10 +69,10 @@ class Batch<T> {
         if (open) decide()
         else queueMicrotask(() => this.dispatch())
       })
-    const request = { id: key, key, run, terms, async: true, takesAbsent: true, onWait: decide }
-    const answer = answerMiss(this.cache, request, found) as Promise<T>
-    answer.then(decide, decide)
-    return answer
+    const request = { id: key, key, run, options, async: true, takesAbsent: true, onWait: decide }
+    const answered = answerMiss(this.cache, request, found) as Promise<T>
+    answered.then(decide, decide)
+    return answered
   }
 
   decided(): void {

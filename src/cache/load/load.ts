@@ -1,21 +1,20 @@
-import type { Cache } from '../cache.js'
-import type { Matcher } from '../delete/matcher.js'
-import { type Draft, toDraft, toKept } from '../draft.js'
-import { LONGEST_TIMER_MS } from '../duration.js'
-import { CacheTimeoutError } from '../errors.js'
-import type { LoadOutcome } from '../hooks.js'
-import { registry } from '../registry.js'
-import { bufferResponse, isResponse } from '../response.js'
-import type { Claim, SharedEntry, Tier } from '../tier.js'
-import { isSingleUse, isThenable, PROMISED } from '../values.js'
-import { write } from '../write.js'
-import { Context } from './context.js'
+import type { Cache, RunningLoad } from '../entries/cache.js'
+import { type EntrySpec, toEntrySpec, toStoredValue } from '../entries/entry-spec.js'
+import { write } from '../entries/write.js'
+import { CacheTimeoutError, LONGEST_TIMER_MS, type LoadOutcome } from '../options/index.js'
+import type { Matcher } from '../rules/index.js'
+import { attachedTier, type SharedEntry, TierWait } from '../tier/index.js'
+import { bufferResponse, isResponse, isSingleUse, isThenable, PROMISED } from '../values/index.js'
+import { countLoad, LoaderContext } from './loader-run.js'
 import { ABSENT, type LoadRequest } from './request.js'
 import { backOff } from './stale.js'
 import { type LoadTrace, newTrace, traceEnd, traceStart } from './tracing.js'
 
 /** A load that has to remember more deleted tags than this is detached instead. */
 const MOST_DELETED_TAGS = 4096
+
+/** `asking`: it waits for the tier. `calling`: the loader is on the stack. `running`: its promise is open. */
+type Phase = 'new' | 'asking' | 'calling' | 'running' | LoadOutcome
 
 /**
  * One run of a loader, from its start to the commit of its value. Every load in the library is one of these.
@@ -28,27 +27,23 @@ const MOST_DELETED_TAGS = 4096
  * deleted while it ran. `commit` checks the result against all of them, and each joiner against those that
  * were deleted before it joined (see answer.ts).
  */
-export class Load<T> {
+export class Load<T> implements RunningLoad {
   /** Resolves when the load has ended, however it did. Absent while the loader may prove synchronous. */
   ended: Promise<void> | undefined = undefined
-  outcome: LoadOutcome | undefined = undefined
+  phase: Phase = 'new'
   /** The value, or the error. */
   result: unknown = undefined
   detached = false
-  /** Whether the loader is on the stack, so that a call for the same key comes from inside it. */
-  entered = false
   /** Whether the value is for the first caller alone. */
   isPrivate = false
   readonly deletedTags: string[] = []
-  private draft: Draft | undefined = undefined
+  private spec: EntrySpec | undefined = undefined
   private end: (() => void) | undefined = undefined
-  private claim: Claim | undefined = undefined
-  /** Whether it waits for another process's load, so that it has read nothing that a delete could outdate. */
-  private isQueued = false
+  private wait: TierWait | undefined = undefined
   private timer: ReturnType<typeof setTimeout> | undefined = undefined
   private startedAt: number | undefined = undefined
   private trace: LoadTrace | undefined = undefined
-  private readonly context = new Context()
+  private readonly context = new LoaderContext()
 
   constructor(
     private readonly cache: Cache<T>,
@@ -67,45 +62,26 @@ export class Load<T> {
     if (request.async) this.becomeAsync()
   }
 
+  get hasEnded(): boolean {
+    return this.phase === 'success' || this.phase === 'error' || this.phase === 'timeout'
+  }
+
   /** Asks the tier, if the entry is shared, and then the loader. */
   start(): void {
     const { cache, request } = this
-    const { tier } = registry
-    if (
-      tier === undefined ||
-      cache.sharedAs === undefined ||
-      request.local ||
-      !request.async ||
-      this.detached
-    ) {
+    const tier = cache.link && request.async && !request.local && !this.detached ? attachedTier() : undefined
+    if (tier === undefined || cache.link === undefined) {
       this.callLoader()
       return
     }
-    this.ask(tier)
-    this.follow()
-  }
-
-  private ask(tier: Tier): void {
-    const { cache, request } = this
-    this.claim?.release()
-    this.isQueued = false
-    // The new claim judges its value by all deletes so far.
-    this.deletedTags.length = 0
-    this.claim = tier.claim(cache.addressOf(request.id, request.key), () => {
-      this.isQueued = true
-      request.onWait?.()
-    })
-  }
-
-  /** Chained from the first caller and never from a delete, so that the loader runs in that caller's async context. */
-  private follow(): void {
-    const { claim } = this
-    void claim?.found.then((entry) => {
-      if (this.outcome !== undefined) return
-      if (this.claim !== claim) return this.follow()
+    this.phase = 'asking'
+    const wait = new TierWait(tier, cache.link.addressOf(request.id, request.key), () => request.onWait?.())
+    this.wait = wait
+    wait.follow((entry) => {
+      if (this.hasEnded) return
       // A wait for a slow tier is not the loader's time. One for another process's loader is.
-      if (!this.isQueued) this.timer?.refresh?.()
-      this.isQueued = false
+      if (!wait.isQueued) this.timer?.refresh?.()
+      wait.isQueued = false
       if (entry === undefined) this.callLoader()
       else this.succeed(entry.value as T, entry)
     })
@@ -120,35 +96,32 @@ export class Load<T> {
   detach(): void {
     this.detached = true
     this.leave()
-    this.claim?.release()
+    this.wait?.claim.release()
   }
 
   /** Applies a delete to this load. */
   consider(matcher: Matcher): void {
-    const { tags } = this.request.terms
+    const { tags } = this.request.options
     if (matcher.matches(this.request.key, typeof tags === 'function' ? undefined : tags)) this.outdate()
-    else if (typeof tags === 'function' || this.isAsking) {
+    else if (typeof tags === 'function' || this.phase === 'asking') {
       if (this.deletedTags.length + matcher.tags.size > MOST_DELETED_TAGS) this.outdate()
       else this.deletedTags.push(...matcher.tags)
     }
   }
 
-  /** Whether the value may yet come from the tier. */
-  private get isAsking(): boolean {
-    return this.claim !== undefined && this.startedAt === undefined
-  }
-
   /** A queued load asks again, since detaching every waiting process would have each run its own loader. */
   private outdate(): void {
-    if (this.isQueued && registry.tier !== undefined) this.ask(registry.tier)
-    else this.detach()
+    if (this.phase === 'asking' && this.wait?.isQueued) {
+      this.deletedTags.length = 0
+      this.wait.askAgain()
+    } else this.detach()
   }
 
   /** Whether one of the first `count` deleted tags is, or may be, a tag of the result. */
   hasDeletedTag(count: number): boolean {
     if (count === 0) return false
-    if (this.draft === undefined || this.draft.ttl <= 0) return true
-    const tags = new Set(this.draft.tags)
+    if (this.spec === undefined || this.spec.ttl <= 0) return true
+    const tags = new Set(this.spec.tags)
     return this.deletedTags.some((tag, at) => at < count && tags.has(tag))
   }
 
@@ -161,18 +134,18 @@ export class Load<T> {
 
   private run(): void {
     let result: T | PromiseLike<T>
-    this.entered = true
+    this.phase = 'calling'
     try {
       result = this.request.run(this.context)
     } catch (error) {
       if (this.ended === undefined) {
+        this.phase = 'running'
         this.fail(error, 'error')
         return
       }
       result = Promise.reject(error)
-    } finally {
-      this.entered = false
     }
+    this.phase = 'running'
     if (this.ended === undefined && !isThenable(result)) {
       this.succeed(result)
       return
@@ -194,8 +167,8 @@ export class Load<T> {
     const { timeout } = this.cache.settings
     if (timeout > LONGEST_TIMER_MS) return
     this.timer = setTimeout(() => {
-      // Trouble in the tier must not fail the call: stop waiting for it, and run the loader.
-      if (this.isAsking && !this.isQueued) return this.claim?.release()
+      // An error in the tier must not fail the call: stop waiting for it, and run the loader.
+      if (this.phase === 'asking' && !this.wait?.isQueued) return this.wait?.claim.release()
       const error = new CacheTimeoutError(this.cache.label, timeout)
       this.fail(error, 'timeout')
       this.context.abort(error)
@@ -204,24 +177,24 @@ export class Load<T> {
   }
 
   private succeed(value: T, found?: SharedEntry): void {
-    if (this.outcome !== undefined) return
+    if (this.hasEnded) return
     this.result = value
     let kept = value
     try {
-      const draft = this.prepare(value, found)
-      if (draft !== undefined) kept = toKept(this.cache, this.result as T, draft)
-      this.draft = draft
+      const spec = this.prepare(value, found)
+      if (spec !== undefined) kept = toStoredValue(this.cache, this.result as T, spec)
+      this.spec = spec
     } catch (error) {
       // A value that cannot be copied must not be shared either.
       this.isPrivate ||= this.cache.settings.clone !== undefined
-      this.cache.trouble('a loaded value could not be stored', this.request.key, error)
+      this.cache.reportError('a loaded value could not be stored', this.request.key, error)
     }
     this.commit(kept, found === undefined)
     this.finish('success')
   }
 
   /** Runs all of the user's functions on the value. Gives nothing if it is not to be stored. */
-  private prepare(loaded: T, found: SharedEntry | undefined): Draft | undefined {
+  private prepare(loaded: T, found: SharedEntry | undefined): EntrySpec | undefined {
     const { cache, request, previous } = this
     if (loaded === ABSENT) return undefined
     if (isSingleUse(loaded)) {
@@ -236,62 +209,53 @@ export class Load<T> {
     const value = previous !== undefined && request.equals?.(previous.value, loaded) ? previous.value : loaded
     this.result = value
     // An entry from the tier keeps the time it has left, with no second jitter.
-    if (found !== undefined) return { ...toDraft(cache, request.key, value, found, flags), ttl: found.ttl }
-    if (request.terms.cacheIf !== undefined && !request.terms.cacheIf(value)) return undefined
-    return toDraft(cache, request.key, value, request.terms, flags)
+    if (found !== undefined)
+      return { ...toEntrySpec(cache, request.key, value, found, flags), ttl: found.ttl }
+    if (request.options.cacheIf !== undefined && !request.options.cacheIf(value)) return undefined
+    return toEntrySpec(cache, request.key, value, request.options, flags)
   }
 
   /** The one place where a loaded value is stored. */
   private commit(value: T, fromLoader: boolean): void {
-    const { cache, request, draft } = this
+    const { cache, request, spec } = this
     if (this.detached) return
-    if (draft === undefined || this.hasDeletedTag(this.deletedTags.length)) {
+    if (spec === undefined || this.hasDeletedTag(this.deletedTags.length)) {
       // The source has moved on, so an entry kept for stale serving is of no more use.
       const slot = cache.store.slots.get(request.id)
       if (slot !== undefined) cache.expire(slot, 'prune')
       return
     }
-    write(cache, request.id, request.key, value, draft, request.anchors)
-    if (fromLoader && draft.ttl > 0) this.claim?.fill({ value, ttl: draft.ttl, tags: draft.tags ?? [] })
+    write(cache, request.id, request.key, value, spec, request.anchors)
+    if (fromLoader && spec.ttl > 0) this.wait?.claim.fill({ value, ttl: spec.ttl, tags: spec.tags ?? [] })
   }
 
   private fail(error: unknown, outcome: LoadOutcome): void {
-    if (this.outcome !== undefined) return
+    if (this.hasEnded) return
     const { cache, request } = this
     this.result = error
     if (!this.detached) backOff(cache, request.id)
     // Where a stale entry stands in, no caller will see the error, so it is logged.
     const covered = !this.awaited || (cache.settings.staleIfError > 0 && cache.find(request.id) < 0)
-    if (covered) cache.trouble('a load failed behind a stale value', undefined, error)
+    if (covered) cache.reportError('a load failed behind a stale value', undefined, error)
     cache.hooks?.add('onError', { key: request.key, error })
     this.finish(outcome)
   }
 
   private finish(outcome: LoadOutcome): void {
-    const { cache } = this
-    this.outcome = outcome
+    const { cache, request } = this
+    this.phase = outcome
     this.leave()
     cache.loadsInFlight--
     clearTimeout(this.timer)
-    this.claim?.release()
+    this.wait?.claim.release()
     this.end?.()
     // A value from the tier is no load of this process's, but a wait for it that timed out is one.
-    if (this.startedAt !== undefined) this.count(outcome, performance.now() - this.startedAt)
-    else if (outcome === 'timeout') this.count(outcome, cache.settings.timeout)
+    if (this.startedAt !== undefined)
+      countLoad(cache, request.key, outcome, performance.now() - this.startedAt)
+    else if (outcome === 'timeout') countLoad(cache, request.key, outcome, cache.settings.timeout)
     if (this.trace !== undefined)
       traceEnd(this.trace, outcome !== 'success', this.result, this.ended !== undefined)
     cache.hooks?.flush()
-  }
-
-  private count(outcome: LoadOutcome, durationMs: number): void {
-    const { counters, hooks, group } = this.cache
-    counters.loads++
-    counters.loadTimeMs += durationMs
-    if (outcome !== 'success') counters.loadErrors++
-    if (outcome === 'timeout') counters.loadTimeouts++
-    hooks?.add('onLoad', { key: this.request.key, durationMs, outcome })
-    if (group !== undefined)
-      for (const observer of registry.observers) observer.onLoad?.(group.name, durationMs, outcome)
   }
 
   private leave(): void {

@@ -1,14 +1,13 @@
-import type { LoadContext } from '../options.js'
-import type { Terms } from '../settings.js'
-import type { Target } from '../write.js'
+import type { EntryAddress } from '../entries/write.js'
+import type { LoadContext, WriteOptions } from '../options/index.js'
 
 /** What a batch's loader gives for a key that it left out. It is never stored. */
 export const ABSENT: unique symbol = Symbol('absent')
 
-/** One call that found no fresh entry: what it wants, how to load it, and on what terms to store it. */
-export interface LoadRequest<T> extends Target {
+/** One call that found no fresh entry: what it wants, how to load it, and with which options to store it. */
+export interface LoadRequest<T> extends EntryAddress {
   readonly run: (context: LoadContext) => T | PromiseLike<T>
-  readonly terms: Terms<T>
+  readonly options: WriteOptions<T>
   /** Whether the caller takes a promise whatever `run` gives. Without it, a plain result stays plain. */
   readonly async: boolean
   /** If it says that a reload equals the previous value, that one is kept. */

@@ -1,4 +1,4 @@
-import type { Cache } from '../cache.js'
+import type { Cache } from '../entries/cache.js'
 import type { Id } from '../store/policy.js'
 
 const FIRST_RETRY_MS = 1000

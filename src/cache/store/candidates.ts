@@ -1,5 +1,4 @@
-import type { Matcher } from '../delete/matcher.js'
-import { KEPT } from '../long-key.js'
+import { KEPT, type Matcher } from '../rules/index.js'
 import { KeyIndex } from './key-index.js'
 import type { Store } from './store.js'
 

@@ -1,5 +1,5 @@
-import type { Matcher } from '../delete/matcher.js'
-import { PROMISED } from '../values.js'
+import type { Matcher } from '../rules/index.js'
+import { PROMISED } from '../values/index.js'
 import { Adaptive } from './adaptive.js'
 import { extend, extendArray, NO_BYTES } from './columns.js'
 import { Expiry } from './expiry.js'
@@ -10,7 +10,7 @@ import { put, type Table } from './table.js'
 import { TagIndex } from './tag-index.js'
 
 /** What is kept for an entry beside its id, key, value and deadline. */
-export interface Traits {
+export interface Metadata {
   /** How the value is kept and handed out. See values.ts. */
   readonly flags: number
   readonly weight: number
@@ -103,7 +103,7 @@ export class Store {
   }
 
   /** Adds an entry whose id is new. `maxSize` keeps the columns from growing further than can be used. */
-  add(id: Id, key: string, value: unknown, traits: Traits, deadline: number, maxSize: number): number {
+  add(id: Id, key: string, value: unknown, metadata: Metadata, deadline: number, maxSize: number): number {
     let slot = this.free
     if (slot !== 0) this.free = this.values[slot] as number
     else {
@@ -115,13 +115,13 @@ export class Store {
     if (this.keys !== undefined) this.keys[slot] = key
     this.policy.add(slot, id)
     this.keyIndex?.add(slot)
-    this.fill(slot, value, traits, deadline)
+    this.fill(slot, value, metadata, deadline)
     return slot
   }
 
-  replace(slot: number, value: unknown, traits: Traits, deadline: number): void {
+  replace(slot: number, value: unknown, metadata: Metadata, deadline: number): void {
     this.empty(slot)
-    this.fill(slot, value, traits, deadline)
+    this.fill(slot, value, metadata, deadline)
     this.policy.touch(slot)
   }
 
@@ -148,13 +148,13 @@ export class Store {
     const old = Object.assign(new Store(this.policyName, this.idsAreKeys), this)
     this.clear()
     for (const slot of old.policy.slots()) {
-      const traits: Traits = {
+      const metadata: Metadata = {
         flags: old.flags[slot],
         weight: old.weightOf(slot),
         tags: old.tagIndex?.tagsOf(slot),
       }
       const id = old.ids[slot] as Id
-      const moved = this.add(id, old.keyOf(slot), old.values[slot], traits, old.deadlineOf(slot), capacity)
+      const moved = this.add(id, old.keyOf(slot), old.values[slot], metadata, old.deadlineOf(slot), capacity)
       const backoff = old.backoffs?.get(slot)
       if (backoff !== undefined) this.setBackoff(moved, backoff)
     }
@@ -165,7 +165,7 @@ export class Store {
     this.backoffs.set(slot, backoff)
   }
 
-  private fill(slot: number, value: unknown, { flags, weight, tags }: Traits, deadline: number): void {
+  private fill(slot: number, value: unknown, { flags, weight, tags }: Metadata, deadline: number): void {
     this.values[slot] = value
     this.flags[slot] = flags
     if (flags > PROMISED) this.hasSpecialValues = true

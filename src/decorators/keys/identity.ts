@@ -1,4 +1,4 @@
-import { sha256 } from '../../cache/sha256.js'
+import { sha256 } from '../../cache/rules/index.js'
 
 const serials = new WeakMap<object, string>()
 let lastSerial = 0

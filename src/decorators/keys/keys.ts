@@ -1,7 +1,7 @@
 // An entry of a function's cache has an id, which is unique, and a key, which is readable.
-import { LONGEST_KEY, shorten } from '../../cache/long-key.js'
-import type { Id } from '../../cache/store/policy.js'
-import { isObject } from '../../cache/values.js'
+import type { Id } from '../../cache/index.js'
+import { LONGEST_KEY, shorten } from '../../cache/rules/index.js'
+import { isObject } from '../../cache/values/index.js'
 import { encode, encodeIdentity, type Findings, jsonOf, TooDeep } from './encode.js'
 
 /** Starts every id that is encoded, and so sets it apart from a lone string, which is its own id. */

@@ -1,4 +1,4 @@
-import type { Id } from '../../cache/store/policy.js'
+import type { Id } from '../../cache/index.js'
 
 const MOST_CELLS = 2 ** 19
 const MOST_PARTS = 16
@@ -85,7 +85,7 @@ function flatten(args: readonly unknown[]): unknown[] | undefined {
   return parts
 }
 
-/** A weak, quick hash, or -1 for parts that `===` does not compare as ids do, or that are large. */
+/** A weak, fast hash, or -1 for parts that `===` does not compare as ids do, or that are large. */
 function hashOf(parts: readonly unknown[]): number {
   if (parts.length > MOST_PARTS) return -1
   let hash = 0

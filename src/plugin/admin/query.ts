@@ -1,9 +1,9 @@
 // Reads the admin routes' parameters from the URL itself. The app's query parser and validator may drop,
 // merge or coerce them, and a parameter that gets lost makes a delete wider.
 import type { FastifyRequest } from 'fastify'
-import type { Selector } from '../../cache/delete/rule.js'
-import { describe } from '../../cache/errors.js'
-import type { KeyCursor } from '../../cache/inspect.js'
+import { describe } from '../../cache/options/index.js'
+import type { KeyCursor } from '../../cache/process/index.js'
+import type { Selector } from '../../cache/rules/index.js'
 import { Refusal } from '../own-routes.js'
 
 export const LONGEST_SELECTOR = 1024

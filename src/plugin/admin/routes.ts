@@ -1,10 +1,9 @@
 import { hostname } from 'node:os'
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
-import { type InvalidateResult, invalidate } from '../../cache/delete/invalidate.js'
-import { toRule } from '../../cache/delete/rule.js'
-import { countMatches, listKeys } from '../../cache/inspect.js'
-import { registry } from '../../cache/registry.js'
-import { cacheStats } from '../../cache/stats.js'
+import { type InvalidateResult, invalidate } from '../../cache/index.js'
+import { cacheStats, countMatches, listKeys } from '../../cache/process/index.js'
+import { toRule } from '../../cache/rules/index.js'
+import { attachedTier } from '../../cache/tier/index.js'
 import { type Guard, requireApproval, requireLocalDeveloper, requireToken } from '../access.js'
 import { type AdminSettings, OWNER } from '../options.js'
 import { errorBody, sendJson } from '../own-routes.js'
@@ -49,7 +48,7 @@ async function showStats(_request: FastifyRequest, reply: FastifyReply): Promise
   return sendJson(reply, 200, {
     caches: cacheStats(),
     process: { pid: process.pid, hostname: hostname(), uptimeMs: Math.round(process.uptime() * 1000) },
-    tier: registry.tier?.status(),
+    tier: attachedTier()?.status(),
   })
 }
 

@@ -1,6 +1,6 @@
 // What @fastify/swagger shows of the admin routes. query.ts does the checking.
-import type { NamedCacheStats } from '../../cache/stats.js'
-import type { TierStatus } from '../../cache/tier.js'
+import type { NamedCacheStats } from '../../cache/process/index.js'
+import type { TierStatus } from '../../cache/tier/index.js'
 import { DEFAULT_LIMIT, HIGHEST_LIMIT, LONGEST_SELECTOR } from './query.js'
 
 type Schema = Record<string, unknown>
@@ -68,7 +68,7 @@ const cacheFields: Record<keyof NamedCacheStats, Schema> = {
   loadErrors: integer('Loads that failed or timed out'),
   loadTimeouts: integer('Loads that timed out'),
   loadTimeMs: number('Time spent in loads'),
-  errors: integer('Trouble that was kept from callers'),
+  errors: integer('Errors that were kept from callers'),
   size: integer('Entries held now'),
   weight: number('Their total weight'),
   maxSize: integer('The most entries; 0 for no limit'),

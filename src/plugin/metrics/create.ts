@@ -1,7 +1,6 @@
 import { Counter, Gauge, Histogram, type Metric } from 'prom-client'
-import { type Observer, registry } from '../../cache/registry.js'
-import { lifetimeStats } from '../../cache/stats.js'
-import type { TierStatus } from '../../cache/tier.js'
+import { lifetimeStats, type Observer } from '../../cache/process/index.js'
+import { attachedTier, type TierStatus } from '../../cache/tier/index.js'
 import { CACHE_METRICS, type Definition, TIER_METRICS } from './definitions.js'
 
 /** The metrics for one prom-client registry, not yet in it. */
@@ -34,7 +33,7 @@ export function createMetrics(): Metrics {
 }
 
 function tierStatus(): Map<string, TierStatus> {
-  const status = registry.tier?.status()
+  const status = attachedTier()?.status()
   return new Map(status === undefined ? [] : [[status.namespace, status]])
 }
 

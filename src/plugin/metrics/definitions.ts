@@ -1,6 +1,6 @@
 // Every metric that is read at scrape time. docs/metrics.md and monitoring/ are tested against what they give.
-import type { NamedCacheStats } from '../../cache/stats.js'
-import type { TierStatus } from '../../cache/tier.js'
+import type { NamedCacheStats } from '../../cache/process/index.js'
+import type { TierStatus } from '../../cache/tier/index.js'
 
 /** One metric, read from an `S`. A name that ends in `_total` is a counter, and any other a gauge. */
 export interface Definition<S> {

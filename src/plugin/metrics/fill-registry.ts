@@ -1,13 +1,13 @@
 import type { Registry, RegistryContentType } from 'prom-client'
-import { CacheConfigError } from '../../cache/errors.js'
-import { observe, processWide } from '../../cache/registry.js'
+import { CacheConfigError } from '../../cache/options/index.js'
+import { observe, processWide } from '../../cache/process/index.js'
 import { OWNER } from '../options.js'
 import { createMetrics, type Metrics } from './create.js'
 
 type AnyRegistry = Registry<RegistryContentType>
 
 /** The metrics in one registry. They describe the process, so all apps that use the registry share them. */
-interface Filling {
+interface Installed {
   readonly metrics: Metrics
   readonly stopObserving: () => void
   apps: number
@@ -15,18 +15,18 @@ interface Filling {
 
 /** Puts the metrics in `registry`, until every app that did so has called the returned function. */
 export function fillRegistry(registry: AnyRegistry): () => void {
-  const fillings = processWide('metrics', () => new WeakMap<AnyRegistry, Filling>())
-  const known = fillings.get(registry)
+  const installations = processWide('metrics', () => new WeakMap<AnyRegistry, Installed>())
+  const known = installations.get(registry)
   const metrics = known?.metrics ?? createMetrics()
   // For a later app too, as the registry may have been cleared since the first.
   addMissing(registry, metrics)
-  const filling = known ?? { metrics, stopObserving: observe(metrics.observer), apps: 0 }
-  fillings.set(registry, filling)
-  filling.apps++
+  const installed = known ?? { metrics, stopObserving: observe(metrics.observer), apps: 0 }
+  installations.set(registry, installed)
+  installed.apps++
   return () => {
-    if (--filling.apps > 0) return
-    fillings.delete(registry)
-    filling.stopObserving()
+    if (--installed.apps > 0) return
+    installations.delete(registry)
+    installed.stopObserving()
     for (const [name, metric] of metrics.byName) {
       if (registry.getSingleMetric(name) === metric) registry.removeSingleMetric(name)
     }

@@ -1,6 +1,6 @@
 // Which requests may share a response (the id), and how operators name it (the key).
 import type { FastifyRequest } from 'fastify'
-import { shorten } from '../../cache/long-key.js'
+import { shorten } from '../../cache/rules/index.js'
 
 /** A parameter's name up to any nesting, if no query parser could read it as another name. */
 const PLAIN_NAME = /[\w$-]+(?=$|[&=.[]|%5b)/iy

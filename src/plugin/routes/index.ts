@@ -1,6 +1,5 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest, RouteOptions } from 'fastify'
-import type { Duration } from '../../cache/duration.js'
-import { CacheConfigError } from '../../cache/errors.js'
+import { CacheConfigError, type Duration } from '../../cache/options/index.js'
 import type { Handler } from './handler-run.js'
 import { checkNoRouteIsMissed, MARK, wantsCache } from './missed-routes.js'
 import type { RouteCacheOptions } from './options.js'

@@ -1,5 +1,3 @@
-// All that cached routes use of Fastify beyond its public API. That API has no hook between serialization
-// and the app's own `onSend` hooks, no way to run a handler without a client, and no list of routes.
 import { type IncomingMessage, ServerResponse } from 'node:http'
 import type { Socket } from 'node:net'
 import { Writable } from 'node:stream'

@@ -1,8 +1,6 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { CacheTimeoutError } from '../../cache/errors.js'
-import { answerMiss, loadAlone } from '../../cache/load/answer.js'
-import { ABSENT, type LoadRequest } from '../../cache/load/request.js'
-import type { LoadContext } from '../../cache/options.js'
+import { ABSENT, answer, type LoadRequest, loadAlone } from '../../cache/index.js'
+import { CacheTimeoutError, type LoadContext } from '../../cache/options/index.js'
 import { type Handler, HandlerRun, hasLeft, PRIVATE } from './handler-run.js'
 import { hasUser, readableKey } from './identity.js'
 import { replyWithoutClient } from './internals.js'
@@ -15,14 +13,14 @@ export class Miss implements LoadRequest<StoredResponse> {
   readonly async = true
   readonly takesAbsent = true
   readonly key: string
-  readonly terms: LoadRequest<StoredResponse>['terms']
+  readonly options: LoadRequest<StoredResponse>['options']
   /** The run of the handler that has this request's reply. */
   private own: HandlerRun | undefined = undefined
   /** The reply for a background refresh. */
   private background: FastifyReply | undefined = undefined
   private stale = false
   /** Whether a run that this request waited for has failed. */
-  private letDown = false
+  private sawFailure = false
 
   constructor(
     private readonly route: RouteCache,
@@ -34,15 +32,14 @@ export class Miss implements LoadRequest<StoredResponse> {
     readonly id: string,
   ) {
     this.key = readableKey(route.keyStart, request.url)
-    this.terms = route.settings.termsFor(request)
+    this.options = route.settings.writeOptionsFor(request)
   }
 
-  /** Answers the request. `found` is what `cache.find` has just given for the id. */
-  async answer(found: number): Promise<void> {
+  async answer(): Promise<void> {
     const { cache } = this.route
     let response: StoredResponse
     try {
-      response = found > 0 ? cache.hit(found) : await answerMiss(cache, this, found)
+      response = await answer(cache, this)
     } catch (error) {
       return this.fail(error)
     }
@@ -87,7 +84,7 @@ export class Miss implements LoadRequest<StoredResponse> {
     try {
       return !settings.cacheIf(response, this.request)
     } catch (error) {
-      cache.trouble('cacheIf threw', this.key, error)
+      cache.reportError('cacheIf threw', this.key, error)
       return true
     }
   }
@@ -106,18 +103,18 @@ export class Miss implements LoadRequest<StoredResponse> {
     } else {
       // The error response of another request may hold what is meant for that client alone. Those who
       // waited share one more run, so that a single failure does not send them all to the source at once.
-      const alone = this.letDown
-      this.letDown = true
+      const alone = this.sawFailure
+      this.sawFailure = true
       await this.tryAgain(alone)
     }
   }
 
   /** Goes on after a run that gave this request nothing. */
   private async tryAgain(alone: boolean): Promise<void> {
-    const { reply, route, id } = this
+    const { reply, route } = this
     // A handler may say nothing to a client that has left, and would hold up those who still wait.
     if (hasLeft(reply)) return void reply.code(503).send()
-    if (!alone) return this.answer(route.cache.find(id))
+    if (!alone) return this.answer()
     try {
       await loadAlone(route.cache, this)
     } catch (error) {

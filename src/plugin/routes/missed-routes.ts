@@ -1,5 +1,5 @@
 import type { FastifyInstance } from 'fastify'
-import { CacheConfigError } from '../../cache/errors.js'
+import { CacheConfigError } from '../../cache/options/index.js'
 import { routeConfigs } from './internals.js'
 
 /** Set in the `config` of each route that is cached. */

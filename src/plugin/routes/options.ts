@@ -1,8 +1,17 @@
 import type { FastifyRequest } from 'fastify'
-import type { Duration } from '../../cache/duration.js'
-import { badOption, checkOptionNames, optionalChoice, optionalFunction } from '../../cache/errors.js'
-import type { CacheOptions } from '../../cache/options.js'
-import { CACHE_OPTIONS, optionalTags, type Settings, type Terms, toSettings } from '../../cache/settings.js'
+import {
+  badOption,
+  CACHE_OPTIONS,
+  type CacheOptions,
+  checkOptionNames,
+  type Duration,
+  optionalChoice,
+  optionalFunction,
+  optionalTags,
+  type Settings,
+  toSettings,
+  type WriteOptions,
+} from '../../cache/options/index.js'
 import type { CachedResponse, StoredResponse } from './response.js'
 
 /** Options of a cached route, given as `config: { cache }`. */
@@ -41,7 +50,7 @@ export type RouteCacheOptions = Pick<
 export interface RouteSettings extends Pick<RouteCacheOptions, 'key' | 'cacheIf'> {
   readonly cache: Settings<StoredResponse>
   readonly public: boolean
-  readonly termsFor: (request: FastifyRequest) => Terms<StoredResponse>
+  readonly writeOptionsFor: (request: FastifyRequest) => WriteOptions<StoredResponse>
 }
 
 const DEFAULT_MAX_BYTES = 32 * 1024 * 1024
@@ -77,7 +86,7 @@ export function toRouteSettings(owner: string, given: unknown, keyStart: string)
     key: optionalFunction(owner, 'key', options.key),
     cacheIf: optionalFunction(owner, 'cacheIf', options.cacheIf),
     public: optionalChoice(owner, 'public', options.public, [true, false]) ?? false,
-    termsFor: (request: FastifyRequest): Terms<StoredResponse> => ({
+    writeOptionsFor: (request: FastifyRequest): WriteOptions<StoredResponse> => ({
       ttl: typeof ttl === 'function' ? (response) => ttl(response, request) : undefined,
       tags: typeof tags === 'function' ? (response) => tags(response, request) : fixedTags,
     }),

@@ -1,8 +1,6 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { Cache } from '../../cache/cache.js'
-import { badOption } from '../../cache/errors.js'
-import { faceOf } from '../../cache/memory-cache.js'
-import { enrol } from '../../cache/registered.js'
+import { type Cache, createCache, MISS } from '../../cache/index.js'
+import { badOption } from '../../cache/options/index.js'
 import type { Handler } from './handler-run.js'
 import { hasCredentials, hasUser, idOf, readableKey } from './identity.js'
 import { isSupported } from './internals.js'
@@ -31,8 +29,7 @@ export class RouteCache {
     const address = JSON.stringify(['route', settings.name, method, url, constraints], (_name, value) =>
       value instanceof RegExp ? String(value) : value,
     )
-    this.cache = new Cache(settings, settings.shared ? address : undefined)
-    enrol(this.cache, faceOf)
+    this.cache = createCache(settings, settings.shared ? address : undefined)
   }
 
   /** Stands in for the route's handler. Fastify calls that last, so every hook has had its say by now. */
@@ -42,7 +39,10 @@ export class RouteCache {
     const user = this.canCache(request, reply) ? this.userOf(request) : undefined
     if (user === undefined) return handler.call(request.server, request, reply.header('x-cache', 'BYPASS'))
     // HEAD may use GET's entry but never fills it, as a handler may leave out the body for HEAD.
-    if (method === this.method || !this.hitOfGet(request, reply, user)) {
+    if (
+      method === this.method ||
+      !this.tryHit(this.variantId(idOf('GET', request, user), request), request, reply)
+    ) {
       this.answer(handler, request, reply, user, idOf(method, request, user))
     }
     // Returning the reply tells Fastify, and any async wrapper of the handler, to wait for it.
@@ -51,34 +51,25 @@ export class RouteCache {
 
   /** Answers from the entry at `id`, or from that of the request's variant. A hit is synchronous. */
   answer(handler: Handler, request: FastifyRequest, reply: FastifyReply, user: string, id: string): void {
-    const { cache } = this
-    const found = cache.find(id)
-    const next = this.nextId(id, found, request)
-    if (next !== undefined) this.answer(handler, request, reply, user, next)
-    else if (found > 0) replay(request, reply, cache.hit(found), 'HIT', cache.lastAccess)
-    else
-      new Miss(this, handler, request, reply, user, id).answer(found).catch((error) => void reply.send(error))
+    const own = this.variantId(id, request)
+    if (this.tryHit(own, request, reply)) return
+    new Miss(this, handler, request, reply, user, own).answer().catch((error) => void reply.send(error))
   }
 
-  private hitOfGet(request: FastifyRequest, reply: FastifyReply, user: string): boolean {
-    const { cache } = this
-    let found = 0
-    for (let id: string | undefined = idOf('GET', request, user); id !== undefined; ) {
-      found = cache.find(id)
-      id = this.nextId(id, found, request)
-    }
-    if (found > 0) replay(request, reply, cache.hit(found), 'HIT', cache.lastAccess)
-    return found > 0
+  private tryHit(id: string, request: FastifyRequest, reply: FastifyReply): boolean {
+    const response = this.cache.tryHit(id)
+    if (response !== MISS) replay(request, reply, response, 'HIT', this.cache.lastAccess)
+    return response !== MISS
   }
 
-  /** Where to look next, if the entry that was found is another variant's. */
-  private nextId(id: string, found: number, request: FastifyRequest): string | undefined {
-    if (found === 0) return undefined
-    const slot = Math.abs(found)
-    const next = otherVariant(id, this.cache.stored(slot), request)
+  /** Follows the entries that are other variants', from `id` to where the request's own belongs. */
+  private variantId(id: string, request: FastifyRequest): string {
+    const response = this.cache.peek(id, true)
+    const next = response && otherVariant(id, response, request)
+    if (next === undefined) return id
     // The entry leads to the other variants, so it must not be evicted before them.
-    if (next !== undefined) this.cache.store.policy.touch(slot)
-    return next
+    this.cache.touch(id)
+    return this.variantId(next, request)
   }
 
   private canCache(request: FastifyRequest, reply: FastifyReply): boolean {
@@ -101,7 +92,7 @@ export class RouteCache {
       if (user instanceof Promise) user.catch(() => undefined)
       throw badOption(cache.label, 'the result of key', 'a string or a number', user)
     } catch (error) {
-      cache.trouble(
+      cache.reportError(
         'key failed, so the request is not cached',
         readableKey(this.keyStart, request.url),
         error,

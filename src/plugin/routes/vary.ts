@@ -3,7 +3,7 @@
 // about Vary is kept outside the entries, and it travels through the tier with them.
 import { createHash } from 'node:crypto'
 import type { FastifyRequest } from 'fastify'
-import { shorten } from '../../cache/long-key.js'
+import { shorten } from '../../cache/rules/index.js'
 import { headerOf } from './identity.js'
 
 /** What a response depends on beside its URL. */

@@ -1,6 +1,6 @@
-import type { Delivery } from '../../cache/tier.js'
+import type { Delivery } from '../../cache/tier/index.js'
 import { deadline } from '../timers.js'
-import type { Ledger } from './ledger.js'
+import type { LogState } from './log-state.js'
 import { sequenceOf } from './position.js'
 import type { Peer } from './roster.js'
 
@@ -15,7 +15,7 @@ interface Waiting {
 export class Deliveries {
   private readonly waiting = new Set<Waiting>()
 
-  constructor(private readonly ledger: Ledger) {}
+  constructor(private readonly log: LogState) {}
 
   get size(): number {
     return this.waiting.size
@@ -29,7 +29,7 @@ export class Deliveries {
         this.waiting.delete(waiting)
         resolve(this.count(waiting.sequence))
       }
-      const waiting: Waiting = { serial: this.ledger.outbox.serial, sequence: undefined, end }
+      const waiting: Waiting = { serial: this.log.outbox.serial, sequence: undefined, end }
       const cancel = deadline(ms, end)
       this.waiting.add(waiting)
     })
@@ -37,7 +37,7 @@ export class Deliveries {
 
   /** Ends the waits that are over. The roster must be as fresh as the history, or a newcomer is missed. */
   review(): void {
-    const { outbox, history, roster } = this.ledger
+    const { outbox, history, roster } = this.log
     const now = performance.now()
     let slowest = Infinity
     for (const peer of roster.peers.values())
@@ -52,7 +52,7 @@ export class Deliveries {
   /** The log is another one now, so what counts is the rule that makes up for the lost ones. */
   startOver(): void {
     for (const waiting of this.waiting) {
-      waiting.serial = this.ledger.outbox.serial
+      waiting.serial = this.log.outbox.serial
       waiting.sequence = undefined
     }
   }
@@ -64,13 +64,13 @@ export class Deliveries {
 
   /** How far the rule at `sequence` has got, or one that is not in the log. */
   count(sequence?: number): Delivery {
-    const peers = [...this.ledger.roster.peers.values()]
+    const peers = [...this.log.roster.peers.values()]
     const pending = peers.filter((peer) => this.reach(peer) < (sequence ?? Infinity)).length
     return { published: sequence !== undefined, confirmed: 1 + peers.length - pending, pending }
   }
 
   /** A position in a history that Redis has lost confirms nothing. */
   private reach({ position }: Peer): number {
-    return this.ledger.history.has(position) ? sequenceOf(position) : 0
+    return this.log.history.has(position) ? sequenceOf(position) : 0
   }
 }

@@ -1,5 +1,5 @@
 // The log and the roster as Redis has them, and the one atomic step in which a process deals with both.
-import type { Rule } from '../../cache/delete/rule.js'
+import type { Rule } from '../../cache/rules/index.js'
 import type { Connection, Script } from '../connection.js'
 import type { Names } from '../names.js'
 import type { Queued } from './outbox.js'

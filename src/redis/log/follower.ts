@@ -1,8 +1,8 @@
-import type { Delivery, TierHost } from '../../cache/tier.js'
-import type { Dial } from '../clients.js'
+import type { Delivery, TierHost } from '../../cache/tier/index.js'
+import type { ClientFactory } from '../clients.js'
 import { Connection } from '../connection.js'
 import type { Context } from '../context.js'
-import { Bell } from '../timers.js'
+import { Sleeper } from '../timers.js'
 import { Deliveries } from './deliveries.js'
 import { exchange, leave } from './exchange.js'
 import { heartbeatOf } from './roster.js'
@@ -12,7 +12,7 @@ const EAGER_POLLS = 3
 const LONGEST_POLL_MS = 25
 
 /**
- * Keeps the ledger in step with Redis, by one exchange after another and never two at once. An exchange is
+ * Keeps the log state in step with Redis, by one exchange after another and never two at once. An exchange is
  * the heartbeat too. A second connection blocks on the log, only to say when the next one is due.
  */
 export class Follower {
@@ -29,32 +29,32 @@ export class Follower {
   private readonly deliveries: Deliveries
   private readonly connection: Connection
   private readonly watcher: Connection
-  private readonly bell = new Bell()
-  private readonly watcherBell = new Bell()
+  private readonly sleeper = new Sleeper()
+  private readonly watcherSleeper = new Sleeper()
   private readonly running: Promise<void>
 
   constructor(
     private readonly context: Context,
-    dial: Dial,
+    newClient: ClientFactory,
     private readonly process: string,
     private readonly host: TierHost,
     /** Hears of each exchange that leaves this process up to date, and until when the fleet now counts it. */
     private readonly onCurrent: (trustedUntil: number) => void,
   ) {
     this.heartbeat = heartbeatOf(context.settings.forgetAfter)
-    this.deliveries = new Deliveries(context.ledger)
-    context.ledger.outbox.sendAgain()
-    this.connection = new Connection(dial, context.trouble, (isUp) => {
+    this.deliveries = new Deliveries(context.log)
+    context.log.outbox.sendAgain()
+    this.connection = new Connection(newClient, context.reporter, (isUp) => {
       if (!isUp) this.fail()
       else if (!this.isClosed()) this.state = 'joining'
-      this.bell.ring()
+      this.sleeper.wake()
     })
-    this.watcher = new Connection(dial, context.trouble, () => this.watcherBell.ring())
+    this.watcher = new Connection(newClient, context.reporter, () => this.watcherSleeper.wake())
     this.running = this.follow()
     void this.watch()
   }
 
-  /** Whether every delete that counts as confirmed is in the ledger, so that it can judge values. */
+  /** Whether every delete that counts as confirmed is in the log state, so that it can judge values. */
   get isCurrent(): boolean {
     return this.state === 'joined' && Date.now() < this.trustedUntil
   }
@@ -63,21 +63,21 @@ export class Follower {
   deliver(): Promise<Delivery> {
     if (this.state === 'down' || this.state === 'closed') return Promise.resolve(this.deliveries.count())
     this.polls = 0
-    this.bell.ring()
+    this.sleeper.wake()
     return this.deliveries.follow(this.context.settings.confirmTimeout)
   }
 
   /** Resolves once all that is in the log now has been applied, or the attempt has failed. */
   catchUp(): Promise<void> {
     if (this.state === 'closed') return Promise.resolve()
-    this.bell.ring()
+    this.sleeper.wake()
     return new Promise((resolve) => this.listeners.push(resolve))
   }
 
   /** Resolves when the outbox is empty. It goes on trying until `close`. */
   async flush(): Promise<void> {
     this.connection.connect()
-    while (this.context.ledger.outbox.size > 0 && this.state !== 'closed') {
+    while (this.context.log.outbox.size > 0 && this.state !== 'closed') {
       await (this.state === 'down' ? new Promise<void>((next) => this.listeners.push(next)) : this.catchUp())
     }
   }
@@ -87,8 +87,8 @@ export class Follower {
     const { names, settings } = this.context
     this.state = 'closed'
     this.watcher.close()
-    this.watcherBell.ring()
-    this.bell.ring()
+    this.watcherSleeper.wake()
+    this.sleeper.wake()
     await leave(this.connection, names, this.process, settings.forgetAfter)
   }
 
@@ -102,7 +102,7 @@ export class Follower {
   private async follow(): Promise<void> {
     let delay = this.heartbeat
     for (;;) {
-      await this.bell.sleep(delay)
+      await this.sleeper.sleep(delay)
       const listeners = this.listeners.splice(0)
       delay = this.heartbeat
       try {
@@ -110,7 +110,7 @@ export class Follower {
       } catch (error) {
         // A broken connection has been dealt with already.
         if (this.connection.isUp) {
-          this.context.trouble.error(
+          this.context.reporter.error(
             'the log could not be followed. Deletes are queued while it is retried.',
             error,
           )
@@ -126,7 +126,7 @@ export class Follower {
 
   /** Gives how long to wait before the next exchange. */
   private async readToEnd(): Promise<number> {
-    const { ledger, names, settings } = this.context
+    const { log, names, settings } = this.context
     const { deliveries, process } = this
     while (!this.isClosed()) {
       const sentAt = performance.now()
@@ -135,19 +135,19 @@ export class Follower {
       const joined = this.state === 'joined'
       const reply = await exchange(this.connection, names, {
         process,
-        position: ledger.history.head,
-        applied: ledger.applied,
+        position: log.history.head,
+        applied: log.applied,
         forgetAfter: settings.forgetAfter,
         maxRules: settings.maxRules,
         // After a break the log is read first, as it may hold rules whose reply was lost.
-        append: joined ? ledger.outbox.nextBatch() : [],
+        append: joined ? log.outbox.nextBatch() : [],
         wantsRoster: !joined || deliveries.size > 0 || sentAt - this.rosterAt >= this.heartbeat / 2,
       })
-      await ledger.absorb(reply, this.host)
+      await log.absorb(reply, this.host)
       if (this.isClosed() || !this.connection.isUp) break
       if (reply.state === 'trimmed' || reply.state === 'lost') {
         this.state = 'joining'
-        ledger.outbox.sendAgain()
+        log.outbox.sendAgain()
         deliveries.startOver()
       }
       if (reply.state !== 'current') continue
@@ -155,13 +155,13 @@ export class Follower {
       this.currentAt = sentAt
       this.trustedUntil = trustedUntil
       this.onCurrent(trustedUntil)
-      if (!joined) this.watcherBell.ring()
+      if (!joined) this.watcherSleeper.wake()
       if (reply.roster !== undefined) {
         this.rosterAt = sentAt
         deliveries.review()
       }
       // New entries are confirmed by the next exchange, so that one goes at once.
-      return reply.entries.length > 0 || ledger.outbox.size > 0 ? 0 : this.pause()
+      return reply.entries.length > 0 || log.outbox.size > 0 ? 0 : this.pause()
     }
     return this.heartbeat
   }
@@ -173,21 +173,21 @@ export class Follower {
   }
 
   private async watch(): Promise<void> {
-    const { ledger, names } = this.context
+    const { log, names } = this.context
     while (!this.isClosed()) {
       if (this.state !== 'joined' || !this.watcher.isUp) {
-        await this.watcherBell.sleep(this.heartbeat)
+        await this.watcherSleeper.sleep(this.heartbeat)
         continue
       }
       try {
         const news = await this.watcher.send((client) =>
-          client.xread('COUNT', 1, 'BLOCK', this.heartbeat, 'STREAMS', names.log, ledger.history.head),
+          client.xread('COUNT', 1, 'BLOCK', this.heartbeat, 'STREAMS', names.log, log.history.head),
         )
         if (news !== null) await this.catchUp()
       } catch (error) {
         if (this.watcher.isUp)
-          this.context.trouble.error('XREAD failed, so deletes wait for a heartbeat.', error)
-        await this.watcherBell.sleep(this.heartbeat)
+          this.context.reporter.error('XREAD failed, so deletes wait for a heartbeat.', error)
+        await this.watcherSleeper.sleep(this.heartbeat)
       }
     }
   }
@@ -195,7 +195,7 @@ export class Follower {
   private fail(): void {
     if (this.isClosed()) return
     this.state = 'down'
-    this.context.ledger.outbox.sendAgain()
+    this.context.log.outbox.sendAgain()
     this.deliveries.giveUp()
   }
 

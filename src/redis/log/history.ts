@@ -1,4 +1,4 @@
-import type { Rule } from '../../cache/delete/rule.js'
+import type { Rule } from '../../cache/rules/index.js'
 import { NOWHERE, type Position, sequenceOf } from './position.js'
 import { type Indexed, RuleIndex, type Subject } from './rule-index.js'
 

@@ -1,5 +1,5 @@
-import type { Rule } from '../../cache/delete/rule.js'
-import type { Trouble } from '../trouble.js'
+import type { Rule } from '../../cache/rules/index.js'
+import type { ErrorReporter } from '../error-reporter.js'
 import { newNonce } from './position.js'
 import { type Indexed, RuleIndex, type Subject } from './rule-index.js'
 
@@ -26,7 +26,7 @@ export class Outbox {
   private readonly index = new RuleIndex<Queued>()
   private characters = 0
 
-  constructor(private readonly trouble: Trouble) {}
+  constructor(private readonly reporter: ErrorReporter) {}
 
   get size(): number {
     return this.queued.size
@@ -85,7 +85,7 @@ export class Outbox {
     for (const item of waiting) this.remove(item)
     const cache = waiting.every((item) => item.rule.cache === rule.cache) ? rule.cache : undefined
     this.push({ cache }, waiting[0].from, waiting[0].queuedAt)
-    this.trouble.error('too many deletes and sets were waiting for Redis, so they became one wider delete.')
+    this.reporter.error('too many deletes and sets were waiting for Redis, so they became one wider delete.')
   }
 
   private push(rule: Rule, from: number, queuedAt: number): void {

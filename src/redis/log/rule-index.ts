@@ -1,5 +1,4 @@
-import { Matcher } from '../../cache/delete/matcher.js'
-import type { Rule } from '../../cache/delete/rule.js'
+import { Matcher, type Rule } from '../../cache/rules/index.js'
 
 /** What rules are matched against. */
 export interface Subject {

@@ -1,20 +1,20 @@
 import { randomUUID } from 'node:crypto'
-import type { Claim, SharedAddress, SharedEntry } from '../../cache/tier.js'
+import type { Claim, SharedAddress, SharedEntry } from '../../cache/tier/index.js'
 import type { Context } from '../context.js'
 import type { Follower } from '../log/follower.js'
-import type { Mark } from '../log/ledger.js'
+import type { Mark } from '../log/log-state.js'
 import type { EntryKeys } from '../names.js'
 import { deadline } from '../timers.js'
 import { fromRecord } from './format.js'
 import { deserialize } from './serializer.js'
-import { LEASE_MS, type Shelf } from './shelf.js'
+import { LEASE_MS, type RedisValueStore } from './value-store.js'
 import type { Writer } from './writer.js'
 
 /** What claims work with while the tier is open. */
-export interface Desk {
+export interface ClaimSession {
   readonly context: Context
   readonly follower: Follower
-  readonly shelf: Shelf
+  readonly store: RedisValueStore
   readonly writer: Writer
   /** Those that have not ended. */
   readonly claims: Set<Claim>
@@ -42,22 +42,22 @@ export class RedisClaim implements Claim {
   private readonly holders = new Set<string>()
 
   constructor(
-    private readonly desk: Desk,
+    private readonly session: ClaimSession,
     private readonly address: SharedAddress,
     private readonly onWait: (() => void) | undefined,
   ) {
-    this.keys = desk.context.names.entry(address.id)
+    this.keys = session.context.names.entry(address.id)
     this.found = new Promise((resolve) => {
       this.resolve = resolve
     })
-    desk.claims.add(this)
+    session.claims.add(this)
     void this.ask()
   }
 
   fill(entry: SharedEntry): void {
     if (this.state === 'loading' && this.mark !== undefined) {
       this.mayHoldLease = false
-      this.desk.writer.write(this.address, entry, this.mark, this.token)
+      this.session.writer.write(this.address, entry, this.mark, this.token)
     }
     this.release()
   }
@@ -65,22 +65,22 @@ export class RedisClaim implements Claim {
   release(): void {
     if (this.state === 'ended') return
     this.state = 'ended'
-    this.desk.claims.delete(this)
+    this.session.claims.delete(this)
     this.dropLease()
     this.resolve(undefined)
   }
 
   private async ask(): Promise<void> {
-    const { context, follower, shelf } = this.desk
+    const { context, follower, store } = this.session
     this.stopTimer = deadline(context.settings.timeout, () => {
-      shelf.noteTimeout()
+      store.noteTimeout()
       this.load()
     })
     let refused: Buffer | undefined
-    while (this.state === 'asking' && follower.isCurrent && shelf.isAnswering) {
+    while (this.state === 'asking' && follower.isCurrent && store.isAnswering) {
       const askedAt = performance.now()
       this.mayHoldLease = true
-      const answer = await shelf.ask(this.keys, this.token, refused)
+      const answer = await store.ask(this.keys, this.token, refused)
       if (answer === undefined || this.state !== 'asking') break
       if ('holder' in answer && answer.holder === this.token) break
       this.mayHoldLease = false
@@ -93,12 +93,12 @@ export class RedisClaim implements Claim {
 
   /** Ends the claim with the record's value, if that is valid. */
   private async consider(record: Buffer, expiresAt: number): Promise<void> {
-    const { context, follower } = this.desk
-    const { ledger, settings, trouble } = context
+    const { context, follower } = this.session
+    const { log, settings, reporter } = context
     const { cache, key } = this.address
     const stored = fromRecord(record)
     if (stored === undefined || stored.header.cache !== cache || stored.header.key !== key) {
-      trouble.error(
+      reporter.error(
         'a value in Redis is damaged or of another format version, so it is loaded again.',
         undefined,
         cache,
@@ -106,8 +106,8 @@ export class RedisClaim implements Claim {
       return
     }
     const { header, payload } = stored
-    if (ledger.isAhead(header.stamp)) await follower.catchUp()
-    if (this.state !== 'asking' || !follower.isCurrent || !ledger.accepts(header, header.stamp)) return
+    if (log.isAhead(header.stamp)) await follower.catchUp()
+    if (this.state !== 'asking' || !follower.isCurrent || !log.accepts(header, header.stamp)) return
     try {
       const value = deserialize(payload, cache, settings.serialize)
       const ttl = Math.floor(expiresAt - performance.now())
@@ -116,7 +116,7 @@ export class RedisClaim implements Claim {
       this.resolve({ value, ttl, tags: header.tags })
       this.release()
     } catch (error) {
-      trouble.error(
+      reporter.error(
         'a value in Redis could not be decoded, so it is loaded again. Check "serialize".',
         error,
         cache,
@@ -129,7 +129,10 @@ export class RedisClaim implements Claim {
     const isFirst = this.waitingSince === undefined
     this.waitingSince ??= performance.now()
     const waited = performance.now() - this.waitingSince
-    if (this.holders.add(holder).size > MOST_HOLDERS || waited >= this.desk.context.settings.leaseTimeout) {
+    if (
+      this.holders.add(holder).size > MOST_HOLDERS ||
+      waited >= this.session.context.settings.leaseTimeout
+    ) {
       this.load()
       return
     }
@@ -141,22 +144,22 @@ export class RedisClaim implements Claim {
   /** Leaves the load to this process. */
   private load(): void {
     if (this.state !== 'asking') return
-    const { context, follower, shelf } = this.desk
+    const { context, follower, store } = this.session
     this.state = 'loading'
     this.stopTimer?.()
     context.counts.misses++
     // Also when Redis is slow: it may yet grant the lease, and then others wait for this value.
-    if (follower.isCurrent && shelf.connection.isUp) this.mark = context.ledger.mark()
+    if (follower.isCurrent && store.connection.isUp) this.mark = context.log.mark()
     if (this.mayHoldLease) this.keepLease()
     this.resolve(undefined)
   }
 
   /** Only for `leaseTimeout`, so that a loader that hangs does not block its key in the whole fleet. */
   private keepLease(): void {
-    const { context, shelf } = this.desk
+    const { context, store } = this.session
     const until = performance.now() + context.settings.leaseTimeout
     const timer = setInterval(() => {
-      if (performance.now() < until) shelf.renew(this.keys, this.token)
+      if (performance.now() < until) store.renew(this.keys, this.token)
       else this.dropLease()
     }, LEASE_MS / 4).unref()
     this.stopTimer = () => clearInterval(timer)
@@ -164,7 +167,7 @@ export class RedisClaim implements Claim {
 
   private dropLease(): void {
     this.stopTimer?.()
-    if (this.mayHoldLease) this.desk.shelf.release(this.keys, this.token)
+    if (this.mayHoldLease) this.session.store.release(this.keys, this.token)
     this.mayHoldLease = false
   }
 }

@@ -1,4 +1,3 @@
-// A value as Redis holds it: version, checksum, header length, header, payload. See docs/redis-format.md.
 import { createHash } from 'node:crypto'
 import type { Position } from '../log/position.js'
 import type { Subject } from '../log/rule-index.js'

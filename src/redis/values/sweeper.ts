@@ -4,7 +4,7 @@ import type { Connection, Script } from '../connection.js'
 import type { Context } from '../context.js'
 import type { Follower } from '../log/follower.js'
 import type { Position } from '../log/position.js'
-import { Bell } from '../timers.js'
+import { Sleeper } from '../timers.js'
 import { headerEnd, headerOf, IDENTITY_BYTES } from './format.js'
 
 /** Few, since a delete that arrives during a step waits for this process. */
@@ -40,7 +40,7 @@ export class Sweeper {
   /** The position that the last pass, here or elsewhere, began at. */
   private swept: Position | undefined = undefined
   private closed = false
-  private readonly bell = new Bell()
+  private readonly sleeper = new Sleeper()
 
   constructor(
     private readonly context: Context,
@@ -53,7 +53,7 @@ export class Sweeper {
 
   close(): void {
     this.closed = true
-    this.bell.ring()
+    this.sleeper.wake()
   }
 
   private get canWork(): boolean {
@@ -61,15 +61,15 @@ export class Sweeper {
   }
 
   private async run(): Promise<void> {
-    const { ledger, trouble } = this.context
+    const { log, reporter } = this.context
     while (!this.closed) {
-      await this.bell.sleep(REST_MS)
-      if (!this.canWork || ledger.history.head === this.swept) continue
+      await this.sleeper.sleep(REST_MS)
+      if (!this.canWork || log.history.head === this.swept) continue
       try {
-        await this.pass(ledger.history.head)
+        await this.pass(log.history.head)
       } catch (error) {
         if (this.canWork)
-          trouble.error('deleted values could not be freed in Redis. They are not served.', error)
+          reporter.error('deleted values could not be freed in Redis. They are not served.', error)
       }
     }
   }
@@ -89,7 +89,7 @@ export class Sweeper {
       let cursor = '0'
       do {
         cursor = await this.step(master, cursor)
-        await this.bell.sleep(STEP_PAUSE_MS)
+        await this.sleeper.sleep(STEP_PAUSE_MS)
         if (!this.canWork || (await takeTurn(TURN_MS)) !== mine) return
       } while (cursor !== '0')
     }
@@ -107,15 +107,15 @@ export class Sweeper {
   }
 
   private async visit(key: string): Promise<void> {
-    const { ledger } = this.context
+    const { log } = this.context
     const read = (bytes: number): Promise<Buffer> =>
       this.connection.send((client) => client.getrangeBuffer(key, 0, bytes - 1))
     let start = await read(FIRST_BYTES)
     if (headerEnd(start) > FIRST_BYTES) start = await read(headerEnd(start))
     const header = headerOf(start)
     // What this process cannot judge may be good for another.
-    if (header === undefined || !this.canWork || ledger.isAhead(header.stamp)) return
-    if (ledger.history.upholds(header, header.stamp)) return
+    if (header === undefined || !this.canWork || log.isAhead(header.stamp)) return
+    if (log.history.upholds(header, header.stamp)) return
     await this.connection.run(UNLINK_IF_SAME, [key], [start.subarray(0, IDENTITY_BYTES)])
   }
 }

@@ -1,11 +1,11 @@
-import type { SharedAddress, SharedEntry } from '../../cache/tier.js'
+import type { SharedAddress, SharedEntry } from '../../cache/tier/index.js'
 import type { Context } from '../context.js'
-import type { Mark } from '../log/ledger.js'
+import type { Mark } from '../log/log-state.js'
 import type { Subject } from '../log/rule-index.js'
 import type { EntryKeys } from '../names.js'
 import { toRecord } from './format.js'
 import { type Payload, serialize } from './serializer.js'
-import type { Shelf } from './shelf.js'
+import type { RedisValueStore } from './value-store.js'
 
 interface Write {
   readonly keys: EntryKeys
@@ -33,7 +33,7 @@ export class Writer {
 
   constructor(
     private readonly context: Context,
-    private readonly shelf: Shelf,
+    private readonly store: RedisValueStore,
   ) {}
 
   /** Stores a value that was true at `mark`, and in any case ends the lease that `token` names. */
@@ -41,7 +41,7 @@ export class Writer {
     const keys = this.context.names.entry(address.id)
     const payload = this.bytes < MOST_BYTES ? this.serialize(value, address.cache) : this.overflow()
     if (payload === undefined) {
-      if (token !== '') this.shelf.release(keys, token)
+      if (token !== '') this.store.release(keys, token)
       return
     }
     const subject = { cache: address.cache, key: address.key, tags }
@@ -62,21 +62,21 @@ export class Writer {
   }
 
   private isDue({ mark }: Write): boolean {
-    return !this.context.ledger.outbox.holds(mark.serial) && this.shelf.connection.isUp
+    return !this.context.log.outbox.holds(mark.serial) && this.store.connection.isUp
   }
 
   private async send(write: Write): Promise<void> {
     const { keys, token, subject, payload, mark } = write
-    const stamp = this.context.ledger.stampFor(subject, mark)
+    const stamp = this.context.log.stampFor(subject, mark)
     const ttl = write.expiresAt - performance.now()
     if (stamp !== undefined && ttl >= 1)
-      await this.shelf.put(keys, token, toRecord(subject, stamp, payload), ttl)
-    else if (token !== '') this.shelf.release(keys, token)
+      await this.store.put(keys, token, toRecord(subject, stamp, payload), ttl)
+    else if (token !== '') this.store.release(keys, token)
     this.bytes -= weightOf(write)
   }
 
   private serialize(value: unknown, cache: string): Payload | undefined {
-    const { settings, trouble } = this.context
+    const { settings, reporter } = this.context
     let failure: unknown
     try {
       const payload = serialize(value, cache, settings.serialize)
@@ -84,12 +84,12 @@ export class Writer {
     } catch (error) {
       failure = error
     }
-    trouble.once(NOT_WHOLE, failure, cache)
+    reporter.once(NOT_WHOLE, failure, cache)
     return undefined
   }
 
   private overflow(): undefined {
-    this.context.trouble.error('too many values are waiting for Redis, so new ones stay in this process.')
+    this.context.reporter.error('too many values are waiting for Redis, so new ones stay in this process.')
   }
 }
 

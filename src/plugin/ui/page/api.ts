@@ -1,7 +1,6 @@
-import type { InvalidateResult } from '../../../cache/delete/invalidate.js'
-import type { KeyInfo } from '../../../cache/registry.js'
-import type { NamedCacheStats } from '../../../cache/stats.js'
-import type { TierStatus } from '../../../cache/tier.js'
+import type { InvalidateResult } from '../../../cache/index.js'
+import type { KeyInfo, NamedCacheStats } from '../../../cache/process/index.js'
+import type { TierStatus } from '../../../cache/tier/index.js'
 
 /** What one process says of itself. */
 export interface Snapshot {

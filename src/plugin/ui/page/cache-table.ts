@@ -1,4 +1,4 @@
-import type { NamedCacheStats } from '../../../cache/stats.js'
+import type { NamedCacheStats } from '../../../cache/process/index.js'
 import { hitRateChart } from './chart.js'
 import { byId, NamedChildren, newRow, type Parts, setLiveText, setText } from './dom.js'
 import { diagnose, type Finding, timeSaved } from './findings.js'

@@ -1,4 +1,4 @@
-import type { KeyInfo } from '../../../cache/registry.js'
+import type { KeyInfo } from '../../../cache/process/index.js'
 import { deleteEntries, fetchKeys, fetchSnapshot, type MatchKind, type Selector, toApiError } from './api.js'
 import { entries, failureMessage, type Message, previewMessage, resultMessage } from './delete-messages.js'
 import { byId, create, setText } from './dom.js'

@@ -1,5 +1,5 @@
-import type { InvalidateResult } from '../../../cache/delete/invalidate.js'
-import type { TierStatus } from '../../../cache/tier.js'
+import type { InvalidateResult } from '../../../cache/index.js'
+import type { TierStatus } from '../../../cache/tier/index.js'
 import type { ApiError } from './api.js'
 import type { Tone } from './dom.js'
 import { counted } from './format.js'

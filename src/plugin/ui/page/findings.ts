@@ -1,4 +1,4 @@
-import type { NamedCacheStats } from '../../../cache/stats.js'
+import type { NamedCacheStats } from '../../../cache/process/index.js'
 import { count } from './format.js'
 import { type Counts, difference, type Sample } from './history.js'
 

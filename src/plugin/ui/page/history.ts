@@ -1,4 +1,4 @@
-import type { NamedCacheStats } from '../../../cache/stats.js'
+import type { NamedCacheStats } from '../../../cache/process/index.js'
 import type { Snapshot } from './api.js'
 
 /** How far back the charts reach. */

@@ -1,4 +1,4 @@
-import type { KeyInfo } from '../../../cache/registry.js'
+import type { KeyInfo } from '../../../cache/process/index.js'
 import { fetchKeys, type Selector, toApiError } from './api.js'
 import { byId, create, newRow, setLiveText, setText } from './dom.js'
 import { counted, duration } from './format.js'

@@ -1,5 +1,5 @@
-import type { NamedCacheStats } from '../../../cache/stats.js'
-import type { TierStatus } from '../../../cache/tier.js'
+import type { NamedCacheStats } from '../../../cache/process/index.js'
+import type { TierStatus } from '../../../cache/tier/index.js'
 import type { Snapshot } from './api.js'
 import { byId, setLiveText, type Tone } from './dom.js'
 import { timeSaved } from './findings.js'

@@ -1,4 +1,5 @@
-import type { Steps } from './registry.js'
+/** Work that can be paused wherever it yields. */
+export type Steps<R> = Generator<void, R, void>
 
 /** How long work may run before the event loop gets a turn. Well under 20 ms, to leave room for GC. */
 const SLICE_MS = 2

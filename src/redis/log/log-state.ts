@@ -1,6 +1,6 @@
-import type { Rule } from '../../cache/delete/rule.js'
-import type { TierHost } from '../../cache/tier.js'
-import type { Trouble } from '../trouble.js'
+import type { Rule } from '../../cache/rules/index.js'
+import type { TierHost } from '../../cache/tier/index.js'
+import type { ErrorReporter } from '../error-reporter.js'
 import type { LogEntry, Reply } from './exchange.js'
 import { History } from './history.js'
 import { Outbox } from './outbox.js'
@@ -33,7 +33,7 @@ const NOTHING: Rule = { keys: [] }
  * 5. A process that may have missed a rule drops its memory. One that has seen rules which the log has lost
  *    cannot tell who missed them, so it deletes everything, everywhere.
  */
-export class Ledger {
+export class LogState {
   readonly history: History
   readonly outbox: Outbox
   readonly roster = new Roster()
@@ -46,10 +46,10 @@ export class Ledger {
 
   constructor(
     maxRules: number,
-    private readonly trouble: Trouble,
+    private readonly reporter: ErrorReporter,
   ) {
     this.history = new History(maxRules)
-    this.outbox = new Outbox(trouble)
+    this.outbox = new Outbox(reporter)
   }
 
   mark(): Mark {
@@ -116,7 +116,7 @@ export class Ledger {
     if (state === 'trimmed' && this.isNew) return
     this.mustDrop = true
     if (state === 'lost') this.outbox.add(EVERYTHING)
-    this.trouble.error(
+    this.reporter.error(
       state === 'lost'
         ? 'Redis has lost deletes in a flush, restart or failover, so the fleet drops all cached values.'
         : 'this process missed more deletes than Redis keeps, so it drops its memory. See "maxRules".',

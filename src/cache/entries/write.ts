@@ -1,15 +1,14 @@
+import type { WriteOptions } from '../options/index.js'
+import { registry } from '../process/index.js'
+import type { Id } from '../store/policy.js'
+import type { Store } from '../store/store.js'
+import { WEAK, WeakValue } from '../values/index.js'
 import type { Cache } from './cache.js'
-import { type Draft, toDraft, toKept } from './draft.js'
-import { registry } from './registry.js'
-import type { Terms } from './settings.js'
-import type { Id } from './store/policy.js'
-import type { Store } from './store/store.js'
+import { type EntrySpec, toEntrySpec, toStoredValue } from './entry-spec.js'
 import { checkThrashing, THRASH_WINDOW } from './thrashing.js'
-import { WEAK } from './values.js'
-import { WeakValue } from './weak-value.js'
 
 /** Which entry an operation is about. */
-export interface Target {
+export interface EntryAddress {
   readonly id: Id
   readonly key: string
   /** The objects that the id names by identity. The entry is freed with any of them. */
@@ -26,27 +25,26 @@ const PRUNE_PER_WRITE = 1024
 const COMPACT_PER_WRITE = 8192
 
 /** Stores a value that the user gave, in place of any entry or running load. */
-export function set<T>(cache: Cache<T>, target: Target, value: T, terms: Terms<T>, flags: number): void {
-  const { id, key } = target
-  const draft = toDraft(cache, key, value, terms, flags)
-  const kept = toKept(cache, value, draft)
-  if (registry.deletions !== undefined) cache.applyDeletesTo(id)
-  if (registry.tier !== undefined) cache.dropIfCutOff()
-  cache.detach(id)
-  write(cache, id, key, kept, draft, target.anchors)
-  if (cache.sharedAs !== undefined) publishSet(cache, target, value, draft)
-  cache.hooks?.flush()
-}
-
-function publishSet<T>(
+export function set<T>(
   cache: Cache<T>,
-  { id, key, local }: Target,
+  target: EntryAddress,
   value: T,
-  { ttl, tags = [] }: Draft,
+  options: WriteOptions<T>,
+  flags: number,
 ): void {
-  const travels = ttl > 0 && !local
-  const write = travels ? { address: cache.addressOf(id, key), entry: { value, ttl, tags } } : undefined
-  cache.publish({ keys: [key] }, write)
+  const { id, key } = target
+  const spec = toEntrySpec(cache, key, value, options, flags)
+  const kept = toStoredValue(cache, value, spec)
+  if (registry.deletions !== undefined) cache.applyDeletesTo(id)
+  cache.dropIfCutOff()
+  cache.detach(id)
+  write(cache, id, key, kept, spec, target.anchors)
+  if (cache.link !== undefined) {
+    const { ttl, tags = [] } = spec
+    const shared = { address: cache.link.addressOf(id, key), entry: { value, ttl, tags } }
+    cache.link.publish({ keys: [key] }, cache.registered, ttl > 0 && !target.local ? shared : undefined)
+  }
+  cache.hooks?.flush()
 }
 
 /** Puts a value in the store, making room for it. None of the user's code runs until it is there. */
@@ -55,34 +53,34 @@ export function write<T>(
   id: Id,
   key: string,
   value: T,
-  draft: Draft,
-  anchors: Target['anchors'],
+  spec: EntrySpec,
+  anchors: EntryAddress['anchors'],
 ): void {
   const { store, counters } = cache
   const { maxWeight } = cache.settings
   let slot = store.slots.get(id) ?? 0
   if (slot !== 0 && cache.sweeps !== undefined && cache.isSwept(slot)) slot = 0
-  if (draft.ttl <= 0 || draft.weight > maxWeight) {
+  if (spec.ttl <= 0 || spec.weight > maxWeight) {
     // The new value cannot stay, and the old one must not stand in for it.
-    if (slot !== 0 && draft.ttl <= 0) cache.expire(slot, 'prune')
+    if (slot !== 0 && spec.ttl <= 0) cache.expire(slot, 'prune')
     else if (slot !== 0) evict(cache, slot)
     return
   }
-  const now = draft.ttl === Infinity && store.expiry === undefined ? 0 : Date.now()
+  const now = spec.ttl === Infinity && store.expiry === undefined ? 0 : Date.now()
   const held = anchors === undefined ? value : new WeakValue(value, anchors, remover(new WeakRef(store), id))
-  const traits = anchors === undefined ? draft : { ...draft, flags: draft.flags | WEAK }
+  const metadata = anchors === undefined ? spec : { ...spec, flags: spec.flags | WEAK }
   const { maxSize } = cache
-  const fits = store.weight - store.weightOf(slot) + draft.weight <= maxWeight
+  const fits = store.weight - store.weightOf(slot) + spec.weight <= maxWeight
   const expired = store.earliestDeadline < now
   if (expired && (!fits || (slot === 0 && (store.size >= maxSize || store.size > PRUNE_ABOVE)))) {
     prune(cache, now, PRUNE_PER_WRITE)
   }
   const isUpdate = slot !== 0 && store.isLive(slot)
-  if (isUpdate && fits) store.replace(slot, held, traits, now + draft.ttl)
+  if (isUpdate && fits) store.replace(slot, held, metadata, now + spec.ttl)
   else {
     if (isUpdate) store.remove(slot)
-    makeRoom(cache, maxSize, maxWeight - draft.weight, expired)
-    slot = store.add(id, key, held, traits, now + draft.ttl, maxSize)
+    makeRoom(cache, maxSize, maxWeight - spec.weight, expired)
+    slot = store.add(id, key, held, metadata, now + spec.ttl, maxSize)
   }
   if (cache.sweeps !== undefined) for (const sweep of cache.sweeps) sweep.spare(slot)
   counters.sets++

@@ -20,7 +20,7 @@ export class Counters {
   loadTimeouts = 0
   /** The time spent in loads, in milliseconds. */
   loadTimeMs = 0
-  /** Trouble in the cache that was kept from callers, such as a hook that threw. */
+  /** An error in the cache that was kept from callers, such as a hook that threw. */
   errors = 0
 }
 

@@ -1,6 +1,3 @@
-// A fetch Response's body can be read once. The cache keeps the bytes and gives each caller a new Response.
-// `Response.clone()` would do, but each call adds a link to a chain of streams that is never freed.
-
 type Tagged = { [Symbol.toStringTag]?: unknown }
 
 const bodies = new WeakMap<Response, ArrayBuffer | null>()

@@ -45,7 +45,7 @@ export type CacheHooks<T> = {
   onDelete?: (context: OnDeleteContext<T>) => void
   /** A loader ended or timed out. */
   onLoad?: (context: OnLoadContext) => void
-  /** A load failed, or the cache had trouble that it kept from the caller. */
+  /** A load failed, or the cache had an error that it kept from the caller. */
   onError?: (context: OnErrorContext) => void
 }
 
@@ -62,40 +62,3 @@ export const HOOK_NAMES: readonly HookName[] = [
   'onLoad',
   'onError',
 ]
-
-type Event = readonly [name: HookName, context: { key: string }]
-
-/**
- * Holds events back until the operation that caused them is complete. A hook therefore never sees a
- * half-made change, and may itself read, set or delete in the cache.
- */
-export class HookQueue<T> {
-  private events: Event[] = []
-
-  constructor(
-    private readonly hooks: CacheHooks<T>,
-    private readonly onThrow: (name: HookName, key: string, error: unknown) => void,
-  ) {}
-
-  wants(name: HookName): boolean {
-    return this.hooks[name] !== undefined
-  }
-
-  add<N extends HookName>(name: N, context: HookContext<T, N>): void {
-    if (this.wants(name)) this.events.push([name, context])
-  }
-
-  flush(): void {
-    const { events } = this
-    if (events.length === 0) return
-    this.events = []
-    for (const [name, context] of events) {
-      try {
-        const result: unknown = this.hooks[name]?.(context as never)
-        if (result instanceof Promise) result.catch((error) => this.onThrow(name, context.key, error))
-      } catch (error) {
-        this.onThrow(name, context.key, error)
-      }
-    }
-  }
-}

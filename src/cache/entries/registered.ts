@@ -1,16 +1,16 @@
-import type { Cache } from './cache.js'
-import type { Counters } from './counters.js'
-import type { Matcher } from './delete/matcher.js'
-import type { MemoryCache } from './memory-cache.js'
+import type { Settings } from '../options/index.js'
 import {
+  type Counters,
   type Gauges,
   type KeyInfo,
+  members,
   type RegisteredCache,
-  register,
   registry,
   type Steps,
-} from './registry.js'
-import { candidates, slotsFrom } from './store/candidates.js'
+} from '../process/index.js'
+import type { Matcher } from '../rules/index.js'
+import { candidates, slotsFrom } from '../store/candidates.js'
+import type { Cache } from './cache.js'
 import { prune } from './write.js'
 
 /** The most expired entries that one look at the stats removes, so that it never holds up the process. */
@@ -25,7 +25,7 @@ export class Registered<T> implements RegisteredCache {
 
   constructor(
     readonly cache: Cache<T>,
-    private readonly face: (cache: Cache<T>) => MemoryCache<T>,
+    readonly facade: () => unknown,
   ) {}
 
   get counters(): Counters {
@@ -105,18 +105,15 @@ export class Registered<T> implements RegisteredCache {
     return 0
   }
 
-  facade(): MemoryCache<unknown> {
-    return this.face(this.cache) as MemoryCache<unknown>
-  }
-
   private shows(slot: number, matcher: Matcher): boolean {
     return this.cache.store.matches(slot, matcher) && !this.cache.isSwept(slot)
   }
 }
 
-/** Puts a named cache in the registry. `face` gives what `listCaches` shows for it. */
-export function enrol<T>(cache: Cache<T>, face: (cache: Cache<T>) => MemoryCache<T>): void {
-  if (cache.settings.name === undefined) return
-  cache.registered = new Registered(cache, face)
-  cache.group = register(cache.settings.name, cache.registered)
+/** The caches with these settings, of all objects that are alive. */
+export function cachesWith<T>(settings: Settings<T>): Cache<T>[] {
+  const named = Array.from(members(settings.name), (member) => member.cache.deref())
+  return named.flatMap((each) =>
+    each instanceof Registered && each.cache.settings === settings ? each.cache : [],
+  )
 }

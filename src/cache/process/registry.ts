@@ -1,17 +1,7 @@
+import type { Limits, LoadOutcome } from '../options/index.js'
+import type { Matcher } from '../rules/index.js'
 import { addCounters, Counters } from './counters.js'
-import type { Matcher } from './delete/matcher.js'
-import type { LoadOutcome } from './hooks.js'
-import type { MemoryCache } from './memory-cache.js'
-import type { Tier } from './tier.js'
-
-/** Checked limits, with Infinity for none. */
-export interface Limits {
-  readonly ttl: number
-  readonly maxSize: number
-}
-
-/** Work that can be paused wherever it yields. See slices.ts. */
-export type Steps<R> = Generator<void, R, void>
+import type { Steps } from './slices.js'
 
 /** One entry as operators see it. It never holds the value. */
 export interface KeyInfo {
@@ -44,7 +34,8 @@ export interface RegisteredCache {
   countMatches(matcher: Matcher): Steps<number>
   /** Adds matches from position `from` on, until `into` has `limit`. Gives where to go on, or 0 at the end. */
   listMatches(matcher: Matcher, from: number, limit: number, into: KeyInfo[]): Steps<number>
-  facade(): MemoryCache<unknown>
+  /** The `MemoryCache` that `listCaches` shows. */
+  facade(): unknown
 }
 
 /** A rule that has yet to reach some caches. */
@@ -98,8 +89,8 @@ interface Registry {
   deletions: readonly Deletion[] | undefined
   /** The `defaults` of the open apps, newest first. */
   defaults: readonly Limits[]
-  tier: Tier | undefined
-  /** How many times `tier` is attached. */
+  /** These two are tier/attach.ts's. */
+  tier: unknown
   tierUses: number
 }
 

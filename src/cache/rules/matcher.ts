@@ -1,4 +1,4 @@
-import { shorten } from '../long-key.js'
+import { shorten } from './long-key.js'
 import { Pattern } from './pattern.js'
 import type { Rule } from './rule.js'
 

@@ -1,20 +1,28 @@
-import type { Cache } from '../cache.js'
-import type { DeleteSource } from '../hooks.js'
-import type { Steps } from '../registry.js'
+import type { DeleteSource } from '../options/index.js'
+import type { Steps } from '../process/index.js'
+import type { Matcher } from '../rules/index.js'
 import { candidates } from '../store/candidates.js'
-import type { Matcher } from './matcher.js'
+import type { Store } from '../store/store.js'
+
+/** What a sweep needs of its cache. */
+interface Swept {
+  readonly store: Store
+  readonly hooks: { flush(): void } | undefined
+  sweeps: readonly Sweep[] | undefined
+  deleteSlot(slot: number, source: DeleteSource): void
+}
 
 /**
  * One rule on its way through one cache. The rule takes effect when the sweep is made: from then on, a
  * lookup asks the sweep first, so what it has yet to remove is already out of sight.
  */
-export class Sweep<T> {
+export class Sweep {
   private deleted = 0
   /** Slots written since the sweep began. They are newer than the rule. */
   private readonly spared = new Set<number>()
 
   constructor(
-    private readonly cache: Cache<T>,
+    private readonly cache: Swept,
     private readonly matcher: Matcher,
     private readonly source: DeleteSource,
   ) {

@@ -1,5 +1,5 @@
+import type { Counters } from '../process/index.js'
 import type { Cache } from './cache.js'
-import type { Counters } from './counters.js'
 
 /** Evictions are compared with hits once in this many. */
 export const THRASH_WINDOW = 128

@@ -1,39 +1,49 @@
-import { addCounters, Counters } from './counters.js'
-import { applyRule } from './delete/invalidate.js'
-import { Matcher } from './delete/matcher.js'
-import type { Rule } from './delete/rule.js'
-import { Sweep } from './delete/sweep.js'
-import { type DeleteSource, HookQueue, type OnExpireContext } from './hooks.js'
-import type { Load } from './load/load.js'
-import { type Group, registry as importedRegistry, type RegisteredCache, type Steps } from './registry.js'
-import { report } from './report.js'
-import { defaultLimits, type Settings } from './settings.js'
-import { atOnce } from './slices.js'
-import { SMALL_STORE } from './store/candidates.js'
-import type { Id } from './store/policy.js'
-import { Store } from './store/store.js'
-import type { SharedAddress, SharedEntry } from './tier.js'
-import { COPIED, copy, WEAK } from './values.js'
-import type { WeakValue } from './weak-value.js'
+import type { DeleteSource, OnExpireContext, Settings } from '../options/index.js'
+import {
+  addCounters,
+  atOnce,
+  Counters,
+  defaultLimits,
+  type Group,
+  type RegisteredCache,
+  registry,
+  report,
+  type Steps,
+} from '../process/index.js'
+import { Matcher, type Rule } from '../rules/index.js'
+import { SMALL_STORE } from '../store/candidates.js'
+import type { Id } from '../store/policy.js'
+import { Store } from '../store/store.js'
+import { attachedTier, longestAge, type TierLink } from '../tier/index.js'
+import { COPIED, copy, PROMISED, WEAK, type WeakValue } from '../values/index.js'
+import { HookQueue } from './hook-queue.js'
+import { Sweep } from './sweep.js'
 
-// A local constant, which the engine folds into the code of a hit. An imported name it loads at each use.
-const registry = importedRegistry
+/** What `tryHit` gives where there is no fresh entry. */
+export const MISS: unique symbol = Symbol('miss')
+
+/** What a delete does to a load. */
+export interface RunningLoad {
+  detach(): void
+  consider(matcher: Matcher): void
+}
 
 /**
  * One cache: its entries, its running loads, and how entries are found and removed. `MemoryCache`, the
- * decorators and cached routes are faces on it. write.ts adds entries, and load/ runs loads.
+ * decorators and cached routes are built on it. write.ts adds entries, and load/ runs loads.
  *
- * Methods that take a slot only queue their hooks; whoever began the operation flushes them at its end.
+ * Slots and the store are for the core alone. Methods that take a slot only queue their hooks; whoever began
+ * the operation flushes them at its end.
  */
 export class Cache<T> {
   readonly store: Store
   readonly counters = new Counters()
   readonly hooks: HookQueue<T> | undefined
   /** The loads that a new caller may join. A detached load is not among them. */
-  loads: Map<Id, Load<T>> | undefined = undefined
+  loads: Map<Id, RunningLoad> | undefined = undefined
   /** Detached loads too. */
   loadsInFlight = 0
-  sweeps: readonly Sweep<T>[] | undefined = undefined
+  sweeps: readonly Sweep[] | undefined = undefined
   /** The time of the last lookup; NaN if there was none, or it read no clock. */
   lastAccess: number = Number.NaN
   /** Where the registry has this cache, if it has. */
@@ -44,14 +54,14 @@ export class Cache<T> {
 
   constructor(
     readonly settings: Settings<T>,
-    /** What sets this cache's entries apart in the tier; absent if it is not shared. */
-    readonly sharedAs?: string,
+    /** Absent if the cache is not shared. */
+    readonly link?: TierLink,
   ) {
     this.store = new Store(settings.policy, settings.keyStart === undefined)
     this.hooks =
       settings.hooks &&
       new HookQueue(settings.hooks, (name, key, error) => {
-        this.trouble(`the ${name} hook threw`, name === 'onError' ? undefined : key, error)
+        this.reportError(`the ${name} hook threw`, name === 'onError' ? undefined : key, error)
       })
   }
 
@@ -64,18 +74,51 @@ export class Cache<T> {
     return this.settings.maxSize ?? defaultLimits().maxSize
   }
 
+  get size(): number {
+    return this.store.size
+  }
+
+  /** The value of a fresh entry, counted as a hit, or `MISS`, which is not counted. */
+  tryHit(id: Id): T | typeof MISS {
+    const found = this.find(id)
+    return found > 0 ? this.hit(found) : MISS
+  }
+
+  /** `tryHit`, with the value in a promise if its function gave one. */
+  tryHitAsReturned(id: Id): T | Promise<T> | typeof MISS {
+    const found = this.find(id)
+    if (found <= 0) return MISS
+    return this.store.flags[found] & PROMISED ? Promise.resolve(this.hit(found)) : this.hit(found)
+  }
+
+  /** The value of a fresh entry or, with `orExpired`, of any. It counts nothing. */
+  peek(id: Id, orExpired = false): T | undefined {
+    const slot = orExpired ? Math.abs(this.find(id)) : this.find(id)
+    return slot > 0 ? this.read(slot) : undefined
+  }
+
+  /** Protects an entry from eviction as a hit would. */
+  touch(id: Id): void {
+    const slot = this.store.slots.get(id)
+    if (slot !== undefined) this.store.policy.touch(slot)
+  }
+
+  /** The entry's own copy of an id, which the engine compares by address. */
+  intern(id: Id): Id {
+    return this.store.ids[this.store.slots.get(id) ?? 0] ?? id
+  }
+
   /** The slot of a fresh entry, the negated slot of an expired one, or 0. It counts nothing. */
   find(id: Id): number {
     if (registry.deletions !== undefined || this.sweeps !== undefined) this.applyDeletesTo(id)
     const { store } = this
     const slot = store.slots.get(id)
     if (slot === undefined) return 0
-    const { tier } = registry
     // A function's cache reports its last access exactly; any other reads the clock only if it must.
-    if (store.expiry === undefined && tier === undefined && store.idsAreKeys) return slot
+    if (store.expiry === undefined && store.idsAreKeys && attachedTier() === undefined) return slot
     const now = Date.now()
     this.lastAccess = now
-    if (tier !== undefined && now >= tier.trustedUntil && this.dropIfCutOff()) return 0
+    if (longestAge(now) !== Infinity && this.dropIfCutOff()) return 0
     return now > store.deadlineOf(slot) ? -slot : slot
   }
 
@@ -114,7 +157,11 @@ export class Cache<T> {
     try {
       return copy(value, this.settings.clone)
     } catch (error) {
-      this.trouble('a value could not be copied, so its callers share it. Check "clone"', undefined, error)
+      this.reportError(
+        'a value could not be copied, so its callers share it. Check "clone"',
+        undefined,
+        error,
+      )
       return value
     }
   }
@@ -153,14 +200,14 @@ export class Cache<T> {
     const slot = this.store.slots.get(id)
     this.detach(id)
     if (slot !== undefined) this.deleteSlot(slot, source)
-    if (this.sharedAs !== undefined) this.publish({ keys: [key] })
+    this.link?.publish({ keys: [key] }, this.registered)
     this.hooks?.flush()
     return slot !== undefined
   }
 
   /** Like `delete`, for all that the rule matches. Gives how many entries went. */
   deleteMatching(rule: Rule, source: DeleteSource): number {
-    if (this.sharedAs !== undefined) this.publish(rule)
+    this.link?.publish(rule, this.registered)
     return this.deleteLocally(rule, source)
   }
 
@@ -190,28 +237,15 @@ export class Cache<T> {
     return size <= SMALL_STORE ? atOnce(steps) : steps
   }
 
-  /** Sends a shared cache's own delete or set to the other caches of its name, in the whole fleet. */
-  publish(rule: Rule, write?: { address: SharedAddress; entry: SharedEntry }): void {
-    const { tier } = registry
-    if (tier === undefined) return
-    const named = { ...rule, cache: this.label }
-    void applyRule(named, this.registered)
-    void tier.publish(named, write)
-  }
-
-  addressOf(id: Id, key: string): SharedAddress {
-    return { cache: this.label, key, id: JSON.stringify([this.sharedAs, typeof id, `${id}`]) }
-  }
-
   /**
    * A process that the fleet no longer waits for may miss deletes. It then empties each cache once in
    * every `disconnectedTtl`, so that it serves nothing older. Says whether it did so now.
    */
   dropIfCutOff(): boolean {
-    const { tier } = registry
-    if (tier === undefined) return false
+    if (attachedTier() === undefined) return false
     const now = Date.now()
-    if (now < tier.trustedUntil || now < this.droppedAt + tier.disconnectedTtl) return false
+    const age = longestAge(now)
+    if (age === Infinity || now < this.droppedAt + age) return false
     this.droppedAt = now
     if (this.loads !== undefined) for (const load of this.loads.values()) load.detach()
     this.counters.expirations += this.store.size
@@ -225,7 +259,7 @@ export class Cache<T> {
   }
 
   /** Counts and logs an error that is kept from callers. With a key, `onError` hears of it too. */
-  trouble(what: string, key: string | undefined, error: unknown): void {
+  reportError(what: string, key: string | undefined, error: unknown): void {
     this.counters.errors++
     report({ level: 'error', cache: this.label, message: `${this.label}: ${what}`, error })
     if (key === undefined) return

@@ -1,4 +1,4 @@
-import { badOption, CacheConfigError, checkOptionNames, optionalText } from '../errors.js'
+import { badOption, CacheConfigError, checkOptionNames, optionalText } from '../options/index.js'
 
 type OneOrMore = string | readonly string[]
 

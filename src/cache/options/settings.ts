@@ -1,4 +1,3 @@
-import type { Draft } from './draft.js'
 import { type Duration, parseDuration } from './duration.js'
 import {
   badOption,
@@ -9,8 +8,13 @@ import {
   optionalText,
 } from './errors.js'
 import { type CacheHooks, HOOK_NAMES } from './hooks.js'
-import type { CacheDefaults, CacheOptions, LoadOptions, Ttl } from './options.js'
-import { type Limits, registry } from './registry.js'
+import type { CacheOptions, LoadOptions, Ttl } from './types.js'
+
+/** Checked limits, with Infinity for none. */
+export interface Limits {
+  readonly ttl: number
+  readonly maxSize: number
+}
 
 /** A checked TTL: milliseconds, with Infinity for no limit, or the user's function. */
 export type TtlSetting<T> = number | ((value: T) => Duration)
@@ -33,14 +37,14 @@ export interface Settings<T> {
   readonly jitter: number
   readonly clone: ((value: T) => T) | undefined
   readonly shared: boolean
-  /** How every value is stored, unless that depends on the value or the write has terms of its own. */
-  readonly usualDraft: Draft | undefined
+  /** How every value is stored, unless that depends on the value or the write has options of its own. */
+  readonly usualSpec: { flags: 0; ttl: number; weight: 0; tags: undefined } | undefined
   /** Set where entries belong to a function's arguments, so that ids are not keys: how all keys start. */
   readonly keyStart: string | undefined
 }
 
 /** Checked options of one write or load. */
-export interface Terms<T> {
+export interface WriteOptions<T> {
   readonly ttl?: TtlSetting<T> | undefined
   readonly tags?: LoadOptions<T>['tags']
   readonly cacheIf?: LoadOptions<T>['cacheIf']
@@ -66,7 +70,7 @@ export const SET_OPTIONS: readonly string[] = ['ttl', 'tags']
 const LOAD_OPTIONS: readonly string[] = [...SET_OPTIONS, 'cacheIf']
 
 export const BUILT_IN_LIMITS: Limits = { ttl: 300_000, maxSize: 100 }
-export const NO_TERMS: Terms<unknown> = { ttl: undefined, tags: undefined, cacheIf: undefined }
+export const NO_WRITE_OPTIONS: WriteOptions<unknown> = { ttl: undefined, tags: undefined, cacheIf: undefined }
 
 /** Checks the options that every kind of cache has. `owner` is how error messages name the cache. */
 export function toSettings<T>(owner: string, options: CacheOptions<T>, keyStart?: string): Settings<T> {
@@ -99,18 +103,18 @@ export function toSettings<T>(owner: string, options: CacheOptions<T>, keyStart?
     jitter,
     clone,
     shared: optionalChoice(owner, 'shared', options.shared, [true, false]) ?? false,
-    usualDraft: uniform ? { flags: 0, ttl, weight: 0, tags: undefined } : undefined,
+    usualSpec: uniform ? { flags: 0, ttl, weight: 0, tags: undefined } : undefined,
     keyStart,
   }
 }
 
 /** Checks the options of one write or load. */
-export function toTerms<T>(
+export function toWriteOptions<T>(
   owner: string,
   options: LoadOptions<T> | undefined,
   known = LOAD_OPTIONS,
-): Terms<T> {
-  if (options === undefined) return NO_TERMS
+): WriteOptions<T> {
+  if (options === undefined) return NO_WRITE_OPTIONS
   checkOptionNames(owner, options, known)
   return {
     ttl: toTtl(owner, options.ttl),
@@ -131,24 +135,6 @@ export function toTags(owner: string, tags: unknown): readonly string[] {
   throw badOption(owner, 'tags', 'an array of strings', tags)
 }
 
-/** Makes `defaults` the limits of decorators that name none, until the returned function is called. */
-export function useDefaults(owner: string, defaults: CacheDefaults): () => void {
-  checkOptionNames(owner, defaults, ['ttl', 'maxSize'])
-  const limits: Limits = {
-    ttl: parseDuration(owner, 'ttl', defaults.ttl ?? BUILT_IN_LIMITS.ttl) || Infinity,
-    maxSize: toMaxSize(owner, defaults.maxSize ?? BUILT_IN_LIMITS.maxSize),
-  }
-  registry.defaults = [limits, ...registry.defaults]
-  return () => {
-    registry.defaults = registry.defaults.filter((other) => other !== limits)
-  }
-}
-
-/** The limits in force for a cache that names none. */
-export function defaultLimits(): Limits {
-  return registry.defaults.length === 0 ? BUILT_IN_LIMITS : registry.defaults[0]
-}
-
 function toTtl<T>(owner: string, ttl: Ttl<T> | undefined): TtlSetting<T> | undefined {
   if (ttl == null) return undefined
   return typeof ttl === 'function' ? ttl : parseDuration(owner, 'ttl', ttl) || Infinity
@@ -159,7 +145,7 @@ function toLimit(owner: string, option: string, value: unknown): number {
   throw badOption(owner, option, 'a non-negative number (0 for no limit)', value)
 }
 
-function toMaxSize(owner: string, value: unknown): number {
+export function toMaxSize(owner: string, value: unknown): number {
   return Math.max(1, Math.floor(toLimit(owner, 'maxSize', value)))
 }
 

@@ -1,26 +1,26 @@
-import { report } from '../cache/report.js'
+import { report } from '../cache/process/index.js'
 
 /** How long a message is held back after it was logged, so that an outage does not flood the log. */
 const QUIET_MS = 30_000
 
 /** Counts and logs what goes wrong in the tier. No caller ever sees these errors. */
-export class Trouble {
+export class ErrorReporter {
   errors = 0
   private readonly quietUntil = new Map<string, number>()
 
   /** Counts an error, and logs it unless the same message was logged lately. */
   error(message: string, error?: unknown, cache?: string): void {
     this.errors++
-    this.log(QUIET_MS, message, error, cache)
+    this.report(QUIET_MS, message, error, cache)
   }
 
   /** Counts an error that will come again and again, and logs it the first time. */
   once(message: string, error: unknown, cache: string): void {
     this.errors++
-    this.log(Infinity, message, error, cache)
+    this.report(Infinity, message, error, cache)
   }
 
-  private log(quietMs: number, message: string, error: unknown, cache: string | undefined): void {
+  private report(quietMs: number, message: string, error: unknown, cache: string | undefined): void {
     const text = `${cache ?? 'redisTier'}: ${message}`
     const now = performance.now()
     if (now < (this.quietUntil.get(text) ?? 0)) return

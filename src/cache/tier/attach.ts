@@ -1,7 +1,16 @@
-import { applyRule } from './delete/invalidate.js'
-import { badOption, CacheConfigError } from './errors.js'
-import { registry } from './registry.js'
+import { badOption, CacheConfigError } from '../options/index.js'
+import { applyRule, registry } from '../process/index.js'
 import type { Tier } from './tier.js'
+
+export function attachedTier(): Tier | undefined {
+  return registry.tier as Tier | undefined
+}
+
+/** To a process that the fleet no longer waits for: how old its values may be. To any other, Infinity. */
+export function longestAge(now: number): number {
+  const tier = attachedTier()
+  return tier === undefined || now < tier.trustedUntil ? Infinity : tier.disconnectedTtl
+}
 
 /**
  * Joins this process's caches to a fleet without Fastify, in a queue worker for instance. Gives the

@@ -1,42 +1,59 @@
+import {
+  badOption,
+  describe,
+  NO_WRITE_OPTIONS,
+  toMilliseconds,
+  toTags,
+  type WriteOptions,
+} from '../options/index.js'
+import { defaultLimits } from '../process/index.js'
+import type { Metadata } from '../store/store.js'
+import { COPIED, copy, isResponse } from '../values/index.js'
 import type { Cache } from './cache.js'
-import { toMilliseconds } from './duration.js'
-import { badOption, describe } from './errors.js'
-import { isResponse } from './response.js'
-import { defaultLimits, NO_TERMS, type Terms, toTags } from './settings.js'
-import type { Traits } from './store/store.js'
-import { COPIED, copy } from './values.js'
 
 /** How a value is to be stored, once all of the user's functions have had their say. */
-export interface Draft extends Traits {
+export interface EntrySpec extends Metadata {
   /** In milliseconds. At 0 or less, nothing is stored and the old entry goes. */
   readonly ttl: number
 }
 
 /** Runs `ttl`, `tags` and `sizeCalculation`. Any of them may throw; the cache is not changed. */
-export function toDraft<T>(cache: Cache<T>, key: string, value: T, terms: Terms<T>, flags: number): Draft {
+export function toEntrySpec<T>(
+  cache: Cache<T>,
+  key: string,
+  value: T,
+  options: WriteOptions<T>,
+  flags: number,
+): EntrySpec {
   const { settings } = cache
-  // Most writes are alike. Sharing their draft spares the collector, which a busy Map already keeps at work.
-  if (settings.usualDraft !== undefined && terms === NO_TERMS && flags === 0 && !isResponse(value)) {
-    return settings.usualDraft
+  // Most writes are alike. Sharing their spec spares the collector, which a busy Map already keeps at work.
+  if (settings.usualSpec !== undefined && options === NO_WRITE_OPTIONS && flags === 0 && !isResponse(value)) {
+    return settings.usualSpec
   }
-  return ownDraft(cache, key, value, terms, flags)
+  return ownSpec(cache, key, value, options, flags)
 }
 
 /** What the store is to hold for a value: the value itself, or a copy. It may throw, as `clone` may. */
-export function toKept<T>(cache: Cache<T>, value: T, draft: Draft): T {
-  return draft.flags & COPIED ? copy(value, cache.settings.clone) : value
+export function toStoredValue<T>(cache: Cache<T>, value: T, spec: EntrySpec): T {
+  return spec.flags & COPIED ? copy(value, cache.settings.clone) : value
 }
 
-function ownDraft<T>(cache: Cache<T>, key: string, value: T, terms: Terms<T>, flags: number): Draft {
+function ownSpec<T>(
+  cache: Cache<T>,
+  key: string,
+  value: T,
+  options: WriteOptions<T>,
+  flags: number,
+): EntrySpec {
   const { ttl: usualTtl, jitter, clone, sizeCalculation } = cache.settings
-  const setting = terms.ttl ?? usualTtl ?? defaultLimits().ttl
+  const setting = options.ttl ?? usualTtl ?? defaultLimits().ttl
   const ttl = typeof setting === 'number' ? setting : computedTtl(cache, setting(value))
   if (ttl <= 0) return { flags, ttl, weight: 0, tags: undefined }
   return {
     flags: clone !== undefined || isResponse(value) ? flags | COPIED : flags,
     ttl: jitter === 0 ? ttl : ttl * (1 - jitter * Math.random()),
     weight: sizeCalculation === undefined ? 0 : checkedWeight(cache, sizeCalculation(value, key)),
-    tags: typeof terms.tags === 'function' ? toTags(cache.label, terms.tags(value)) : terms.tags,
+    tags: typeof options.tags === 'function' ? toTags(cache.label, options.tags(value)) : options.tags,
   }
 }
 

@@ -1,8 +1,6 @@
-import { Matcher } from './delete/matcher.js'
-import type { Rule } from './delete/rule.js'
-import type { MemoryCache } from './memory-cache.js'
-import { type KeyInfo, members, registry, type Steps } from './registry.js'
-import { inSlices } from './slices.js'
+import { Matcher, type Rule } from '../rules/index.js'
+import { type KeyInfo, members, registry } from './registry.js'
+import { inSlices, type Steps } from './slices.js'
 
 /** Where a listing goes on: the group's place in the registry, the cache's serial, and the slot. */
 export type KeyCursor = readonly [group: number, serial: number, slot: number]
@@ -12,13 +10,6 @@ export interface KeyPage {
   keys: KeyInfo[]
   /** Absent on the last page. */
   cursor: KeyCursor | undefined
-}
-
-/** Every named cache, and the cache of each decorated method on each live instance. */
-export function listCaches(): MemoryCache<unknown>[] {
-  return Array.from(members(), (member) => member.cache.deref()?.facade()).filter(
-    (cache) => cache !== undefined,
-  )
 }
 
 /** How many entries in this process a rule would delete. */

@@ -1,4 +1,4 @@
-import type { Rule } from './delete/rule.js'
+import type { Rule } from '../rules/index.js'
 
 /** Where a value lives in the tier. */
 export interface SharedAddress {
@@ -17,6 +17,9 @@ export interface SharedEntry {
   readonly ttl: number
   readonly tags: readonly string[]
 }
+
+/** The value of a `set`. */
+export type SharedWrite = { readonly address: SharedAddress; readonly entry: SharedEntry }
 
 /** One load's turn at the tier. The core ends each with one `fill` or `release`; a later call does nothing. */
 export interface Claim {
@@ -78,6 +81,6 @@ export interface Tier {
   /** `onWait` is called if `found` has to wait for another process's load. */
   claim(address: SharedAddress, onWait?: () => void): Claim
   /** Sends a rule that this process has begun to apply, and with it the value of a `set`. */
-  publish(rule: Rule, write?: { address: SharedAddress; entry: SharedEntry }): Promise<Delivery>
+  publish(rule: Rule, write?: SharedWrite): Promise<Delivery>
   status(): TierStatus
 }

@@ -1,4 +1,4 @@
-import { isShortened, KEPT } from '../long-key.js'
+import { isShortened, KEPT } from './long-key.js'
 
 /** Literal pieces with a run of any characters between each two. A prefix is one piece and then a run. */
 export class Pattern {

@@ -1,7 +1,7 @@
-import type { Dial } from '../clients.js'
+import type { ClientFactory } from '../clients.js'
 import { Connection, type Script } from '../connection.js'
+import type { ErrorReporter } from '../error-reporter.js'
 import type { EntryKeys } from '../names.js'
-import type { Trouble } from '../trouble.js'
 import { IDENTITY_BYTES } from './format.js'
 
 /** What Redis has for an entry: a record and its time left, or else whose lease it is. */
@@ -45,7 +45,7 @@ else redis.call('SET', KEYS[1], ARGV[2], 'PX', ARGV[3]) end`,
  * The values and leases in Redis. They have a connection of their own, so that large values and a failing
  * Cluster node do not hold up the log. No method rejects.
  */
-export class Shelf {
+export class RedisValueStore {
   readonly connection: Connection
   /** Resolves when the first try to connect has ended. */
   readonly tried: Promise<void>
@@ -53,14 +53,14 @@ export class Shelf {
   private readonly unanswered = new Set<Promise<unknown>>()
 
   constructor(
-    dial: Dial,
-    private readonly trouble: Trouble,
+    newClient: ClientFactory,
+    private readonly reporter: ErrorReporter,
   ) {
     let tried: () => void
     this.tried = new Promise((resolve) => {
       tried = resolve
     })
-    this.connection = new Connection(dial, trouble, () => {
+    this.connection = new Connection(newClient, reporter, () => {
       this.timeouts = 0
       tried()
     })
@@ -73,7 +73,7 @@ export class Shelf {
 
   noteTimeout(): void {
     this.timeouts++
-    this.trouble.error('Redis did not answer a miss within "timeout", so the loader ran.')
+    this.reporter.error('Redis did not answer a miss within "timeout", so the loader ran.')
   }
 
   /** Gives the entry's record, unless it is the one that was `refused`. Failing that, tries for the lease. */
@@ -117,7 +117,7 @@ export class Shelf {
       this.timeouts = 0
       return result
     } catch (error) {
-      this.trouble.error('a shared value could not be read or written.', error)
+      this.reporter.error('a shared value could not be read or written.', error)
       return undefined
     } finally {
       this.unanswered.delete(reply)

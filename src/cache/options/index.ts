@@ -1,0 +1,6 @@
+// Checking options, and the errors that name a bad one.
+export * from './duration.js'
+export * from './errors.js'
+export * from './hooks.js'
+export * from './settings.js'
+export * from './types.js'

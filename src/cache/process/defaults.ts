@@ -1,0 +1,27 @@
+import {
+  BUILT_IN_LIMITS,
+  type CacheDefaults,
+  checkOptionNames,
+  type Limits,
+  parseDuration,
+  toMaxSize,
+} from '../options/index.js'
+import { registry } from './registry.js'
+
+/** Makes `defaults` the limits of decorators that name none, until the returned function is called. */
+export function useDefaults(owner: string, defaults: CacheDefaults): () => void {
+  checkOptionNames(owner, defaults, ['ttl', 'maxSize'])
+  const limits: Limits = {
+    ttl: parseDuration(owner, 'ttl', defaults.ttl ?? BUILT_IN_LIMITS.ttl) || Infinity,
+    maxSize: toMaxSize(owner, defaults.maxSize ?? BUILT_IN_LIMITS.maxSize),
+  }
+  registry.defaults = [limits, ...registry.defaults]
+  return () => {
+    registry.defaults = registry.defaults.filter((other) => other !== limits)
+  }
+}
+
+/** The limits in force for a cache that names none. */
+export function defaultLimits(): Limits {
+  return registry.defaults.length === 0 ? BUILT_IN_LIMITS : registry.defaults[0]
+}

@@ -1,0 +1,6 @@
+// Keys, and the rules that match them.
+export * from './long-key.js'
+export * from './matcher.js'
+export * from './pattern.js'
+export * from './rule.js'
+export * from './sha256.js'

@@ -1,0 +1,4 @@
+// Telling kinds of values apart.
+export * from './response.js'
+export * from './values.js'
+export * from './weak-value.js'

@@ -1,0 +1,51 @@
+// The directions in which src/ may import, types included. The linter finds circles between files.
+import { readdirSync, readFileSync } from 'node:fs'
+import { join, posix } from 'node:path'
+import { expect, it } from 'vitest'
+
+const src = join(import.meta.dirname, '../src')
+
+/** The core's folders. Each may import only those before it, and the loose files may import all. */
+const LAYERS = ['options', 'values', 'rules', 'store', 'process', 'tier', 'entries', 'load']
+const INDEXES = ['', 'options/', 'values/', 'rules/', 'process/', 'tier/'].map((at) => `cache/${at}index.js`)
+
+const files = readdirSync(src, { recursive: true })
+  .map((path) => path.replaceAll('\\', '/'))
+  .filter((path) => path.endsWith('.ts'))
+  .map((path) => ({ path, text: readFileSync(join(src, path), 'utf8') }))
+
+const imports = files.flatMap(({ path, text }) =>
+  [...text.matchAll(/(?:from |import\()'(\.[^']+)'/g)].map(([, target]) => ({
+    from: path,
+    to: posix.join(posix.dirname(path), target),
+  })),
+)
+
+const topOf = (path) => (path.includes('/') ? path.split('/')[0] : 'entry')
+const isLoose = (path) => path.split('/').length === 2
+const layerOf = (path) => (isLoose(path) ? LAYERS.length : LAYERS.indexOf(path.split('/')[1]))
+const core = files.map(({ path }) => path).filter((path) => topOf(path) === 'cache')
+
+it('keeps the core in known folders, with at most six loose files', () => {
+  expect(core.filter((path) => layerOf(path) < 0)).toEqual([])
+  expect(core.filter(isLoose).length).toBeLessThanOrEqual(6)
+})
+
+it('lets each folder of the core import only those below it', () => {
+  const own = imports.filter(({ from }) => topOf(from) === 'cache')
+  expect(own.length).toBeGreaterThan(50)
+  expect(own.filter(({ from, to }) => topOf(to) !== 'cache' || layerOf(to) > layerOf(from))).toEqual([])
+})
+
+it("lets the other folders import only themselves and the core's index modules", () => {
+  const leaving = imports.filter(({ from, to }) => !['cache', 'entry', topOf(to)].includes(topOf(from)))
+  expect(leaving.length).toBeGreaterThan(20)
+  expect(leaving.filter(({ to }) => !INDEXES.includes(to))).toEqual([])
+})
+
+it('keeps the store and its slots inside the core', () => {
+  const reaching = files.filter(
+    ({ path, text }) => topOf(path) !== 'cache' && /\bcache\.(store\b|(find|hit|read|stored)\()/.test(text),
+  )
+  expect(reaching.map(({ path }) => path)).toEqual([])
+})
