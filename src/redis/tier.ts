@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto'
 import { hostname } from 'node:os'
-import type { Rule } from '../cache/rules/index.js'
+import type { Rule, Subject } from '../cache/rules/index.js'
 import type {
   Claim,
   Delivery,
@@ -79,6 +79,10 @@ export class RedisTier implements Tier {
     if (session === undefined) return { published: false, confirmed: 1, pending: log.roster.peers.size }
     if (write !== undefined) session.writer.write(write.address, write.entry, log.mark())
     return session.follower.deliver()
+  }
+
+  wasDeleted(subject: Subject, ms: number): boolean {
+    return this.#context.log.history.matchedSince(subject, performance.now() - ms)
   }
 
   status(): TierStatus {

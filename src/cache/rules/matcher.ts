@@ -1,14 +1,26 @@
 import { shorten } from './long-key.js'
 import { Pattern } from './pattern.js'
-import type { Rule } from './rule.js'
+import { hasLists, type Rule } from './rule.js'
+import type { Dependency, Subject } from './subject.js'
 
-/** A rule made ready to test entries. It leaves the rule's `cache` to its caller. */
+/** Which entries a matcher takes: those that the rule names, those built from them, or both. */
+export type Reach = 'named' | 'dependents' | 'both'
+
+/** A rule made ready to test entries. Caches of other copies of the package read it, so members must stay. */
 export class Matcher {
+  /** Whether it takes every entry of the cache that it is given to. */
   readonly all: boolean
+  /** Whether the rule asks nothing of keys and tags. */
+  readonly anyKey: boolean
   /** Whole keys; a very long one also in its shortened form. */
   readonly keys: ReadonlySet<string>
   readonly patterns: readonly Pattern[]
   readonly tags: ReadonlySet<string>
+  readonly cache: string | undefined
+  readonly partition: string | undefined
+  readonly reach: Reach = 'both'
+  /** A rule with nothing but a partition spares the entries that have none. */
+  private readonly partitionAlone: boolean
 
   constructor(rule: Rule) {
     const keys = new Set(rule.keys)
@@ -18,23 +30,68 @@ export class Matcher {
       else keys.add(pattern)
     }
     for (const key of keys) keys.add(shorten(key))
-    const unrestricted = (rule.keys ?? rule.prefixes ?? rule.patterns ?? rule.tags) === undefined
-    this.all = unrestricted || patterns.some((pattern) => pattern.matchesAll)
+    this.anyKey = !hasLists(rule) || patterns.some((pattern) => pattern.matchesAll)
+    this.all = this.anyKey && rule.partition === undefined
     this.keys = keys
     this.patterns = patterns
     this.tags = new Set(rule.tags)
+    this.cache = rule.cache
+    this.partition = rule.partition
+    this.partitionAlone = !hasLists(rule) && rule.cache === undefined
   }
 
-  matches(key: string, tags: readonly string[] | undefined): boolean {
-    if (this.all || (this.keys.size > 0 && this.keys.has(key))) return true
-    for (const pattern of this.patterns) if (pattern.matches(key)) return true
-    return tags !== undefined && this.tags.size > 0 && tags.some((tag) => this.tags.has(tag))
+  /** A matcher of this copy of the package, for one that may come from an older copy. */
+  static from(matcher: Matcher): Matcher {
+    return matcher.reach ? matcher : Object.assign(new Matcher({}), matcher, { anyKey: matcher.all })
+  }
+
+  withReach(reach: Reach): Matcher {
+    return Object.assign(new Matcher({}), this, { reach, all: this.all && reach !== 'dependents' })
+  }
+
+  /** Whether the rule names an entry. It leaves the rule's `cache` to its caller. */
+  matches(key: string, tags: readonly string[] | undefined, partition?: string): boolean {
+    return this.reach !== 'dependents' && this.names(key, tags, partition)
+  }
+
+  /** Whether the rule names any of what an entry was built from. */
+  matchesAny(dependencies: Iterable<Dependency> | undefined): boolean {
+    if (dependencies === undefined || this.reach === 'named') return false
+    for (const dependency of dependencies) if (this.mayName(dependency)) return true
+    return false
+  }
+
+  matchesSubject({ cache, key, tags, partition, dependsOn }: Subject): boolean {
+    return (this.concerns(cache) && this.matches(key, tags, partition)) || this.matchesAny(dependsOn)
   }
 
   /** Whether the rule can match, by key, anything that starts with `start`. */
   mayMatchKeysFrom(start: string): boolean {
-    if (this.all) return true
+    if (this.anyKey) return true
     for (const key of this.keys) if (key.startsWith(start)) return true
     return this.patterns.some(({ head }) => head.startsWith(start) || start.startsWith(head))
+  }
+
+  concerns(cache: string): boolean {
+    return this.cache === undefined || this.cache === cache
+  }
+
+  covers(partition: string | undefined): boolean {
+    if (this.partition === undefined || this.partition === partition) return true
+    return partition === undefined && !this.partitionAlone
+  }
+
+  private names(key: string, tags: readonly string[] | undefined, partition: string | undefined): boolean {
+    if (!this.covers(partition)) return false
+    if (this.anyKey || (this.keys.size > 0 && this.keys.has(key))) return true
+    for (const pattern of this.patterns) if (pattern.matches(key)) return true
+    return tags !== undefined && this.tags.size > 0 && tags.some((tag) => this.tags.has(tag))
+  }
+
+  private mayName({ cache, key, tags, partition, unknown }: Dependency): boolean {
+    if (!this.concerns(cache)) return false
+    if (unknown === 'keys') return this.tags.size > 0 || this.mayMatchKeysFrom(key)
+    if (unknown === 'tags' && this.tags.size > 0) return this.covers(partition)
+    return this.names(key, tags, partition)
   }
 }

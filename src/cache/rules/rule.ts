@@ -14,6 +14,8 @@ export interface Selector {
   tags?: OneOrMore
   /** Only the caches of this name. Alone, it clears them. */
   cache?: string
+  /** Only the entries of this partition, and those that have none. Alone, it clears that partition. */
+  partition?: string | number | undefined
 }
 
 /** A checked selector, as plain data that can travel as JSON. With no list at all it matches every entry. */
@@ -23,14 +25,15 @@ export interface Rule {
   readonly prefixes?: readonly string[] | undefined
   readonly patterns?: readonly string[] | undefined
   readonly tags?: readonly string[] | undefined
+  readonly partition?: string | undefined
 }
 
-const FIELDS = ['key', 'prefix', 'pattern', 'tags', 'cache']
+const FIELDS = ['key', 'prefix', 'pattern', 'tags', 'cache', 'partition']
 
 /** Checks a selector. One that would delete everything by accident is refused. */
 export function toRule(owner: string, selector: Selector): Rule {
   checkOptionNames(owner, selector, FIELDS)
-  const list = (field: Exclude<keyof Selector, 'cache'>): string[] | undefined => {
+  const list = (field: Exclude<keyof Selector, 'cache' | 'partition'>): string[] | undefined => {
     // `{ cache, key: undefined }` is a mistake, not a wish to clear the cache.
     const value = selector[field]
     if (value === undefined && (!(field in selector) || hasList(selector))) return undefined
@@ -47,10 +50,23 @@ export function toRule(owner: string, selector: Selector): Rule {
     patterns: list('pattern'),
     tags: list('tags'),
   }
+  const { partition } = selector
+  if (partition !== undefined) {
+    if (!isPartition(partition)) throw badOption(owner, 'partition', 'a string or a number', partition)
+    return { ...rule, partition: String(partition) }
+  }
   if (rule.cache === undefined && !hasList(selector)) {
     throw new CacheConfigError(`${owner}: say what to delete, with one of ${FIELDS.join(', ')}`)
   }
   return rule
+}
+
+export function isPartition(value: unknown): value is string | number | bigint {
+  return typeof value === 'string' || typeof value === 'bigint' || Number.isFinite(value)
+}
+
+export function hasLists({ keys, prefixes, patterns, tags }: Rule): boolean {
+  return (keys ?? prefixes ?? patterns ?? tags) !== undefined
 }
 
 function hasList({ key, prefix, pattern, tags }: Selector): boolean {

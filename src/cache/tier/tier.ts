@@ -1,4 +1,4 @@
-import type { Rule } from '../rules/index.js'
+import type { Dependency, Rule, Subject } from '../rules/index.js'
 
 /** Where a value lives in the tier. */
 export interface SharedAddress {
@@ -8,6 +8,7 @@ export interface SharedAddress {
   readonly key: string
   /** Unique to the entry among all caches, and the same in every process. Of any length. */
   readonly id: string
+  readonly partition?: string | undefined
 }
 
 /** A value on its way to or from the tier. */
@@ -16,6 +17,7 @@ export interface SharedEntry {
   /** The milliseconds left to live; Infinity for no limit. */
   readonly ttl: number
   readonly tags: readonly string[]
+  readonly dependsOn?: readonly Dependency[] | undefined
 }
 
 /** The value of a `set`. */
@@ -82,5 +84,7 @@ export interface Tier {
   claim(address: SharedAddress, onWait?: () => void): Claim
   /** Sends a rule that this process has begun to apply, and with it the value of a `set`. */
   publish(rule: Rule, write?: SharedWrite): Promise<Delivery>
+  /** Whether another process may have deleted the subject in the last `ms`, even before this one started. */
+  wasDeleted?(subject: Subject, ms: number): boolean
   status(): TierStatus
 }

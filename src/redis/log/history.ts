@@ -1,15 +1,19 @@
-import type { Rule } from '../../cache/rules/index.js'
+import { type Indexed, type Rule, RuleIndex, type Subject } from '../../cache/rules/index.js'
 import { NOWHERE, type Position, sequenceOf } from './position.js'
-import { type Indexed, RuleIndex, type Subject } from './rule-index.js'
 
 interface Kept extends Indexed {
   readonly position: Position
   /** Its number among this process's own rules; Infinity for another's. */
   readonly serial: number
+  /** When it entered the log, on `performance.now()`. */
+  readonly at: number
 }
 
 /** The keys, tags and patterns that are kept for each rule of `maxRules`, on average. */
 const WEIGHT_PER_RULE = 8
+
+/** Stands for the entry that begins a log. It matches nothing. */
+export const START: Rule = { keys: [] }
 
 /** The latest stretch of the log, without gaps. Shared values are judged by it. */
 export class History {
@@ -21,9 +25,11 @@ export class History {
   constructor(private readonly maxRules: number) {}
 
   /** Adds the entry that follows `head`, or any entry after `clear`. */
-  add(position: Position, rule: Rule, serial: number): void {
+  add(position: Position, rule: Rule, serial: number, age = 0): void {
     const { kept, index, maxRules } = this
-    const entry = { order: sequenceOf(position), position, rule, serial }
+    const order = sequenceOf(position)
+    const at = Math.max(performance.now() - age, kept.get(order - 1)?.at ?? -Infinity)
+    const entry = { order, position, rule, serial, at }
     if (kept.size === 0) this.oldest = entry.order
     kept.set(entry.order, entry)
     index.add(entry)
@@ -42,6 +48,20 @@ export class History {
 
   has(position: Position): boolean {
     return this.kept.get(sequenceOf(position))?.position === position
+  }
+
+  /** Whether a rule of another process has matched the subject since `time`, or one that is no longer here may have. */
+  matchedSince(subject: Subject, time: number): boolean {
+    const { kept, oldest } = this
+    let [low, high] = [oldest, oldest + kept.size]
+    while (low < high) {
+      const middle = Math.floor((low + high) / 2)
+      if ((kept.get(middle) as Kept).at < time) low = middle + 1
+      else high = middle
+    }
+    if (low === oldest + kept.size) return false
+    if (low === oldest && kept.get(oldest)?.rule !== START) return true
+    return this.index.covers(subject, low - 1, (entry) => entry.serial === Infinity)
   }
 
   /**

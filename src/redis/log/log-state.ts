@@ -1,12 +1,11 @@
-import type { Rule } from '../../cache/rules/index.js'
+import type { Rule, Subject } from '../../cache/rules/index.js'
 import type { TierHost } from '../../cache/tier/index.js'
 import type { ErrorReporter } from '../error-reporter.js'
 import type { LogEntry, Reply } from './exchange.js'
-import { History } from './history.js'
+import { History, START } from './history.js'
 import { Outbox } from './outbox.js'
 import { NOWHERE, nonceOf, type Position, sequenceOf } from './position.js'
 import { Roster } from './roster.js'
-import type { Subject } from './rule-index.js'
 
 /** A moment in this process: what it had applied of the log, and how many rules it had made. */
 export interface Mark {
@@ -15,7 +14,6 @@ export interface Mark {
 }
 
 const EVERYTHING: Rule = {}
-const NOTHING: Rule = { keys: [] }
 
 /**
  * What this process knows of the fleet's deletes, and what follows from it. It does no I/O.
@@ -106,7 +104,7 @@ export class LogState {
       this.roster.doubt()
     }
     const serial = this.outbox.readBack(nonceOf(position))
-    history.add(position, rule === 'start' ? NOTHING : rule, serial ?? Infinity)
+    history.add(position, rule === 'start' ? START : rule, serial ?? Infinity, age)
     return rule !== 'start' && serial === undefined && concernsUs ? [rule] : []
   }
 

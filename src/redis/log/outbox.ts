@@ -1,7 +1,6 @@
-import type { Rule } from '../../cache/rules/index.js'
+import { type Indexed, type Rule, RuleIndex, type Subject } from '../../cache/rules/index.js'
 import type { ErrorReporter } from '../error-reporter.js'
 import { newNonce } from './position.js'
-import { type Indexed, RuleIndex, type Subject } from './rule-index.js'
 
 /** A rule on its way to the log. Its `order` is its serial number. */
 export interface Queued extends Indexed {

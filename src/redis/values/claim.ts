@@ -113,7 +113,7 @@ export class RedisClaim implements Claim {
       const ttl = Math.floor(expiresAt - performance.now())
       if (ttl <= 0) return
       context.counts.hits++
-      this.resolve({ value, ttl, tags: header.tags })
+      this.resolve({ value, ttl, tags: header.tags, dependsOn: header.dependsOn })
       this.release()
     } catch (error) {
       reporter.error(

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto'
+import type { Subject } from '../../cache/rules/index.js'
 import type { Position } from '../log/position.js'
-import type { Subject } from '../log/rule-index.js'
 import type { Payload } from './serializer.js'
 
 /** All that is needed to judge a value without decoding it. */
@@ -10,6 +10,8 @@ export interface Header extends Subject {
 }
 
 const VERSION = 1
+/** For a record with a partition or dependencies, which a reader of version 1 would judge wrongly. */
+const EXTENDED_VERSION = 2
 const CHECKSUM_BYTES = 16
 
 /** A record's first bytes, its version and checksum, tell it from any other. */
@@ -18,13 +20,15 @@ export const IDENTITY_BYTES = 1 + CHECKSUM_BYTES
 const HEADER_AT = IDENTITY_BYTES + 4
 
 export function toRecord(
-  { cache, key, tags }: Subject,
+  { cache, key, tags, partition, dependsOn }: Subject,
   stamp: Position,
   { encoding, bytes }: Payload,
 ): Buffer {
-  const header = Buffer.from(JSON.stringify({ stamp, cache, key, tags, encoding } satisfies Header))
+  const header = Buffer.from(
+    JSON.stringify({ stamp, cache, key, tags, encoding, partition, dependsOn } satisfies Header),
+  )
   const record = Buffer.concat([Buffer.alloc(HEADER_AT), header, bytes])
-  record[0] = VERSION
+  record[0] = (partition ?? dependsOn) === undefined ? VERSION : EXTENDED_VERSION
   record.writeUInt32BE(header.length, IDENTITY_BYTES)
   checksumOf(record).copy(record, 1)
   return record
@@ -37,20 +41,26 @@ export function fromRecord(record: Buffer): { header: Header; payload: Payload }
   return { header, payload: { encoding: header.encoding, bytes: record.subarray(headerEnd(record)) } }
 }
 
-/** Where the header ends, judging by the start of a record; 0 if that is no record of this version. */
+/** Where the header ends, judging by the start of a record; 0 if that is no record of a known version. */
 export function headerEnd(start: Buffer): number {
-  return start.length < HEADER_AT || start[0] !== VERSION ? 0 : HEADER_AT + start.readUInt32BE(IDENTITY_BYTES)
+  const isKnown = start[0] === VERSION || start[0] === EXTENDED_VERSION
+  return start.length < HEADER_AT || !isKnown ? 0 : HEADER_AT + start.readUInt32BE(IDENTITY_BYTES)
 }
 
 /** Reads the header from the start of a record, with no look at the checksum. */
 export function headerOf(start: Buffer): Header | undefined {
   try {
     const header: Header = JSON.parse(start.toString('utf8', HEADER_AT, headerEnd(start)))
-    const texts = [header.stamp, header.cache, header.key, ...header.tags]
-    return Array.isArray(header.tags) && texts.every((text) => typeof text === 'string') ? header : undefined
+    return typeof header.stamp === 'string' && [header, ...(header.dependsOn ?? [])].every(isSubject)
+      ? header
+      : undefined
   } catch {
     return undefined
   }
+}
+
+function isSubject({ cache, key, tags, partition = '' }: Subject): boolean {
+  return Array.isArray(tags) && [cache, key, partition, ...tags].every((text) => typeof text === 'string')
 }
 
 function checksumOf(record: Buffer): Buffer {

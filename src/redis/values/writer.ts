@@ -1,7 +1,7 @@
+import type { Subject } from '../../cache/rules/index.js'
 import type { SharedAddress, SharedEntry } from '../../cache/tier/index.js'
 import type { Context } from '../context.js'
 import type { Mark } from '../log/log-state.js'
-import type { Subject } from '../log/rule-index.js'
 import type { EntryKeys } from '../names.js'
 import { toRecord } from './format.js'
 import { type Payload, serialize } from './serializer.js'
@@ -37,14 +37,14 @@ export class Writer {
   ) {}
 
   /** Stores a value that was true at `mark`, and in any case ends the lease that `token` names. */
-  write(address: SharedAddress, { value, ttl, tags }: SharedEntry, mark: Mark, token = ''): void {
+  write(address: SharedAddress, { value, ttl, tags, dependsOn }: SharedEntry, mark: Mark, token = ''): void {
     const keys = this.context.names.entry(address.id)
     const payload = this.bytes < MOST_BYTES ? this.serialize(value, address.cache) : this.overflow()
     if (payload === undefined) {
       if (token !== '') this.store.release(keys, token)
       return
     }
-    const subject = { cache: address.cache, key: address.key, tags }
+    const subject = { cache: address.cache, key: address.key, tags, partition: address.partition, dependsOn }
     const write = { keys, token, subject, payload, mark, expiresAt: performance.now() + ttl }
     this.bytes += weightOf(write)
     if (this.isDue(write)) void this.send(write)

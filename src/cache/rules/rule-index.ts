@@ -1,11 +1,6 @@
-import { Matcher, type Rule } from '../../cache/rules/index.js'
-
-/** What rules are matched against. */
-export interface Subject {
-  readonly cache: string
-  readonly key: string
-  readonly tags: readonly string[]
-}
+import { Matcher } from './matcher.js'
+import type { Rule } from './rule.js'
+import type { Subject } from './subject.js'
 
 /** A rule in an index. */
 export interface Indexed {
@@ -51,22 +46,26 @@ export class RuleIndex<R extends Indexed> {
   /** Whether a rule whose order is above `after`, and that `counts`, matches the subject. */
   covers(subject: Subject, after: number, counts?: (item: R) => boolean): boolean {
     if (this.weight === 0) return false
-    const labels = [`=${subject.key}`, ...subject.tags.map((tag) => `#${tag}`)]
-    for (const length of this.heads.keys())
-      if (length <= subject.key.length) labels.push(`*${subject.key.slice(0, length)}`)
-    return labels.some((label) => {
-      const items = this.filed.get(label) ?? []
+    const search = (items: readonly R[] = []): boolean => {
       for (let at = items.length - 1; at >= 0 && items[at].order > after; at--)
-        if (counts?.(items[at]) !== false && this.matches(items[at], subject)) return true
+        if (counts?.(items[at]) !== false && this.matcherOf(items[at]).matchesSubject(subject)) return true
       return false
-    })
+    }
+    const { dependsOn = [] } = subject
+    if (dependsOn.some(({ unknown }) => unknown !== undefined)) return [...this.filed.values()].some(search)
+    const labels = new Set<string>()
+    for (const { key, tags } of [subject, ...dependsOn]) {
+      labels.add(`=${key}`)
+      for (const tag of tags) labels.add(`#${tag}`)
+      for (const length of this.heads.keys()) if (length <= key.length) labels.add(`*${key.slice(0, length)}`)
+    }
+    return [...labels].some((label) => search(this.filed.get(label)))
   }
 
-  private matches(item: R, { cache, key, tags }: Subject): boolean {
-    if (item.rule.cache !== undefined && item.rule.cache !== cache) return false
+  private matcherOf(item: R): Matcher {
     const matcher = this.matchers.get(item) ?? new Matcher(item.rule)
     this.matchers.set(item, matcher)
-    return matcher.matches(key, tags)
+    return matcher
   }
 
   private count(label: string, change: number): void {
@@ -81,7 +80,7 @@ export class RuleIndex<R extends Indexed> {
 
 function labelsOf(rule: Rule): Iterable<string> {
   const matcher = new Matcher(rule)
-  if (matcher.all) return ['*']
+  if (matcher.anyKey) return ['*']
   const labels = new Set<string>()
   for (const key of matcher.keys) labels.add(`=${key}`)
   for (const tag of matcher.tags) labels.add(`#${tag}`)

@@ -1,0 +1,25 @@
+/** What rules are matched against: an entry, a load or a value in the tier. */
+export interface Subject {
+  readonly cache: string
+  readonly key: string
+  readonly tags: readonly string[]
+  readonly partition?: string | undefined
+  /** What it was built from. A rule that matches any of these matches the subject. */
+  readonly dependsOn?: readonly Dependency[] | undefined
+}
+
+/** One call that a load made to a cache. It is plain data, so it outlives that entry and travels as JSON. */
+export interface Dependency extends Omit<Subject, 'dependsOn'> {
+  /** `'tags'`: its tags are not known. `'keys'`: nor is more of its key than that it starts with `key`. */
+  readonly unknown?: 'tags' | 'keys' | undefined
+  /** The call was answered with an expired value. */
+  readonly stale?: true | undefined
+}
+
+export const NO_TAGS: readonly string[] = []
+
+/** A dependency on all of a cache, whose keys begin with `keyStart`. */
+export function wholeCache(cache: string, keyStart: string): Dependency {
+  // Short, so that it is also the start of a key that was shortened.
+  return { cache, key: keyStart.slice(0, 64), tags: NO_TAGS, unknown: 'keys' }
+}
