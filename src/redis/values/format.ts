@@ -28,7 +28,7 @@ export function toRecord(
     JSON.stringify({ stamp, cache, key, tags, encoding, partition, dependsOn } satisfies Header),
   )
   const record = Buffer.concat([Buffer.alloc(HEADER_AT), header, bytes])
-  record[0] = (partition ?? dependsOn) === undefined ? VERSION : EXTENDED_VERSION
+  record[0] = versionOf({ partition, dependsOn })
   record.writeUInt32BE(header.length, IDENTITY_BYTES)
   checksumOf(record).copy(record, 1)
   return record
@@ -51,12 +51,17 @@ export function headerEnd(start: Buffer): number {
 export function headerOf(start: Buffer): Header | undefined {
   try {
     const header: Header = JSON.parse(start.toString('utf8', HEADER_AT, headerEnd(start)))
+    if (start[0] !== versionOf(header)) return undefined
     return typeof header.stamp === 'string' && [header, ...(header.dependsOn ?? [])].every(isSubject)
       ? header
       : undefined
   } catch {
     return undefined
   }
+}
+
+function versionOf({ partition, dependsOn }: Partial<Subject>): number {
+  return (partition ?? dependsOn) === undefined ? VERSION : EXTENDED_VERSION
 }
 
 function isSubject({ cache, key, tags, partition = '' }: Subject): boolean {
