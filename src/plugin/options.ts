@@ -1,5 +1,4 @@
-import type { FastifyRequest } from 'fastify'
-import { type Registry, type RegistryContentType, register } from 'prom-client'
+import type { FastifyInstance, FastifyRequest } from 'fastify'
 import {
   badOption,
   CacheConfigError,
@@ -8,6 +7,8 @@ import {
   optionalFunction,
 } from '../cache/options/index.js'
 import type { Tier } from '../cache/tier/index.js'
+import { withoutForeignOptions } from './autoload.js'
+import { DEFAULT_REGISTRY, type MetricsRegistry } from './metrics/registry.js'
 
 /** Decides whether a request gets in. Only `true` admits it. Runs after the app's own `preHandler` hooks. */
 export type Authorize = (request: FastifyRequest) => boolean | Promise<boolean>
@@ -26,8 +27,8 @@ export interface AdminOptions {
 export interface MetricsOptions {
   /** Where they are served. Default `'/metrics'`; `false` only fills the registry. */
   path?: string | false | undefined
-  /** The prom-client registry to fill and serve. Default: prom-client's default registry. */
-  registry?: Registry<RegistryContentType> | undefined
+  /** The registry to fill and serve, of any prom-client from 13 on. Default: that of the plugin's prom-client 15. */
+  registry?: MetricsRegistry | undefined
   /** Who may scrape. Default: anyone, since the metrics hold no keys. */
   authorize?: Authorize | undefined
 }
@@ -58,7 +59,9 @@ export interface AdminSettings extends AdminOptions {
 
 export interface MetricsSettings extends MetricsOptions {
   path: string | false
-  registry: Registry<RegistryContentType>
+  registry: MetricsRegistry
+  /** Whether the options left the choice of registry to the plugin. */
+  isDefaultRegistry: boolean
 }
 
 /** Checked options. A part that is turned off is absent. */
@@ -72,9 +75,15 @@ export interface PluginSettings {
 
 export const OWNER = 'memoPlugin'
 
-export function toPluginSettings(options: MemoPluginOptions & ScopeOptions): PluginSettings {
-  const { prefix, logLevel, logSerializers, ...own } = options
-  checkOptionNames(OWNER, own, ['admin', 'metrics', 'defaults', 'tier'])
+const OPTIONS = ['admin', 'metrics', 'defaults', 'tier']
+
+export function toPluginSettings(
+  app: FastifyInstance,
+  options: MemoPluginOptions & ScopeOptions,
+): PluginSettings {
+  const { prefix, logLevel, logSerializers, ...rest } = options
+  const own = withoutForeignOptions(app, rest, OPTIONS)
+  checkOptionNames(OWNER, own, OPTIONS)
   const admin = toPart('admin', own.admin, ['path', 'token', 'authorize'])
   const metrics = toPart('metrics', own.metrics, ['path', 'registry', 'authorize'])
   return {
@@ -86,7 +95,8 @@ export function toPluginSettings(options: MemoPluginOptions & ScopeOptions): Plu
     },
     metrics: metrics && {
       path: metrics.path === false ? false : toPath('metrics.path', metrics.path ?? '/metrics'),
-      registry: toRegistry(metrics.registry ?? register),
+      registry: toRegistry(metrics.registry ?? DEFAULT_REGISTRY),
+      isDefaultRegistry: metrics.registry == null,
       authorize: optionalFunction(OWNER, 'metrics.authorize', metrics.authorize),
     },
     defaults: own.defaults ?? undefined,
@@ -128,7 +138,7 @@ function toToken(token: unknown): string | undefined {
   return token
 }
 
-function toRegistry(registry: Registry<RegistryContentType>): Registry<RegistryContentType> {
+function toRegistry(registry: MetricsRegistry): MetricsRegistry {
   // No `instanceof`: the app may have its own copy of prom-client.
   if (typeof registry.registerMetric === 'function') return registry
   throw badOption(OWNER, 'metrics.registry', 'a prom-client Registry', registry)

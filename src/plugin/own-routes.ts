@@ -3,6 +3,10 @@ import { STATUS_CODES } from 'node:http'
 import type { FastifyInstance, FastifyReply, RegisterOptions, RouteOptions } from 'fastify'
 import { CacheConfigError } from '../cache/options/index.js'
 import { OWNER, type ScopeOptions } from './options.js'
+import { protectOpenApiDocument } from './swagger.js'
+
+/** The schema of a route that is no part of the API that @fastify/swagger describes. */
+export const HIDDEN: object = { hide: true }
 
 /** A request that one of the plugin's routes turns down. */
 export class Refusal extends Error {
@@ -60,6 +64,7 @@ export async function addOwnRoutes(
         taken.add(`${method} ${route.url}`)
       }
     })
+    protectOpenApiDocument(scope)
     add(scope)
   }, options as RegisterOptions)
 
@@ -70,6 +75,17 @@ export async function addOwnRoutes(
       if (method !== undefined) throw clash(`${method} ${route.url}`)
     })
   }
+}
+
+/** Declares a route, and lets it answer with a slash at the end of its URL too. */
+export function addWithFinalSlash(scope: FastifyInstance, route: RouteOptions): void {
+  // A list of hooks for each, since other plugins add to it in place.
+  const copy = (): RouteOptions => ({ ...route, preHandler: [route.preHandler ?? []].flat() })
+  scope.route(copy())
+  if (route.url.endsWith('/')) return
+  // An empty parameter stands for the slash. Unlike a plain URL, it gives way to a route that the app has
+  // there, and is no duplicate under `ignoreTrailingSlash`.
+  scope.route({ ...copy(), url: `${route.url}/:end(^$)`, schema: HIDDEN })
 }
 
 /** The methods on which a route can clash. Fastify settles HEAD, and routes with constraints, by itself. */

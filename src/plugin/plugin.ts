@@ -1,4 +1,3 @@
-import cluster from 'node:cluster'
 import type { FastifyInstance } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
 import { type InvalidateResult, invalidate } from '../cache/index.js'
@@ -11,13 +10,14 @@ import {
   useDefaults,
 } from '../cache/process/index.js'
 import type { Selector } from '../cache/rules/index.js'
-import { attachedTier, attachTier } from '../cache/tier/index.js'
+import { attachTier } from '../cache/tier/index.js'
 import { addAdminRoutes } from './admin/routes.js'
 import { fillRegistry } from './metrics/fill-registry.js'
 import { addMetricsRoute } from './metrics/route.js'
 import { type MemoPluginOptions, OWNER, toPluginSettings } from './options.js'
 import { addOwnRoutes } from './own-routes.js'
 import { registerRouteCaching } from './routes/index.js'
+import { startupWarnings } from './warnings.js'
 
 /** What `app.memo` offers. */
 export interface Memo {
@@ -38,7 +38,7 @@ declare module 'fastify' {
 type MemoPlugin = (app: Pick<FastifyInstance, 'version'>, options: MemoPluginOptions) => Promise<void>
 
 async function start(app: FastifyInstance, options: MemoPluginOptions): Promise<void> {
-  const { admin, metrics, defaults, tier, scope } = toPluginSettings(options)
+  const { admin, metrics, defaults, tier, scope } = toPluginSettings(app, options)
   if (app.hasDecorator('memo')) {
     throw new CacheConfigError(`${OWNER}: this app already has app.memo. Register the plugin once.`)
   }
@@ -54,7 +54,9 @@ async function start(app: FastifyInstance, options: MemoPluginOptions): Promise<
     for (const release of held.splice(0).reverse()) await release()
   }
   app.addHook('onClose', releaseAll)
-  app.addHook('onReady', async () => warnIfAlone(app))
+  app.addHook('onReady', async () => {
+    for (const warning of startupWarnings(metrics)) app.log.warn(warning)
+  })
   try {
     held.push(observe({ onReport: (report) => log(app, report) }))
     if (defaults !== undefined) held.push(useDefaults(`${OWNER}: defaults`, defaults))
@@ -75,19 +77,11 @@ async function start(app: FastifyInstance, options: MemoPluginOptions): Promise<
 }
 
 const METRICS_REMEDY =
-  'Set metrics.path to another path, or to false: the cache metrics then join the prom-client registry that your route serves.'
+  'Set metrics.path to another path, or set it to false and metrics.registry to the registry that your route serves.'
 const ADMIN_REMEDY = 'Set admin.path to another path, or admin to false.'
 
 function log(app: FastifyInstance, { level, message, cache, error }: Report): void {
   app.log[level]({ cache, err: error }, message)
-}
-
-function warnIfAlone(app: FastifyInstance): void {
-  if (!cluster.isWorker || attachedTier() !== undefined) return
-  app.log.warn(
-    `${OWNER}: this process is a node:cluster worker, so a delete reaches this worker alone. ` +
-      'Set the "tier" option to reach them all.',
-  )
 }
 
 /**

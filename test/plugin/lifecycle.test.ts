@@ -22,6 +22,7 @@ describe('starting', () => {
   })
 
   it.each([
+    [{ database: 'shop' }, /unknown option "database"/],
     [{ token: 't' }, /unknown option "token"/],
     [{ admin: { tokn: 't' } }, /admin: unknown option "tokn"/],
     [{ admin: { token: '' } }, /admin\.token is empty/],
@@ -106,7 +107,7 @@ describe('while the app is open', () => {
   })
 })
 
-describe('under node:cluster', () => {
+describe('under node:cluster and node:worker_threads', () => {
   const script = fileURLToPath(new URL('cluster-app.mjs', import.meta.url))
   const warningsOf = async (role) =>
     (await promisify(execFile)(process.execPath, [script, role])).stdout.match(/.+/g) ?? []
@@ -117,7 +118,13 @@ describe('under node:cluster', () => {
     ])
   })
 
-  it.each(['primary', 'worker-with-tier'])('a %s gets none', async (role) => {
+  it('a thread with no tier gets one warning', async () => {
+    expect(await warningsOf('thread')).toEqual([
+      expect.stringMatching(/worker_threads.*a delete reaches this worker alone.*tier/),
+    ])
+  })
+
+  it.each(['primary', 'worker-with-tier', 'thread-with-tier'])('a %s gets none', async (role) => {
     expect(await warningsOf(role)).toEqual([])
   })
 })

@@ -33,6 +33,18 @@ describe.skipIf(noChromium)('deleting', () => {
     await keysOn(page).toEqual([])
   })
 
+  it("shows the server's hint when nothing matches, and not for the next delete", async () => {
+    cacheWith('users', ['user:1'])
+    const { page } = await open()
+    await previewDelete(page, 'user:?')
+    await textOf(page, '#delete-hint').toContain('"user:?" has a ?, which stands for itself')
+    await page.getByRole('button', { name: 'Delete anyway' }).click()
+    await textOf(page, '#delete-title, #delete-hint').toMatch(/^Deleted 0 entries.*stands for itself/)
+    await page.getByRole('button', { name: 'Close' }).click()
+    await previewDelete(page, 'user:*')
+    await textOf(page, '#delete-title, #delete-hint').toBe('Delete 1 entry?')
+  })
+
   it('forgets a delete that was cancelled', async () => {
     const cache = cacheWith('users', ['a', 'b', 'c'])
     const { page } = await open()

@@ -38,6 +38,7 @@ describe.skipIf(noChromium)('in an app', () => {
   it.each([
     ['a route prefix', { prefix: '/ops/v1' }, '/ops/v1/_cache/ui'],
     ['another admin path', { admin: { path: '/ui/caches' } }, '/ui/caches/ui?from=alert#top'],
+    ['a final slash', {}, '/_cache/ui/'],
     ['the root', { admin: { path: '/' } }, '/ui'],
   ])('works under %s', async (_name, options, path) => {
     const cache = cacheWith('users', ['user:1'])

@@ -1,15 +1,16 @@
 import { hostname } from 'node:os'
-import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
+import type { FastifyInstance, FastifyReply, FastifyRequest, RouteOptions } from 'fastify'
 import { type InvalidateResult, invalidate } from '../../cache/index.js'
 import { cacheStats, countMatches, listKeys } from '../../cache/process/index.js'
 import { toRule } from '../../cache/rules/index.js'
 import { attachedTier } from '../../cache/tier/index.js'
 import { type Guard, requireApproval, requireLocalDeveloper, requireToken } from '../access.js'
 import { type AdminSettings, OWNER } from '../options.js'
-import { errorBody, sendJson } from '../own-routes.js'
+import { addWithFinalSlash, errorBody, sendJson } from '../own-routes.js'
 import { registerUi } from '../ui/index.js'
+import { hintFor } from './hint.js'
 import { readDeleteQuery, readKeysQuery, writeCursor } from './query.js'
-import { deleteSchema, keysSchema, statsSchema } from './schemas.js'
+import { type DeleteAnswer, deleteSchema, keysSchema, statsSchema } from './schemas.js'
 
 const NOT_PUBLISHED = 'Redis did not take the delete. It holds in this process, and is retried.'
 
@@ -23,7 +24,8 @@ export function addAdminRoutes(
   if (token === undefined && authorize === undefined) guards.local = requireLocalDeveloper
   const access = Object.keys(guards).join('+')
   // A route's own `preHandler` is the last hook to run, so `authorize` sees what the app's hooks found.
-  const guarded = (): { preHandler: Guard[] } => ({ preHandler: Object.values(guards) })
+  const add = (route: RouteOptions): void =>
+    addWithFinalSlash(scope, { ...route, preHandler: Object.values(guards) })
 
   // Many clients name a content type on every request, and Fastify's JSON parser refuses an empty body.
   scope.removeAllContentTypeParsers()
@@ -32,11 +34,14 @@ export function addAdminRoutes(
   const base = path === '/' ? '' : path
   // An open page polls this route, which would fill a log of the usual level with request lines.
   const quiet = logLevel === undefined && scope.log.level === 'info' ? { logLevel: 'warn' as const } : {}
-  scope.get(path, { schema: statsSchema, ...quiet, ...guarded() }, showStats)
-  scope.get(`${base}/keys`, { schema: keysSchema, ...guarded() }, showKeys)
-  scope.delete(path, { schema: deleteSchema, ...guarded() }, (request, reply) =>
-    deleteEntries(request, reply, access),
-  )
+  add({ method: 'GET', url: path, schema: statsSchema, ...quiet, handler: showStats })
+  add({ method: 'GET', url: `${base}/keys`, schema: keysSchema, handler: showKeys })
+  add({
+    method: 'DELETE',
+    url: path,
+    schema: deleteSchema,
+    handler: (request, reply) => deleteEntries(request, reply, access),
+  })
   scope.register(async function memoPage(page: FastifyInstance): Promise<void> {
     // A browser sends no Bearer token when it navigates, and the page holds no data.
     if (guards.local !== undefined) page.addHook('onRequest', guards.local)
@@ -64,10 +69,12 @@ async function deleteEntries(
   access: string,
 ): Promise<FastifyReply> {
   const { selector, dryRun } = readDeleteQuery(request)
-  if (dryRun) return sendJson(reply, 200, { deleted: await countMatches(toRule(OWNER, selector)) })
+  const explain = (result: InvalidateResult): DeleteAnswer =>
+    result.deleted === 0 ? { ...result, hint: hintFor(selector) } : result
+  if (dryRun) return sendJson(reply, 200, explain({ deleted: await countMatches(toRule(OWNER, selector)) }))
   // Read first: a client that hangs up during the delete takes its address with it.
   const who = { ip: request.ip, userAgent: request.headers['user-agent'], access }
-  const result = await invalidate(selector)
+  const result = explain(await invalidate(selector))
   const status = statusOf(result)
   request.log[status === 200 ? 'info' : 'warn']({ ...who, selector, ...result }, 'cache entries deleted')
   return sendJson(reply, status, status === 503 ? { ...result, ...errorBody(status, NOT_PUBLISHED) } : result)

@@ -1,7 +1,14 @@
 // What @fastify/swagger shows of the admin routes. query.ts does the checking.
+import type { InvalidateResult } from '../../cache/index.js'
 import type { NamedCacheStats } from '../../cache/process/index.js'
 import type { TierStatus } from '../../cache/tier/index.js'
 import { DEFAULT_LIMIT, HIGHEST_LIMIT, LONGEST_SELECTOR } from './query.js'
+
+/** What `DELETE /_cache` answers. */
+export interface DeleteAnswer extends InvalidateResult {
+  /** Only when nothing matched, and the selector shows a likely cause. */
+  hint?: string | undefined
+}
 
 type Schema = Record<string, unknown>
 
@@ -98,6 +105,8 @@ const processes = object('With a tier: how far the delete got', {
   pending: integer('Processes that have not said so'),
 })
 
+const hint = string('When nothing matched: the likely cause, if the selector shows one')
+
 const tags = ['cache']
 
 export const statsSchema: Schema = {
@@ -157,15 +166,19 @@ export const deleteSchema: Schema = {
     dryRun: { type: 'boolean', description: 'Count the matches and delete nothing' },
   }),
   response: {
-    200: object('Deleted, and with a tier confirmed by every process', { deleted }, { processes }),
-    202: object('Deleted, but some processes have yet to confirm it', { deleted, processes }),
+    200: object('Deleted, and with a tier confirmed by every process', { deleted }, { processes, hint }),
+    202: object('Deleted, but some processes have yet to confirm it', { deleted, processes }, { hint }),
     400: badQuery,
     ...refusals,
-    503: object('Redis did not take the delete. It holds in this process, and is retried', {
-      deleted,
-      processes,
-      published: { type: 'boolean', enum: [false] },
-      ...errorFields,
-    }),
+    503: object(
+      'Redis did not take the delete. It holds in this process, and is retried',
+      {
+        deleted,
+        processes,
+        published: { type: 'boolean', enum: [false] },
+        ...errorFields,
+      },
+      { hint },
+    ),
   },
 }

@@ -1,10 +1,8 @@
-import type { Registry, RegistryContentType } from 'prom-client'
 import { CacheConfigError } from '../../cache/options/index.js'
 import { observe, processWide } from '../../cache/process/index.js'
 import { OWNER } from '../options.js'
 import { createMetrics, type Metrics } from './create.js'
-
-type AnyRegistry = Registry<RegistryContentType>
+import type { MetricsRegistry } from './registry.js'
 
 /** The metrics in one registry. They describe the process, so all apps that use the registry share them. */
 interface Installed {
@@ -14,8 +12,8 @@ interface Installed {
 }
 
 /** Puts the metrics in `registry`, until every app that did so has called the returned function. */
-export function fillRegistry(registry: AnyRegistry): () => void {
-  const installations = processWide('metrics', () => new WeakMap<AnyRegistry, Installed>())
+export function fillRegistry(registry: MetricsRegistry): () => void {
+  const installations = processWide('metrics', () => new WeakMap<MetricsRegistry, Installed>())
   const known = installations.get(registry)
   const metrics = known?.metrics ?? createMetrics()
   // For a later app too, as the registry may have been cleared since the first.
@@ -33,7 +31,7 @@ export function fillRegistry(registry: AnyRegistry): () => void {
   }
 }
 
-function addMissing(registry: AnyRegistry, { byName }: Metrics): void {
+function addMissing(registry: MetricsRegistry, { byName }: Metrics): void {
   const missing = [...byName].filter(([name, metric]) => registry.getSingleMetric(name) !== metric)
   const [taken] = missing.find(([name]) => registry.getSingleMetric(name) !== undefined) ?? []
   if (taken !== undefined) {

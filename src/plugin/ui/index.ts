@@ -1,4 +1,5 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
+import { addWithFinalSlash, HIDDEN } from '../own-routes.js'
 import { html, scriptHash, styleHash } from './page.generated.js'
 
 const POLICY = [
@@ -24,9 +25,9 @@ const HEADERS = {
 
 /** Serves the operator's page at `<path>/ui`. It is the same for everyone, and holds no data. */
 export function registerUi(app: FastifyInstance, options: { path: string }): void {
-  // `hide` keeps a page out of the API that @fastify/swagger describes.
-  const schema: object = { hide: true }
-  app.get(`${options.path}/ui`, { schema }, (_request: FastifyRequest, reply: FastifyReply): void => {
-    reply.headers(HEADERS).send(html)
-  })
+  addWithFinalSlash(app, { method: 'GET', url: `${options.path}/ui`, schema: HIDDEN, handler: showPage })
+}
+
+function showPage(_request: FastifyRequest, reply: FastifyReply): void {
+  reply.headers(HEADERS).send(html)
 }

@@ -1,6 +1,6 @@
-import type { InvalidateResult } from '../../../cache/index.js'
 import type { KeyInfo, NamedCacheStats } from '../../../cache/process/index.js'
 import type { TierStatus } from '../../../cache/tier/index.js'
+import type { DeleteAnswer } from '../../admin/schemas.js'
 
 /** What one process says of itself. */
 export interface Snapshot {
@@ -59,10 +59,7 @@ export function fetchKeys(selector: Selector, limit: number, cursor: string | nu
   return request('GET', `${BASE}/keys?${query}`, 'keys')
 }
 
-export function deleteEntries(
-  selector: Selector,
-  { dryRun }: { dryRun: boolean },
-): Promise<InvalidateResult> {
+export function deleteEntries(selector: Selector, { dryRun }: { dryRun: boolean }): Promise<DeleteAnswer> {
   return request('DELETE', `${BASE}?${queryOf(selector, dryRun ? { dryRun: 'true' } : {})}`, 'deleted')
 }
 

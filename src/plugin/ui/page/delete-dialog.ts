@@ -42,8 +42,8 @@ export async function confirmDelete(selector: Selector): Promise<boolean> {
     })
     return false
   }
-  const [{ deleted: matches }, { keys }, { tier }] = preview
-  say(previewMessage(matches, tier))
+  const [{ deleted: matches, hint }, { keys }, { tier }] = preview
+  say({ ...previewMessage(matches, tier), hint })
   showSample(keys, matches)
   // With no match here there may be some in other processes, in Redis, or in a running load.
   setText(confirmButton, matches === 0 ? 'Delete anyway' : `Delete ${entries(matches)}`)
@@ -98,7 +98,7 @@ async function send(selector: Selector): Promise<void> {
   const result = await deleteEntries(selector, { dryRun: false }).catch(toApiError)
   dialog.onclose = null
   if (!dialog.open) dialog.showModal()
-  finish(result instanceof Error ? failureMessage(result) : resultMessage(result))
+  finish(result instanceof Error ? failureMessage(result) : { ...resultMessage(result), hint: result.hint })
 }
 
 function finish(message: Message): void {
@@ -110,7 +110,8 @@ function finish(message: Message): void {
   closeButton.focus()
 }
 
-function say({ title, note, tone }: Message): void {
+function say({ title, note, tone, hint = '' }: Message): void {
+  setText(byId('delete-hint'), hint)
   setText(byId('delete-title'), title)
   setText(byId('delete-note'), note, tone)
 }

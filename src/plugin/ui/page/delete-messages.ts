@@ -9,6 +9,8 @@ export interface Message {
   title: string
   note: string
   tone: Tone
+  /** The server's guess at why nothing matches. */
+  hint?: string | undefined
 }
 
 export function entries(count: number): string {

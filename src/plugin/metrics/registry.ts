@@ -1,0 +1,32 @@
+import { createRequire } from 'node:module'
+import { register } from 'prom-client'
+
+/** A `Registry` of prom-client 13 or later, or of a successor with the same methods. */
+export interface MetricsRegistry {
+  readonly contentType: string
+  metrics(): Promise<string>
+  registerMetric(metric: object): void
+  getSingleMetric(name: string): unknown
+  removeSingleMetric(name: string): void
+}
+
+/** Where the metrics go unless the options name a registry: the default one of our own prom-client. */
+export const DEFAULT_REGISTRY: MetricsRegistry = register
+
+/** The default registry of another copy of prom-client, or of a successor. */
+export interface OtherRegistry {
+  /** Where that package is. */
+  readonly folder: string
+  readonly isEmpty: boolean
+}
+
+/** Each copy has a default registry of its own. Those inside a bundle cannot be found. */
+export function otherDefaultRegistries(): OtherRegistry[] {
+  return Object.entries(createRequire(process.execPath).cache).flatMap(([path, loaded]) => {
+    const folder = /^(.*)[\\/]lib[\\/]registry\.js$/.exec(path)?.[1]
+    const other: typeof register | undefined = folder && loaded?.exports?.globalRegistry
+    if (folder === undefined || other === register || typeof other?.getMetricsAsArray !== 'function')
+      return []
+    return [{ folder, isEmpty: other.getMetricsAsArray().length === 0 }]
+  })
+}
