@@ -61,7 +61,7 @@ const refusals = {
   403: object('The access rule turned the request down', errorFields),
 }
 
-const cacheFields: Record<keyof NamedCacheStats, Schema> = {
+const cacheFields: Partial<Record<keyof NamedCacheStats, Schema>> & Record<string, Schema> = {
   hits: integer('Calls answered from an entry'),
   misses: integer('Calls that found neither an entry nor a load to join'),
   joined: integer('Calls that waited for a running load'),
