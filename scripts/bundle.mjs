@@ -4,8 +4,8 @@
 import { copyFileSync, readFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { dirname, join, relative, resolve } from 'node:path'
-import { transform } from 'esbuild'
 import { rollup } from 'rollup'
+import { minify } from 'terser'
 
 const ENTRY_POINTS = ['index', 'standalone', 'redis/index']
 
@@ -40,20 +40,28 @@ function sources(compiled) {
   }
 }
 
-/** Drops comments and spaces, which Node would have to read at each import. Every name stays. */
-const compact = {
-  name: 'compact',
-  renderChunk: (code) =>
-    // Short lines, since Node prints the line that an uncaught error came from.
-    transform(code, { minifyWhitespace: true, lineLimit: 120, sourcemap: true, target: 'es2022' }),
+/** Shrinks the core, since Node reads all of it at each import. Classes and functions keep their names. */
+const shrinkCore = {
+  name: 'shrink-core',
+  renderChunk(code, chunk) {
+    if (!chunk.moduleIds.some((id) => id.endsWith('memory-cache.ts'))) return null
+    return minify(code, {
+      module: true,
+      compress: false,
+      keep_classnames: true,
+      keep_fnames: true,
+      // Node prints the line that an uncaught error came from.
+      format: { max_line_len: 200 },
+      sourceMap: true,
+    })
+  },
 }
 
-/** Puts all that `fastify-memo/cache` needs into one file, since each further file slows its import. */
-function coreChunk(id, { getModuleInfo }) {
-  const entry = resolve('src/standalone.ts')
-  const needed = new Set(getModuleInfo(entry).importedIds)
+/** All that `fastify-memo/cache` imports goes into one file, since each further file slows its import. */
+function coreModules({ getModuleInfo }) {
+  const needed = new Set(getModuleInfo(resolve('src/standalone.ts')).importedIds)
   for (const module of needed) for (const next of getModuleInfo(module).importedIds) needed.add(next)
-  return needed.has(id) ? 'core' : undefined
+  return needed
 }
 
 /** Writes the JavaScript of dist/ from the folder that tsc wrote. */
@@ -61,7 +69,7 @@ export async function bundle(compiled) {
   const build = await rollup({
     input: Object.fromEntries(ENTRY_POINTS.map((name) => [name, name])),
     external: (id) => id.startsWith('node:') || installedByUser.includes(id),
-    plugins: [sources(compiled), compact],
+    plugins: [sources(compiled)],
     preserveEntrySignatures: 'strict',
     // The code that ships is the code that was tested.
     treeshake: false,
@@ -72,12 +80,12 @@ export async function bundle(compiled) {
   const output = {
     sourcemap: true,
     generatedCode: { preset: 'es2015', symbols: false },
-    manualChunks: coreChunk,
+    manualChunks: (id, graph) => (coreModules(graph).has(id) ? 'core' : undefined),
     chunkFileNames: ({ name }) => (name === 'core' ? 'core.js' : 'shared.js'),
     minifyInternalExports: false,
     hoistTransitiveImports: false,
   }
-  await build.write({ ...output, format: 'es', dir: 'dist/esm' })
+  await build.write({ ...output, format: 'es', dir: 'dist/esm', plugins: [shrinkCore] })
   await build.write({
     ...output,
     format: 'cjs',
