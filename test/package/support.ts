@@ -21,9 +21,9 @@ function environment(extra) {
 }
 
 /** Runs a command to its end, whatever its exit code. */
-export function attempt([command, ...args]: string[], { cwd = root, env = {} } = {}) {
+export function attempt([command, ...args]: string[], { cwd = root, env = {}, timeout = 300_000 } = {}) {
   return new Promise<{ code: unknown; stdout: string; stderr: string }>((done) => {
-    execFile(command, args, { cwd, env: environment(env), timeout: 300_000 }, (error, stdout, stderr) =>
+    execFile(command, args, { cwd, env: environment(env), timeout }, (error, stdout, stderr) =>
       done({ code: error ? (error.code ?? error.signal) : 0, stdout, stderr }),
     )
   })

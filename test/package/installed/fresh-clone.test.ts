@@ -1,12 +1,15 @@
-import { expect, onTestFailed, test } from 'vitest'
+import { beforeAll, expect, onTestFailed, test } from 'vitest'
 import { call } from '../../example/support.js'
 import { copyProject, run, scratchFolder, startServer, until } from '../support.js'
 
 const cwd = scratchFolder()
 
-test('npm ci && npm start prints curl lines that do what they say, and npm passes SIGTERM on', async () => {
+beforeAll(async () => {
   copyProject(cwd)
   await run(['npm', 'ci', '--engine-strict', '--prefer-offline'], { cwd })
+})
+
+test('npm ci && npm start prints curl lines that do what they say, and npm passes SIGTERM on', async () => {
   const example = await startServer(['npm', 'start'], { cwd, env: { PORT: '0' }, detached: true })
   // The whole process group, in case the server outlives npm.
   onTestFailed(() => void process.kill(-example.pid, 'SIGKILL'))
@@ -30,6 +33,14 @@ test('npm ci && npm start prints curl lines that do what they say, and npm passe
   expect(page.headers['content-type']).toContain('text/html')
 
   const exited = example.stop()
+  await until(() => example.output().includes('shutting down'))
+  expect(await exited).toBe(0)
+})
+
+test('npm passes SIGINT on too', async () => {
+  const example = await startServer(['npm', 'start'], { cwd, env: { PORT: '0' }, detached: true })
+  onTestFailed(() => void process.kill(-example.pid, 'SIGKILL'))
+  const exited = example.stop('SIGINT')
   await until(() => example.output().includes('shutting down'))
   expect(await exited).toBe(0)
 })

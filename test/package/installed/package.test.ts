@@ -48,6 +48,24 @@ describe('the tarball', () => {
   })
 })
 
+describe('installed with pnpm', () => {
+  const [tools, cwd] = [scratchFolder(), scratchFolder()]
+
+  test('the install ends with 0, and each entry point loads in both formats', async () => {
+    await run(['npm', 'install', '--prefix', tools, 'pnpm@12'], { cwd: tools })
+    await writeFiles(cwd, { 'package.json': { private: true } })
+    const registry = (await run(['npm', 'config', 'get', 'registry'])).trim()
+    const add = ['add', tarball, 'fastify', '--registry', registry, '--store-dir', join(tools, 'store')]
+    await run([join(tools, 'node_modules/.bin/pnpm'), ...add], { cwd })
+
+    for (const load of ['require', 'import']) {
+      const entries = ['', '/cache', '/redis'].map((path) => `${load}('fastify-memo${path}')`)
+      const program = `Promise.all([${entries}]).then((all) => console.log(all.map((each) => each.attachTier.name).join()))`
+      expect(await run([process.execPath, '-e', program], { cwd })).toBe('attachTier,attachTier,attachTier\n')
+    }
+  })
+})
+
 describe.each([
   ['npm pack', () => tarball],
   ['a git URL', () => `git+${pathToFileURL(repository)}`],
@@ -78,6 +96,13 @@ describe.each([
   test('it holds the builds, the manual and the monitoring files, and nothing of the workshop', () => {
     const held = readdirSync(installed).filter((name) => name !== 'node_modules')
     expect(held.sort()).toEqual(['LICENSE', 'README.md', 'dist', 'docs', 'monitoring', 'package.json'])
+  })
+
+  test('msgpackr is inside it, with its licence', () => {
+    expect(existsSync(join(cwd, 'node_modules/msgpackr'))).toBe(false)
+    expect(readFileSync(join(installed, 'dist/esm/redis/msgpackr.LICENSE.txt'), 'utf8')).toContain(
+      'Copyright',
+    )
   })
 
   test('ioredis does not come with it, and a tier says how to get it', async () => {
