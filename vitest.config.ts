@@ -4,7 +4,7 @@ import { buildUi } from './scripts/build-ui.mjs'
 // Writes the module that holds the operator's page, which src/ imports.
 buildUi()
 
-const shared = { execArgv: ['--expose-gc'], testTimeout: 30_000, hookTimeout: 60_000 }
+export const shared = { execArgv: ['--expose-gc'], testTimeout: 30_000, hookTimeout: 60_000 }
 
 export default defineConfig({
   test: {
@@ -18,7 +18,7 @@ export default defineConfig({
           ...shared,
           name: 'standard',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/package/installed'],
+          exclude: ['test/package/installed', 'test/released'],
         },
       },
       {

@@ -1,0 +1,41 @@
+import { cpSync, existsSync, readFileSync, rmSync } from 'node:fs'
+import { join } from 'node:path'
+import { stripVTControlCharacters } from 'node:util'
+import { expect, inject, test } from 'vitest'
+import { attempt, root, scratchFolder, writeFiles } from '../package/support.js'
+import { checkOutReleased } from './build-released.js'
+import { EXCLUDED } from './excluded.js'
+import { shims } from './shims.js'
+
+const TIMEOUT = 20 * 60_000
+const cwd = scratchFolder()
+
+test("the released tests pass against today's build", { timeout: TIMEOUT }, async () => {
+  checkOutReleased(cwd)
+  // No released source stays, so a test cannot pass by running it.
+  rmSync(join(cwd, 'src'), { recursive: true })
+  await writeFiles(cwd, shims(inject('released'), root))
+  for (const path of ['package.json', 'dist']) cpSync(join(root, path), join(cwd, path), { recursive: true })
+
+  // For a quick look at some files: RELEASED_TESTS='test/routes test/cache' npm run test:released
+  const only = process.env.RELEASED_TESTS?.split(' ') ?? []
+  const vitest = [process.execPath, join(root, 'node_modules/vitest/vitest.mjs'), 'run', ...only]
+  const config = ['--root', cwd, '--config', join(import.meta.dirname, 'suite.config.ts')]
+  const reporters = ['--reporter=dot', '--reporter=json', '--outputFile=report.json']
+  const { code, stdout, stderr } = await attempt([...vitest, ...config, ...reporters], {
+    cwd,
+    timeout: TIMEOUT,
+  })
+  expect(code, stripVTControlCharacters(stdout + stderr)).toBe(0)
+
+  const { numPassedTests, numPendingTests, testResults } = JSON.parse(
+    readFileSync(join(cwd, 'report.json'), 'utf8'),
+  )
+  console.log(`${numPassedTests} released tests passed, and ${numPendingTests} were skipped.`)
+  const isIdle = ({ file, test }) => {
+    if (!existsSync(join(cwd, file))) return true
+    const tests = testResults.find(({ name }) => name.endsWith(file))?.assertionResults
+    return tests?.every(({ ancestorTitles, title }) => ![...ancestorTitles, title].join(' > ').includes(test))
+  }
+  expect(EXCLUDED.filter(isIdle), 'entries of excluded.ts that name no test').toEqual([])
+})

@@ -1,0 +1,26 @@
+import { join } from 'node:path'
+import { describe, expect, inject, test } from 'vitest'
+import { root, run } from '../package/support.js'
+
+const program = join(import.meta.dirname, 'fixtures/one-process.mjs')
+const folderOf = { released: inject('released'), current: root }
+
+describe.each([
+  ['released', 'current'],
+  ['current', 'released'],
+])('with the %s copy loaded before the %s one', (...order) => {
+  describe.each(['esm', 'cjs'])('as %s', (format) => {
+    test.each(order)("the %s copy's plugin and deletes reach the other's caches", async (host) => {
+      const plan = { folders: order.map((name) => folderOf[name]), format, hostAt: order.indexOf(host) }
+      expect(JSON.parse(await run([process.execPath, program, JSON.stringify(plan)]))).toEqual({
+        twoCopies: true,
+        reads: [1, 1, 2, 3, 4],
+        deleted: [1, 1, 1],
+        keysWithinDefaults: ['b', 'c'],
+        misses: 4,
+        hits: '1',
+        logged: ['broken'],
+      })
+    })
+  })
+})

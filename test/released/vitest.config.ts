@@ -1,0 +1,12 @@
+// Holds today's build to the released commit. `npm run test:released` runs this, and `npm test` does not.
+import { defineConfig } from 'vitest/config'
+
+export default defineConfig({
+  test: {
+    include: ['test/released/*.test.ts'],
+    globalSetup: 'test/released/build-released.ts',
+    fileParallelism: false,
+    testTimeout: 60_000,
+    hookTimeout: 60_000,
+  },
+})
