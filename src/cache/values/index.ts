@@ -1,4 +1,5 @@
 // Telling kinds of values apart.
 export * from './response.js'
+export * from './size.js'
 export * from './values.js'
 export * from './weak-value.js'

@@ -1,0 +1,245 @@
+import { type Matcher, shorten } from '../rules/index.js'
+import { stringSize } from '../values/index.js'
+import { fingerprint } from './adaptive-ghosts.js'
+import { candidates } from './candidates.js'
+import { extend, NO_BYTES } from './columns.js'
+import { Lru } from './lru.js'
+import type { Id } from './policy.js'
+import { GhostQueue, LargerCache } from './sizing-queues.js'
+import { Store } from './store.js'
+
+/** The sizes for which a hit rate is estimated, as multiples of the cache's own. */
+export const SIZING_FACTORS: readonly number[] = [2, 4, 8, 16]
+
+/** The bytes of a ghost in all columns and tables when they are at their emptiest, and of each of its tags. */
+const GHOST_BYTES = { lru: 200, adaptive: 320 }
+const TAG_BYTES = 112
+/** What is left of the sampling rate each time that the sample outgrows its budget. */
+const THINNING = 0.85
+const ALL_PRINTS = 2 ** 32
+
+/** What last happened to a ghost's key. A write that follows a miss is a reload, and any other a new value. */
+const EVICTED = 0
+const MISSED = 1
+const CACHED = 2
+
+/**
+ * Estimates how many misses larger caches would have saved, without hearing of any hit.
+ *
+ * An LRU cache of twice the size holds what this one holds, and as many of the entries that it evicted last.
+ * So a miss on a key whose ghost is that recent would have been a hit. Only keys whose hash is below a threshold
+ * get a ghost, and the larger caches are scaled down alike. The threshold falls until the ghosts fit the budget.
+ *
+ * A larger cache would not have reloaded the key at that miss, so its entry would expire sooner than the real
+ * one. That is why a ghost stays while its key is back in the cache, with a deadline for each size.
+ */
+export class GhostSample {
+  /** How many entries the cache holds when it evicts. Under a limit of weight or bytes, an average. */
+  capacity = 0
+  /** The evictions that it has heard of. */
+  evictions = 0
+  /** The same as the sample tells it. The difference is the sample's luck, which `saved` takes out. */
+  private sampledEvictions = 0
+  private evictionsSinceMiss = 0
+  private threshold = ALL_PRINTS
+  /** Ids are hashes, and each value is the ghost's bytes. Deletes find ghosts as they find entries. */
+  private readonly ghosts = new Store('lru', false)
+  private readonly larger: readonly LargerCache[]
+  /** Keeps the newest ghosts whose keys are in the cache, for their deadlines. */
+  private readonly returned = new GhostQueue(new Lru())
+  private phases = NO_BYTES
+  private bytes = 0
+  /** Whether ghosts have been added since the limits were last enforced. */
+  private hasGrown = false
+  private untilPrune = 0
+
+  /** `budget` is the most memory that it may hold, in bytes. */
+  constructor(
+    private readonly policy: 'lru' | 'adaptive',
+    readonly budget: number,
+  ) {
+    this.larger = SIZING_FACTORS.map((factor) => new LargerCache(policy, factor))
+  }
+
+  /** For each of `SIZING_FACTORS`, how many misses would have been hits. */
+  get saved(): number[] {
+    const scale = this.sampledEvictions === 0 ? 0 : this.evictions / this.sampledEvictions
+    return this.larger.map((cache) => cache.saved * scale)
+  }
+
+  /** A cache that is only being written to has no hit rate to improve, so its writes are spared the hashing. */
+  private get isResting(): boolean {
+    return this.evictionsSinceMiss > 32 * this.capacity
+  }
+
+  resetCounts(): void {
+    this.evictions = this.sampledEvictions = 0
+    for (const cache of this.larger) cache.saved = 0
+  }
+
+  onMiss(id: Id): void {
+    if (this.isResting) this.clear()
+    this.evictionsSinceMiss = 0
+    const slot = this.find(id)
+    if (slot === 0) return
+    if (this.phases[slot] === CACHED) {
+      // It expired in the cache, and so in larger ones.
+      this.forget(slot)
+      return
+    }
+    const now = Date.now()
+    this.phases[slot] = MISSED
+    for (const cache of this.larger) {
+      if (cache.has(slot) && now <= cache.deadlines[slot]) {
+        cache.saved += ALL_PRINTS / this.threshold
+        cache.touch(slot)
+      } else cache.remove(slot)
+    }
+  }
+
+  /** Comes when the entry is in `store`, after the evictions that made room for it. */
+  onWrite(store: Store, slot: number): void {
+    if (this.isResting) return
+    const print = fingerprint(store.ids[slot] as Id)
+    if (print >>> 0 < this.threshold) this.welcome(print, store, slot)
+    if (this.hasGrown) this.trim()
+  }
+
+  /** Comes while the entry is still in `store`. `isFull` says that the number of entries is the reason. */
+  onEvict(store: Store, slot: number, isFull: boolean): void {
+    const { size } = store
+    this.capacity = isFull || this.capacity === 0 ? size : this.capacity + (size - this.capacity) / 64
+    this.evictions++
+    this.evictionsSinceMiss++
+    if (this.isResting) this.sampledEvictions++
+    else {
+      const print = fingerprint(store.ids[slot] as Id)
+      if (print >>> 0 < this.threshold) this.remember(print, store, slot)
+    }
+  }
+
+  onDelete(id: Id): void {
+    const slot = this.find(id)
+    if (slot !== 0) this.forget(slot)
+  }
+
+  onDeleteMatching(matcher: Matcher): void {
+    const { ghosts } = this
+    if (ghosts.size === 0) return
+    for (const slots of candidates(ghosts, matcher)) {
+      for (const slot of slots) if (ghosts.matches(slot, matcher)) this.forget(slot)
+    }
+  }
+
+  /** Forgets all ghosts, and keeps the counts. */
+  clear(): void {
+    for (const slot of this.ghosts.policy.slots()) this.forget(slot)
+  }
+
+  private get scaledCapacity(): number {
+    return (this.capacity * this.threshold) / ALL_PRINTS
+  }
+
+  private find(id: Id): number {
+    const print = fingerprint(id)
+    return print >>> 0 < this.threshold ? (this.ghosts.slots.get(print) ?? 0) : 0
+  }
+
+  private remember(print: number, store: Store, from: number): void {
+    const known = this.ghosts.slots.get(print) ?? 0
+    const slot = known !== 0 && this.phases[known] === CACHED ? known : this.addGhost(print, store, from)
+    if (slot === 0) return
+    this.phases[slot] = EVICTED
+    this.returned.remove(slot)
+    this.sampledEvictions += ALL_PRINTS / this.threshold
+    const deadline = store.deadlineOf(from)
+    for (const cache of this.larger) {
+      cache.deadlines[slot] = Math.min(cache.deadlines[slot], deadline)
+      cache.add(slot, print)
+    }
+    if (deadline !== Infinity) this.untilPrune--
+    this.hasGrown = true
+  }
+
+  private welcome(print: number, store: Store, from: number): void {
+    let slot = this.ghosts.slots.get(print) ?? 0
+    if (slot === 0 || this.phases[slot] !== MISSED) {
+      if (slot !== 0) this.forget(slot)
+      slot = this.policy === 'lru' ? 0 : this.addGhost(print, store, from)
+      if (slot === 0) return
+    }
+    this.phases[slot] = CACHED
+    for (const cache of this.larger) cache.onLoad(slot, print)
+    this.returned.add(slot, print)
+    this.hasGrown = true
+  }
+
+  private trim(): void {
+    const { ghosts, returned, scaledCapacity } = this
+    this.hasGrown = false
+    if (this.untilPrune < 0) this.prune()
+    for (const cache of this.larger) {
+      const room = Math.round(cache.share * scaledCapacity)
+      while (cache.size > room) this.drop(cache, cache.victim(ghosts.ids))
+    }
+    // Nothing tells the sample when an entry expires, so some of these are in the cache no more.
+    while (returned.size > 4 * scaledCapacity + 8) this.drop(returned, returned.victim(ghosts.ids))
+  }
+
+  /** Gives the ghost's slot, or 0 for an entry with so many tags that it would crowd out the rest. */
+  private addGhost(print: number, store: Store, from: number): number {
+    const { ghosts } = this
+    // A copy, since a key that was cut from a longer text keeps all of it alive.
+    const key = ` ${shorten(store.keyOf(from))}`.slice(1)
+    const tags = store.tagIndex?.tagsOf(from)
+    let bytes = GHOST_BYTES[this.policy] + stringSize(key)
+    if (tags !== undefined) for (const tag of tags) bytes += TAG_BYTES + stringSize(tag)
+    if (bytes > this.budget / 16) return 0
+    const known = ghosts.slots.get(print)
+    if (known !== undefined) this.forget(known)
+    while (this.bytes + bytes > this.budget) this.thin()
+    if (print >>> 0 >= this.threshold) return 0
+    const most = Math.floor(this.budget / GHOST_BYTES[this.policy]) + 1
+    const slot = ghosts.add(print, key, bytes, { flags: 0, weight: 0, tags }, Infinity, most)
+    const capacity = ghosts.ids.length
+    if (capacity > this.phases.length) {
+      this.phases = extend(this.phases, capacity)
+      for (const queue of [this.returned, ...this.larger]) queue.grow(capacity)
+    }
+    for (const cache of this.larger) cache.deadlines[slot] = Infinity
+    this.bytes += bytes
+    return slot
+  }
+
+  /** Frees the room of expired ghosts, as a real cache would before it evicts. */
+  private prune(): void {
+    const now = Date.now()
+    const { end, size } = this.ghosts
+    for (const cache of this.larger) {
+      for (let slot = 1; slot < end; slot++) if (cache.deadlines[slot] < now) this.drop(cache, slot)
+    }
+    this.untilPrune = Math.max(size, end / 4) / 16
+  }
+
+  private thin(): void {
+    const { ghosts } = this
+    this.threshold *= THINNING
+    for (const slot of ghosts.policy.slots()) {
+      if ((ghosts.ids[slot] as number) >>> 0 >= this.threshold) this.forget(slot)
+    }
+  }
+
+  private drop(from: GhostQueue, slot: number): void {
+    if (!from.has(slot)) return
+    from.remove(slot)
+    for (const cache of this.larger) if (cache.has(slot)) return
+    this.forget(slot)
+  }
+
+  private forget(slot: number): void {
+    for (const cache of this.larger) cache.remove(slot)
+    this.returned.remove(slot)
+    this.bytes -= this.ghosts.values[slot] as number
+    this.ghosts.remove(slot)
+  }
+}

@@ -1,0 +1,233 @@
+// How much memory a value holds, going by how V8 lays it out with pointers of 8 bytes.
+
+/** The memory that a value keeps alive. */
+export interface Footprint {
+  /** In bytes, without `buffers`. Once past the limit, it is only known to be past it. */
+  readonly bytes: number
+  /** The buffers of which it shows only a part, such as Node's pool. Other values may hold them too. */
+  readonly buffers: readonly ArrayBufferLike[] | undefined
+  /** Whether the value itself shows none of its content, as with a function or only `#private` fields. */
+  readonly opaque: boolean
+}
+
+const WORD = 8
+const OBJECT = 32
+const ARRAY = 48
+const BOXED_NUMBER = 16
+const DATE = 112
+const VIEW = 104
+const ARRAY_BUFFER = 88
+/** Guesses, for what cannot be looked into. */
+const OPAQUE = 128
+const STACK_TRACE = 640
+const WEB_OBJECT = 320
+const RESPONSE = 2048
+
+/** From this many properties on, an object is a hash table, and its keys are taken to be its own. */
+const DICTIONARY_FROM = 128
+/** `JSON.parse` shares equal strings of up to this length, and most other sources do not. */
+const SHORT_STRING = 10
+/** A buffer of up to this size may be a pool from which small Buffers are cut. */
+const LARGEST_POOL = 65_536
+/** Up to this many objects, searching a list is faster than making a Set. */
+const LISTED = 24
+
+const TWO_BYTE = /[\u0100-\uffff]/
+
+/** The bytes of a string. It joins one that was built from pieces, which frees the pieces. */
+export function stringSize(text: string): number {
+  const { length } = text
+  if (length > SHORT_STRING) return 20 + (TWO_BYTE.test(text) ? 2 * length : length)
+  if (length === 0) return 0
+  if ((text.charCodeAt(0) | text.charCodeAt(length - 1)) > 0xff) return 20 + 2 * length
+  return length === 1 ? 0 : 16 + length
+}
+
+/**
+ * Estimates the memory of a value and of all that it refers to, each object once, and stops when that is
+ * past `limit`. It calls no getter of a named property and does not look into functions. It never throws.
+ */
+export function footprintOf(value: unknown, limit: number): Footprint {
+  const walk = new Walk(limit)
+  walk.add(value)
+  return walk.finish()
+}
+
+/** Breadth first and without recursion, so that depth is no danger. */
+class Walk {
+  private bytes = 0
+  private buffers: Set<ArrayBufferLike> | undefined = undefined
+  private opaque = false
+  /** Every object that has been met, in order. */
+  private readonly objects: object[] = []
+  private index: Set<object> | undefined = undefined
+  /** Whether code built the value, in which case its arrays have probably grown by `push`, with room to spare. */
+  private hasInstances = false
+
+  constructor(private readonly limit: number) {}
+
+  add(value: unknown): void {
+    if (typeof value === 'string') this.bytes += value.length > this.limit ? value.length : stringSize(value)
+    else if (typeof value === 'number') this.bytes += (value | 0) === value ? 0 : BOXED_NUMBER
+    else if (typeof value === 'object' || typeof value === 'function') {
+      if (value !== null) this.meet(value)
+    } else if (typeof value === 'bigint') this.bytes += 20 + (value.toString(16).length >> 1)
+  }
+
+  finish(): Footprint {
+    const { objects } = this
+    for (let at = 0; at < objects.length && this.bytes <= this.limit; at++) {
+      try {
+        this.visit(objects[at])
+      } catch {
+        // A proxy refused, or the object is not what its prototype says.
+        this.addOpaque(objects[at])
+      }
+    }
+    const buffers = this.buffers && [...this.buffers].filter((buffer) => !this.hasMet(buffer))
+    return { bytes: this.bytes, buffers, opaque: this.opaque }
+  }
+
+  private hasMet(object: object): boolean {
+    return this.index === undefined ? this.objects.includes(object) : this.index.has(object)
+  }
+
+  private meet(object: object): void {
+    if (this.hasMet(object)) return
+    // The least that an object takes is counted now, so that a long list of them soon passes the limit.
+    this.bytes += OBJECT
+    if (this.objects.push(object) === LISTED) this.index = new Set(this.objects)
+    else this.index?.add(object)
+  }
+
+  private visit(object: object): void {
+    const prototype: object | null = Object.getPrototypeOf(object)
+    if (Array.isArray(object)) this.addArray(object)
+    else if (typeof object === 'function') this.addOpaque(object)
+    else if (prototype === Object.prototype || prototype === null) {
+      this.addProperties(object, Object.keys(object), prototype === null)
+    } else if (prototype === Date.prototype) this.bytes += DATE - OBJECT
+    else if (ArrayBuffer.isView(object)) this.addView(object)
+    else this.addInstance(object, kindOf(prototype))
+  }
+
+  private addArray(array: readonly unknown[]): void {
+    const { length } = array
+    const capacity = this.hasInstances && length > 0 ? 1.125 * length + 10 : length
+    this.bytes += ARRAY - OBJECT + WORD * Math.floor(capacity)
+    // An array of nothing but numbers holds them unboxed. Optimized code that read it by index would box them.
+    if (this.bytes > this.limit || Array.prototype.every.call(array, isNumber)) return
+    for (let at = 0; at < length && this.bytes <= this.limit; at++) this.add(array[at])
+  }
+
+  private addProperties(object: object, keys: readonly PropertyKey[], isDictionary: boolean): void {
+    const { length } = keys
+    const ownsKeys = length >= DICTIONARY_FROM
+    // Keys that are indexes come first, and the engine keeps them as numbers.
+    const indexed = ownsKeys && /^\d+$/.test(String(keys[length - 1]))
+    if (indexed) this.bytes += Math.min(1.25 * WORD * Number(keys[length - 1]), dictionarySize(length))
+    else this.bytes += isDictionary || ownsKeys ? dictionarySize(length) : WORD * length
+    for (let at = 0; at < length && this.bytes <= this.limit; at++) {
+      if (ownsKeys && !indexed) this.add(keys[at])
+      this.add(Object.getOwnPropertyDescriptor(object, keys[at])?.value)
+    }
+  }
+
+  private addView(view: ArrayBufferView): void {
+    const { buffer, byteLength } = view
+    const whole = buffer.byteLength
+    this.bytes += VIEW - OBJECT
+    if (byteLength === whole) this.meet(buffer)
+    // Under a limit of only a few pools, the pool would crowd out the values themselves.
+    else if (whole <= LARGEST_POOL && 8 * whole > this.limit) this.bytes += byteLength
+    else {
+      this.buffers ??= new Set()
+      this.buffers.add(buffer)
+    }
+  }
+
+  private addInstance(object: object, kind: Kind): void {
+    if (kind === 'ArrayBuffer' || kind === 'SharedArrayBuffer') {
+      this.bytes += ARRAY_BUFFER - OBJECT + (object as ArrayBuffer).byteLength
+    } else if (kind === 'Date') this.bytes += DATE - OBJECT
+    else if (kind === 'Blob') this.bytes += WEB_OBJECT + (object as Blob).size
+    else if (kind === 'URL' || kind === 'URLSearchParams') this.bytes += WEB_OBJECT + String(object).length
+    else if (kind === 'Response') this.bytes += RESPONSE
+    else {
+      if (kind === 'Map') this.addMap(object as Map<unknown, unknown>)
+      else if (kind === 'Set') this.addSet(object as Set<unknown>)
+      else if (kind === 'Error') this.bytes += STACK_TRACE
+      const names = kind === 'Error' ? Object.getOwnPropertyNames(object) : Object.keys(object)
+      const symbols = Object.getOwnPropertySymbols(object)
+      const keys = symbols.length === 0 ? names : [...names, ...symbols]
+      if (kind === 'instance' && keys.length === 0) this.addOpaque(object)
+      if (kind !== 'plain') this.hasInstances = true
+      this.addProperties(object, keys, false)
+    }
+  }
+
+  private addMap(map: Map<unknown, unknown>): void {
+    this.bytes += orderedTableSize(Reflect.get(Map.prototype, 'size', map), 3)
+    for (const [key, value] of Map.prototype.entries.call(map)) {
+      if (this.bytes > this.limit) return
+      this.add(key)
+      this.add(value)
+    }
+  }
+
+  private addSet(set: Set<unknown>): void {
+    this.bytes += orderedTableSize(Reflect.get(Set.prototype, 'size', set), 2)
+    for (const value of Set.prototype.values.call(set)) {
+      if (this.bytes > this.limit) return
+      this.add(value)
+    }
+  }
+
+  private addOpaque(object: object): void {
+    this.bytes += OPAQUE - OBJECT
+    if (object === this.objects[0]) this.opaque = true
+  }
+}
+
+const isNumber = (value: unknown): boolean => typeof value === 'number'
+
+const powerOfTwoFrom = (count: number): number => 2 ** (32 - Math.clz32(Math.max(count, 4) - 1))
+
+function dictionarySize(properties: number): number {
+  return 56 + 3 * WORD * powerOfTwoFrom(Math.ceil(1.5 * properties))
+}
+
+/** The table of a Map or a Set, which has a bucket for every two entries. */
+function orderedTableSize(entries: number, wordsEach: number): number {
+  return 40 + (wordsEach + 0.5) * WORD * powerOfTwoFrom(entries)
+}
+
+const TAGS = [
+  'Map',
+  'Set',
+  'ArrayBuffer',
+  'SharedArrayBuffer',
+  'Blob',
+  'URL',
+  'URLSearchParams',
+  'Response',
+] as const
+
+type Kind = (typeof TAGS)[number] | 'Date' | 'Error' | 'plain' | 'instance'
+
+const kinds = new WeakMap<object, Kind>()
+
+/** Goes by what the prototypes hold, since `instanceof` misses the built-ins of another realm, such as Jest's. */
+function kindOf(prototype: object): Kind {
+  let kind = kinds.get(prototype)
+  if (kind !== undefined) return kind
+  const own = (key: PropertyKey): unknown => Object.getOwnPropertyDescriptor(prototype, key)?.value
+  const parent: object | null = Object.getPrototypeOf(prototype)
+  kind = TAGS.find((tag) => tag === own(Symbol.toStringTag))
+  if (own('setUTCMilliseconds') !== undefined) kind = 'Date'
+  else if (own('name') === 'Error') kind = 'Error'
+  kind ??= parent === null ? 'plain' : kindOf(parent)
+  if (kind === 'plain' && parent !== null) kind = 'instance'
+  kinds.set(prototype, kind)
+  return kind
+}
