@@ -58,6 +58,13 @@ it("the tier's state shows in the stats and the metrics", async () => {
   expect(sample(await registry.metrics(), 'memo_redis_connected{fleet="shop"}')).toBe(0)
 })
 
+it('values that the log no longer reaches are measured, where the tier counts them', async () => {
+  const tier = fakeTier()
+  tier.state.outOfReach = 7
+  const { registry } = await startApp({ tier })
+  expect(sample(await registry.metrics(), 'memo_redis_out_of_reach_total{fleet="shop"}')).toBe(7)
+})
+
 describe("the tier's life", () => {
   it('ends with the last app that uses it', async () => {
     const tier = fakeTier()

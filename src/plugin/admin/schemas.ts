@@ -87,7 +87,7 @@ const cacheFields: Partial<Record<keyof NamedCacheStats, Schema>> & Record<strin
   lastAccess: nullable(number('The last lookup, in milliseconds since the epoch')),
 }
 
-const tierFields: Record<keyof TierStatus, Schema> = {
+const tierFields: Record<Exclude<keyof TierStatus, 'outOfReach'>, Schema> = {
   connected: { type: 'boolean' },
   namespace: string('The name of the fleet'),
   process: string("This process's name on the roster"),
@@ -97,6 +97,10 @@ const tierFields: Record<keyof TierStatus, Schema> = {
   errors: integer('Failed Redis operations'),
   queuedRules: integer('Deletes that Redis has not taken yet'),
   lagMs: number('How far invalidation is behind'),
+}
+
+const optionalTierFields = {
+  outOfReach: integer('Shared values dropped before their TTL, as the log no longer reached back to them'),
 }
 
 const deleted = integer("Entries that went from this process's memory, or with dryRun would go")
@@ -123,7 +127,7 @@ export const statsSchema: Schema = {
           uptimeMs: integer('The time since it started'),
         }),
       },
-      { tier: object('With a tier: the state of Redis', tierFields) },
+      { tier: object('With a tier: the state of Redis', tierFields, optionalTierFields) },
     ),
     ...refusals,
   },

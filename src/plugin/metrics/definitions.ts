@@ -6,8 +6,8 @@ import type { TierStatus } from '../../cache/tier/index.js'
 export interface Definition<S> {
   readonly name: string
   readonly help: string
-  /** The value, or one for each value of `label`. */
-  readonly read: (source: S) => number | Record<string, number>
+  /** The value, or one for each value of `label`. Without one there is no series. */
+  readonly read: (source: S) => number | Record<string, number> | undefined
   readonly label?: string
   /** How prom-client's `AggregatorRegistry` joins the workers of a cluster. Default: it adds them up. */
   readonly aggregator?: 'min' | 'max'
@@ -75,6 +75,11 @@ export const TIER_METRICS: readonly Definition<TierStatus>[] = [
   { name: 'memo_redis_hits_total', help: 'Values found in Redis.', read: (status) => status.hits },
   { name: 'memo_redis_misses_total', help: 'Values not found in Redis.', read: (status) => status.misses },
   { name: 'memo_redis_errors_total', help: 'Redis operations that failed.', read: (status) => status.errors },
+  {
+    name: 'memo_redis_out_of_reach_total',
+    help: 'Shared values dropped before their TTL because the log keeps too few rules. Raise maxRules.',
+    read: (status) => ('outOfReach' in status ? Number(status.outOfReach) : undefined),
+  },
   {
     name: 'memo_redis_connected',
     help: '1 while this process reaches Redis, else 0.',
