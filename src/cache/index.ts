@@ -1,10 +1,23 @@
 // Making a cache, answering its calls and deleting from it.
-
+export {
+  admit,
+  BYPASS,
+  countBypass,
+  isBypassed,
+  isInTransaction,
+  isPlainCall,
+  partitionOf,
+} from './entries/admit.js'
 export { type Cache, MISS } from './entries/cache.js'
+export { deleteEntry, deleteMatching } from './entries/delete.js'
+export { noteWholeCache } from './entries/notes.js'
 export { cachesWith } from './entries/registered.js'
-export { type EntryAddress, set } from './entries/write.js'
+export { set } from './entries/write.js'
 export { type InvalidateResult, invalidate, invalidateByRule, invalidateNow } from './invalidate.js'
 export { answer, loadAlone, reload } from './load/answer.js'
 export { ABSENT, type LoadRequest } from './load/request.js'
+export { checkHit, isDueForCheck } from './load/verify.js'
 export { createCache } from './memory-cache.js'
+export { addressIn, type EntryAddress, idIn, type Partition } from './store/address.js'
 export type { Id } from './store/policy.js'
+export { runInTransaction } from './transaction.js'

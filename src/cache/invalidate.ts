@@ -1,6 +1,6 @@
 import { applyRule, atOnce, deleteEverywhere } from './process/index.js'
 import { type Rule, type Selector, toRule } from './rules/index.js'
-import { attachedTier } from './tier/index.js'
+import { publishRule } from './tier/index.js'
 
 /** What a delete did. */
 export interface InvalidateResult {
@@ -14,7 +14,8 @@ export interface InvalidateResult {
 
 /**
  * Deletes from every decorated method and named cache, and with a tier from every process. Once it has
- * resolved, no new call gets a matching value whose load began before.
+ * resolved, no new call gets a matching value whose load began before. Inside `inTransaction`, the fleet
+ * is told when that ends.
  */
 export async function invalidate(selector: Selector): Promise<InvalidateResult> {
   return invalidateByRule(toRule('invalidate', selector))
@@ -22,12 +23,12 @@ export async function invalidate(selector: Selector): Promise<InvalidateResult> 
 
 /** For a caller that cannot wait: finishes in this process, and lets the fleet follow. */
 export function invalidateNow(rule: Rule): void {
-  void attachedTier()?.publish(rule)
-  atOnce(deleteEverywhere(rule, undefined))
+  void publishRule(rule)
+  atOnce(deleteEverywhere(rule))
 }
 
 export async function invalidateByRule(rule: Rule): Promise<InvalidateResult> {
-  const [deleted, delivery] = await Promise.all([applyRule(rule), attachedTier()?.publish(rule)])
+  const [deleted, delivery] = await Promise.all([applyRule(rule), publishRule(rule)])
   if (delivery === undefined) return { deleted }
   const processes = { confirmed: delivery.confirmed, pending: delivery.pending }
   return delivery.published ? { deleted, processes } : { deleted, processes, published: false }

@@ -1,15 +1,29 @@
-import { Cache } from './entries/cache.js'
+import { admit, BYPASS, isPlainCall } from './entries/admit.js'
+import {
+  checkedText,
+  checkLoader,
+  checkWritable,
+  deleteKey,
+  freshSlots,
+  idOfKey,
+  pruneAll,
+} from './entries/by-key.js'
+import { Cache, MISS } from './entries/cache.js'
+import { deleteMatching } from './entries/delete.js'
+import { noteLookup, noteWholeCache } from './entries/notes.js'
 import { Registered } from './entries/registered.js'
-import { prune, set } from './entries/write.js'
-import { answerMiss } from './load/answer.js'
+import { set } from './entries/write.js'
+import { answer, answerMiss } from './load/answer.js'
 import { type BatchLoader, loadMany } from './load/batch.js'
+import { LoaderContext } from './load/loader-run.js'
+import type { LoadRequest } from './load/request.js'
+import { checkHit, isDueForCheck } from './load/verify.js'
 import {
   BUILT_IN_LIMITS,
   CACHE_OPTIONS,
   CacheConfigError,
   type CacheOptions,
   checkOptionNames,
-  type DeleteSource,
   describe,
   type LoadContext,
   type LoadOptions,
@@ -20,10 +34,7 @@ import {
   toSettings,
   toWriteOptions,
 } from './options/index.js'
-import { members, register } from './process/index.js'
-import { Matcher } from './rules/index.js'
-import { candidates } from './store/candidates.js'
-import type { Id } from './store/policy.js'
+import { declareCache, members, register } from './process/index.js'
 import { TierLink } from './tier/index.js'
 
 /** What `getStats` gives. */
@@ -57,9 +68,28 @@ export function listCaches(): MemoryCache<unknown>[] {
   return [...members()].flatMap((member) => (member.cache.deref()?.facade() as MemoryCache) ?? [])
 }
 
+// biome-ignore lint/correctness/noUnusedVariables: it has to repeat the parameter of the class
+export interface MemoryCache<T = unknown> {
+  /** The name in stats and metrics, if the cache has one. */
+  readonly name: string | undefined
+}
+
 /** A cache in this process's memory, bounded in time and size, in which a delete is final. */
+// biome-ignore lint/suspicious/noUnsafeDeclarationMerging: so a subclass may declare `name` as a field or as a getter
 export class MemoryCache<T = unknown> {
   private readonly cache: Cache<T>
+
+  static {
+    Object.defineProperty(MemoryCache.prototype, 'name', {
+      configurable: true,
+      get(this: MemoryCache): string | undefined {
+        return this.cache.settings.name
+      },
+      set(value: unknown): void {
+        Object.defineProperty(this, 'name', { value, writable: true, enumerable: true, configurable: true })
+      },
+    })
+  }
 
   constructor(options: CacheOptions<T> = {}) {
     const owner = typeof options?.name === 'string' && options.name !== '' ? options.name : 'MemoryCache'
@@ -73,19 +103,24 @@ export class MemoryCache<T = unknown> {
     if (settings.shared && settings.name === undefined) {
       throw new CacheConfigError('MemoryCache: a shared cache needs a name, by which other processes know it')
     }
+    if (settings.trackDependencies && settings.name === undefined) {
+      throw new CacheConfigError(
+        'MemoryCache: trackDependencies needs a name, by which deletes find the cache',
+      )
+    }
+    if (settings.partition) {
+      throw new CacheConfigError(`${owner}: a MemoryCache is not partitioned. Put the tenant in its keys`)
+    }
+    declareCache(owner, settings)
     this.cache = createCache(settings, settings.shared ? settings.name : undefined, this)
-  }
-
-  /** The name in stats and metrics, if the cache has one. */
-  get name(): string | undefined {
-    return this.cache.settings.name
   }
 
   /** The fresh value of `key`, or `undefined`. Counts as a hit or a miss, and as a use of the entry. */
   get(key: string): T | undefined {
     const { cache } = this
-    const found = cache.find(this.idOf(key))
+    const found = cache.find(idOfKey(this.cache, key))
     if (found > 0) return cache.hit(found)
+    noteLookup(cache, found, key)
     cache.miss(key, found)
     cache.hooks?.flush()
     return undefined
@@ -93,13 +128,14 @@ export class MemoryCache<T = unknown> {
 
   /** Like `get`, but it counts nothing, calls no hook and does not change what is evicted next. */
   peek(key: string): T | undefined {
-    return this.cache.peek(this.idOf(key))
+    return this.cache.look({ id: idOfKey(this.cache, key), key })
   }
 
   /** Whether `key` has a fresh entry, which tells a stored `undefined` from none. It is not a use. */
   has(key: string): boolean {
     const { cache } = this
-    const found = cache.find(this.idOf(key))
+    const found = cache.find(idOfKey(this.cache, key))
+    noteLookup(cache, found, key)
     if (found < 0) cache.expireIfSpent(-found, 'has')
     cache.hooks?.flush()
     return found > 0
@@ -107,7 +143,7 @@ export class MemoryCache<T = unknown> {
 
   /** Stores a value. A running load of `key` will not overwrite it. */
   set(key: string, value: T, options?: SetOptions<T>): void {
-    this.checkWritable(key)
+    checkWritable(this.cache, key)
     const given =
       options === undefined ? NO_WRITE_OPTIONS : toWriteOptions(this.cache.label, options, SET_OPTIONS)
     set(this.cache, { id: key, key }, value, given, 0)
@@ -121,18 +157,10 @@ export class MemoryCache<T = unknown> {
   ): Promise<T> {
     const { cache } = this
     try {
+      if (cache.settings.asksEachCall || !isPlainCall()) return getOrSetInContext(cache, key, loader, options)
       const found = cache.find(key)
       if (found > 0) return Promise.resolve(cache.hit(found))
-      this.checkWritable(key)
-      this.checkLoader(loader)
-      const request = {
-        id: key,
-        key,
-        run: loader,
-        options: toWriteOptions(cache.label, options),
-        async: true,
-      }
-      return answerMiss(cache, request, found) as Promise<T>
+      return answerMiss(cache, requestOf(cache, key, loader, options), found) as Promise<T>
     } catch (error) {
       return Promise.reject(error)
     }
@@ -148,76 +176,84 @@ export class MemoryCache<T = unknown> {
       throw new TypeError(`${this.cache.label}: getOrSetMany takes a list of keys, got ${describe(keys)}`)
     }
     const distinct = new Set(keys)
-    for (const key of distinct) this.checkWritable(key)
-    this.checkLoader(loader)
+    for (const key of distinct) checkWritable(this.cache, key)
+    checkLoader(this.cache, loader)
     return loadMany(this.cache, distinct, loader, toWriteOptions(this.cache.label, options))
   }
 
   /** Deletes the entry and detaches the running load of `key`. Says whether there was an entry. */
   delete(key: string): boolean {
-    return this.deleteKey(key, 'delete')
+    return deleteKey(this.cache, key, 'delete')
   }
 
   /** `delete`, with the result in a promise. */
   async deleteAsync(key: string): Promise<boolean> {
-    return this.deleteKey(key, 'deleteAsync')
+    return deleteKey(this.cache, key, 'deleteAsync')
   }
 
   /** Deletes every key that starts with `prefix`. Gives how many entries went. */
   deleteByPrefix(prefix: string): number {
-    return this.cache.deleteMatching({ prefixes: [this.text('prefix', prefix)] }, 'deleteByPrefix')
+    return deleteMatching(
+      this.cache,
+      { prefixes: [checkedText(this.cache, 'prefix', prefix)] },
+      'deleteByPrefix',
+    )
   }
 
   /** Deletes every key that matches `pattern`, where `*` is any run of characters. Gives how many went. */
   deleteByPattern(pattern: string): number {
-    return this.cache.deleteMatching({ patterns: [this.text('pattern', pattern)] }, 'deleteByPattern')
+    return deleteMatching(
+      this.cache,
+      { patterns: [checkedText(this.cache, 'pattern', pattern)] },
+      'deleteByPattern',
+    )
   }
 
   /** `deleteByPattern`, under the name that `@humanspeak/memory-cache` has for it. */
   deleteByMagicString(pattern: string): number {
-    return this.cache.deleteMatching({ patterns: [this.text('pattern', pattern)] }, 'deleteByMagicString')
+    return deleteMatching(
+      this.cache,
+      { patterns: [checkedText(this.cache, 'pattern', pattern)] },
+      'deleteByMagicString',
+    )
   }
 
   /** Deletes every entry that has the tag, or any of the tags. Gives how many went. */
   deleteByTag(tag: string | readonly string[]): number {
-    const tags = [tag].flat().map((each) => this.text('tag', each))
-    return this.cache.deleteMatching({ tags }, 'deleteByTag')
+    const tags = [tag].flat().map((each) => checkedText(this.cache, 'tag', each))
+    return deleteMatching(this.cache, { tags }, 'deleteByTag')
   }
 
   /** Deletes every entry and detaches every running load. */
   clear(): void {
-    this.cache.deleteMatching({}, 'clear')
+    deleteMatching(this.cache, {}, 'clear')
   }
 
   /** Removes the expired entries now, and gives how many. Writes do this by themselves, a few at a time. */
   prune(): number {
-    const { cache } = this
-    cache.dropIfCutOff()
-    const pruned = prune(cache, Date.now(), Infinity)
-    cache.store.compact()
-    cache.hooks?.flush()
-    return pruned
+    return pruneAll(this.cache)
   }
 
   /** How many entries there are, those kept for stale serving included. */
   size(): number {
-    this.prune()
+    noteWholeCache(this.cache)
+    pruneAll(this.cache)
     return this.cache.store.size
   }
 
   /** The keys of the fresh entries, those nearest to eviction first. */
   keys(): string[] {
-    return this.freshSlots().map((slot) => this.cache.store.keyOf(slot))
+    return freshSlots(this.cache).map((slot) => this.cache.store.keyOf(slot))
   }
 
   /** The values of the fresh entries, in the order of `keys`. */
   values(): T[] {
-    return this.freshSlots().map((slot) => this.cache.read(slot))
+    return freshSlots(this.cache).map((slot) => this.cache.read(slot))
   }
 
   /** The keys and values of the fresh entries, in the order of `keys`. */
   entries(): [string, T][] {
-    return this.freshSlots().map((slot) => [this.cache.store.keyOf(slot), this.cache.read(slot)])
+    return freshSlots(this.cache).map((slot) => [this.cache.store.keyOf(slot), this.cache.read(slot)])
   }
 
   /** The counts since the last `resetStats`, and what the cache holds now. */
@@ -231,51 +267,32 @@ export class MemoryCache<T = unknown> {
   resetStats(): void {
     this.cache.resetCounters()
   }
+}
 
-  private freshSlots(): number[] {
-    this.prune()
-    const { cache } = this
-    const now = Date.now()
-    return cache.store.policy
-      .slots()
-      .filter((slot) => now <= cache.store.deadlineOf(slot) && !cache.isSwept(slot))
-  }
+type Loader<T> = (context: LoadContext) => T | PromiseLike<T>
 
-  private deleteKey(key: string, source: DeleteSource): boolean {
-    const { cache } = this
-    this.text('key', key)
-    if (cache.store.idsAreKeys) return cache.delete(key, key, source)
-    return cache.deleteMatching({ keys: [key] }, source) > 0
-  }
+function requestOf<T>(
+  cache: Cache<T>,
+  key: string,
+  run: Loader<T>,
+  options: LoadOptions<T> | undefined,
+): LoadRequest<T> {
+  checkWritable(cache, key)
+  checkLoader(cache, run)
+  return { id: key, key, run, options: toWriteOptions(cache.label, options), async: true }
+}
 
-  private idOf(key: string): Id {
-    return this.cache.store.idsAreKeys ? key : this.searchId(key)
-  }
-
-  /** In a function's cache, which `listCaches` shows, the id of an entry that reads as `key`. */
-  private searchId(key: string): Id {
-    const { store } = this.cache
-    const matcher = new Matcher({ keys: [key] })
-    for (const slots of candidates(store, matcher)) {
-      for (const slot of slots) if (store.matches(slot, matcher)) return store.ids[slot] as Id
-    }
-    // No argument list has this id.
-    return '\0'
-  }
-
-  private checkWritable(key: string): void {
-    this.text('key', key)
-    if (this.cache.store.idsAreKeys) return
-    throw new TypeError(`${this.cache.label}: a function's entries are stored by argument. Use cacheOf().set`)
-  }
-
-  private checkLoader(loader: unknown): void {
-    if (typeof loader === 'function') return
-    throw new TypeError(`${this.cache.label}: the loader must be a function, got ${describe(loader)}`)
-  }
-
-  private text(what: string, value: unknown): string {
-    if (typeof value === 'string') return value
-    throw new TypeError(`${this.cache.label}: a ${what} must be a string, got ${describe(value)}`)
-  }
+/** `getOrSet` where a call may be bypassed, or its hit checked. */
+function getOrSetInContext<T>(
+  cache: Cache<T>,
+  key: string,
+  loader: Loader<T>,
+  options: LoadOptions<T> | undefined,
+): Promise<T> {
+  const request = requestOf(cache, key, loader, options)
+  if (admit(cache, [key]) === BYPASS) return Promise.resolve(loader(new LoaderContext()))
+  const value = cache.tryHit(key)
+  if (value === MISS) return answer(cache, request) as Promise<T>
+  if (isDueForCheck(cache)) checkHit(cache, request)
+  return Promise.resolve(value)
 }

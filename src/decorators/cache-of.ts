@@ -1,12 +1,33 @@
-import { type Cache, reload, set } from '../cache/index.js'
-import { describe } from '../cache/options/index.js'
-import { type NamedCacheStats, type RegisteredCache, summarize } from '../cache/process/index.js'
-import { isObject, isThenable, PROMISED } from '../cache/values/index.js'
+import {
+  addressIn,
+  BYPASS,
+  type Cache,
+  countBypass,
+  deleteEntry,
+  deleteMatching,
+  type EntryAddress,
+  isBypassed,
+  isInTransaction,
+  noteWholeCache,
+  type Partition,
+  partitionOf,
+  reload,
+  set,
+} from '../cache/index.js'
+import { describe, UncacheableCall } from '../cache/options/index.js'
+import {
+  type NamedCacheStats,
+  type RegisteredCache,
+  report,
+  summarize,
+  untracked,
+} from '../cache/process/index.js'
+import { ignoreRejection, isObject, isThenable, PROMISED } from '../cache/values/index.js'
 import type { ArgumentsOf, ValueOf } from './cached.js'
 import type { CachedFunction } from './cached-function.js'
+import { Call, writeOptionsFor } from './call.js'
 import { cachedFunctionsOf } from './directory.js'
 import { className, prototypeChain } from './member.js'
-import { requestFor, writeOptionsFor } from './request.js'
 
 type ResultOf<M> = [M] extends [(...args: never) => infer R] ? R : M
 
@@ -16,7 +37,7 @@ export interface CacheHandle<M> {
   get(...args: ArgumentsOf<M>): ValueOf<M> | undefined
   /** Stores a value, or a promise of one, for these arguments. A running load will not overwrite it. */
   set(args: Readonly<ArgumentsOf<M>>, value: ValueOf<M> | ResultOf<M>): void
-  /** Deletes the entry and detaches the running load. Says whether there was an entry. */
+  /** Deletes the entry, in every partition, and detaches the running load. Says whether there was an entry. */
   delete(...args: ArgumentsOf<M>): boolean
   /** Loads anew and stores the result. Until then, other callers get the entry that is there. */
   refresh(...args: ArgumentsOf<M>): ResultOf<M>
@@ -60,55 +81,83 @@ export function cacheOf(object: object, method?: PropertyKey): CacheHandle<(...a
   }
   const self = method === undefined ? undefined : object
   const { addressing } = cached
-  const load = (args: unknown[], run?: () => unknown): unknown => {
+  const load = (args: unknown[], partition: Partition, fn?: () => unknown): unknown => {
     const cache = cached.cacheFor(self)
-    const request = requestFor(cached, cache, self, args, addressing.partsOf(self, args))
-    return reload(cache, run === undefined ? request : { ...request, run })
+    return reload(cache, new Call(cached, cache, self, args, addressing.partsOf(self, args), partition, fn))
   }
   // Other caches can have the entry too: that of a cached parent, from which an override would get the old
   // value straight back, and those of each object that a memoized function was called on.
   const remove = (args: unknown[], spared?: object): boolean => {
     let deleted = false
     for (const each of all) {
-      const { id, key } = each.addressing.addressOf(each.addressing.partsOf(self, args))
+      const address = addressOrNothing(each, self, args)
       for (const cache of cachesOf(each, object, method)) {
-        if (cache !== spared && cache.delete(id, key, 'delete')) deleted = true
+        if (address !== undefined && cache !== spared && deleteEntry(cache, address, 'delete')) deleted = true
       }
     }
     return deleted
   }
+  /** The partition that a write of these arguments goes to. If none can be written, the entry is deleted. */
+  const admitWrite = (args: unknown[], isCall: boolean): Partition | typeof BYPASS => {
+    const cache = cached.cacheFor(self)
+    const isUncached = isCall ? isBypassed(cache, args) : isInTransaction(cache)
+    const partition = isUncached ? BYPASS : partitionOf(cache)
+    if (partition !== BYPASS) {
+      remove(args, cache)
+      return addressOrNothing(cached, self, args) === undefined ? BYPASS : partition
+    }
+    try {
+      remove(args)
+    } catch {
+      // A transaction among the arguments has no key, so which entry is meant cannot be told.
+      clearCached(object, method as never)
+    }
+    return BYPASS
+  }
   return {
-    get: (...args) => cached.cacheFor(self).peek(addressing.idOf(addressing.partsOf(self, args))),
+    get(...args) {
+      const cache = cached.cacheFor(self)
+      const partition = partitionOf(cache)
+      const address = partition === BYPASS ? undefined : addressOrNothing(cached, self, args)
+      return address && cache.look(addressIn(partition as Partition, address))
+    },
     set(given, value) {
       if (!Array.isArray(given)) {
         throw new TypeError(`${cached.label}: set takes the arguments as an array, got ${describe(given)}`)
       }
       const args = [...given]
-      if (isThenable(value)) {
-        // Callers join it like any load, and they are the ones to hear if it fails.
-        cached.promises = true
-        const promise = Promise.resolve(value)
-        promise.catch(() => {})
-        remove(args)
-        Promise.resolve(load(args, () => promise)).catch(() => {})
+      // Callers join a promise like any load, and they are the ones to hear if it fails.
+      const promise = isThenable(value) ? Promise.resolve(value) : undefined
+      ignoreRejection(promise)
+      const partition = admitWrite(args, false)
+      if (partition === BYPASS) return
+      const cache = cached.cacheFor(self)
+      const address = addressIn(partition, addressing.addressOf(addressing.partsOf(self, args)))
+      if (promise === undefined) {
+        set(
+          cache,
+          address,
+          value,
+          writeOptionsFor(cached.declaration, self, args),
+          cached.promises ? PROMISED : 0,
+        )
         return
       }
-      remove(args, cached.cacheFor(self))
-      const target = addressing.addressOf(addressing.partsOf(self, args))
-      set(
-        cached.cacheFor(self),
-        target,
-        value,
-        writeOptionsFor(cached, self, args),
-        cached.promises ? PROMISED : 0,
-      )
+      cached.promises = true
+      deleteEntry(cache, address, 'delete')
+      ignoreRejection(untracked(() => load(args, partition, () => promise)))
     },
     delete: (...args) => remove(args),
     refresh(...args) {
-      remove(args, cached.cacheFor(self))
-      return load(args)
+      const partition = admitWrite(args, true)
+      if (partition !== BYPASS) return load(args, partition)
+      countBypass(cached.cacheFor(self))
+      return cached.fn.apply(self, args)
     },
-    bypass: (...args) => cached.fn.apply(self, args),
+    bypass(...args) {
+      noteWholeCache(cached.cacheFor(self))
+      return cached.fn.apply(self, args)
+    },
     clear: () => clearCached(object, method as never),
     stats() {
       const cache = cached.existingCacheFor(self) ?? cached.cacheFor(self)
@@ -120,8 +169,29 @@ export function cacheOf(object: object, method?: PropertyKey): CacheHandle<(...a
 
 /** Deletes the entries of one object's `@cached` methods, of just one of them, or of a memoized function. */
 export function clearCached<O extends object>(object: O, method?: keyof O): void {
-  for (const cached of find('clearCached', object, method)) {
-    for (const cache of cachesOf(cached, object, method)) cache.deleteMatching({}, 'clear')
+  const all = find('clearCached', object, method)
+  if (all.length === 0) {
+    const message =
+      `clearCached: this ${className(object)} has no cache, so nothing was cleared. Pass the object whose ` +
+      'methods are @cached (the class only for static ones), or what memoize() returned.'
+    report({ level: 'warn', message })
+  }
+  for (const cached of all) {
+    for (const cache of cachesOf(cached, object, method)) deleteMatching(cache, {}, 'clear')
+  }
+}
+
+/** Nothing for arguments that are never cached. */
+function addressOrNothing(
+  { addressing }: CachedFunction,
+  self: unknown,
+  args: unknown[],
+): EntryAddress | undefined {
+  try {
+    return addressing.addressOf(addressing.partsOf(self, args))
+  } catch (error) {
+    if (error instanceof UncacheableCall) return undefined
+    throw error
   }
 }
 

@@ -1,13 +1,28 @@
-import { answer, type Cache, cachesWith, createCache, type Id, MISS } from '../cache/index.js'
-import { type Settings, toSettings } from '../cache/options/index.js'
+import {
+  admit,
+  answer,
+  BYPASS,
+  type Cache,
+  cachesWith,
+  checkHit,
+  countBypass,
+  createCache,
+  type Id,
+  idIn,
+  isDueForCheck,
+  isPlainCall,
+  MISS,
+  type Partition,
+} from '../cache/index.js'
+import { type Settings, toSettings, UncacheableCall } from '../cache/options/index.js'
 import { groupNamed } from '../cache/process/index.js'
 import { isObject } from '../cache/values/index.js'
 import { Addressing } from './addressing.js'
+import { Call } from './call.js'
 import { withDebug } from './debug.js'
 import type { Declaration } from './declaration.js'
 import { IdleWatch } from './idle.js'
 import { RecentIds } from './keys/recent-ids.js'
-import { requestFor } from './request.js'
 import { sharedName } from './shared-name.js'
 import { type AnyFunction, isAsync } from './wrapping.js'
 
@@ -21,7 +36,7 @@ export class CachedFunction {
   /** Called before an object gets its cache. */
   onNewOwner: ((self: unknown) => void) | undefined = undefined
   private readonly caches = new WeakMap<object, Cache<unknown>>()
-  /** Where a call looks first, by its `this`. It stays empty if each call needs a `key` or an idle watch. */
+  /** Where a call looks first, by its `this`. It stays empty if each call has more to do, such as a `key`. */
   private readonly fastPath = new WeakMap<object, Cache<unknown>>()
   /** The same, for a function that has one cache. */
   private only: Cache<unknown> | undefined = undefined
@@ -57,7 +72,7 @@ export class CachedFunction {
 
   /** Answers one call. */
   call(self: unknown, ...args: unknown[]): unknown {
-    const cache = this.only ?? this.fastPath.get(self as object)
+    const cache = isPlainCall() ? (this.only ?? this.fastPath.get(self as object)) : undefined
     const id = cache === undefined ? undefined : this.recentIds.get(args)
     const hit = cache === undefined || id === undefined ? MISS : this.tryHit(cache, id)
     return hit === MISS ? this.answer(self, args) : hit
@@ -65,7 +80,7 @@ export class CachedFunction {
 
   /** `call` for a lone string or number. A hit makes no array, and is small enough to be inlined. */
   callWithId(self: unknown, id: Id): unknown {
-    const cache = this.only ?? this.fastPath.get(self as object)
+    const cache = isPlainCall() ? (this.only ?? this.fastPath.get(self as object)) : undefined
     const hit = cache === undefined ? MISS : this.tryHit(cache, id)
     return hit === MISS ? this.answer(self, [id]) : hit
   }
@@ -80,15 +95,32 @@ export class CachedFunction {
   private answer(self: unknown, args: unknown[]): unknown {
     try {
       const cache = this.cacheFor(self)
-      const parts = this.addressing.partsOf(self, args)
-      const id = this.addressing.idOf(parts)
-      const hit = this.tryHit(cache, id)
-      if (hit === MISS) return answer(cache, requestFor(this, cache, self, args, parts))
-      if (parts === args && this.idleWatches === undefined) this.enableFastPath(self, args, cache, id)
-      return hit
+      const partition = admit(cache, args)
+      const found = partition === BYPASS ? BYPASS : this.lookUp(cache, self, args, partition)
+      if (found === BYPASS) return this.fn.apply(self, args)
+      return found instanceof Call ? answer(cache, found) : found
     } catch (error) {
       if (this.async) return Promise.reject(error)
       throw error
+    }
+  }
+
+  /** Gives the answer of a hit, the `Call` to load, or `BYPASS` for arguments that cannot be told apart. */
+  private lookUp(cache: Cache<unknown>, self: unknown, args: unknown[], partition: Partition): unknown {
+    try {
+      const parts = this.addressing.partsOf(self, args)
+      const id = this.addressing.idOf(parts)
+      const hit = this.tryHit(cache, idIn(partition, id))
+      if (hit === MISS) return new Call(this, cache, self, args, parts, partition)
+      if (isDueForCheck(cache)) checkHit(cache, new Call(this, cache, self, args, parts, partition))
+      const isPlain = parts === args && partition === undefined && !this.settings.asksEachCall
+      if (isPlain && this.idleWatches === undefined) this.enableFastPath(self, args, cache, id)
+      return hit
+    } catch (error) {
+      if (!(error instanceof UncacheableCall)) throw error
+      cache.warnOnce(error.topic, error.message)
+      countBypass(cache)
+      return BYPASS
     }
   }
 

@@ -10,6 +10,7 @@ import {
   parseDuration,
   toSettings,
 } from '../cache/options/index.js'
+import { declareCache } from '../cache/process/index.js'
 import type { CachedOptions } from './options.js'
 import { type AnyFunction, isAsync, isGenerator } from './wrapping.js'
 
@@ -47,7 +48,8 @@ export function toDeclaration(owner: string, fn: AnyFunction, options: CachedOpt
   const refuse = (reason: string): never => {
     throw new CacheConfigError(`${owner}: ${reason}`)
   }
-  const { shared } = toSettings(owner, options)
+  const settings = toSettings(owner, options)
+  const { shared } = settings
   const { debug, clearOn } = options
   const declaration: Declaration = {
     ...options,
@@ -80,5 +82,6 @@ export function toDeclaration(owner: string, fn: AnyFunction, options: CachedOpt
       "other processes do not have this one's objects. With shared, leave compare out or make it 'value'",
     )
   }
+  declareCache(owner, settings)
   return declaration
 }

@@ -1,8 +1,9 @@
 import { invalidateByRule, invalidateNow } from '../cache/index.js'
-import { CacheConfigError } from '../cache/options/index.js'
-import { type Selector, toRule } from '../cache/rules/index.js'
-import { isThenable } from '../cache/values/index.js'
-import type { ArgumentsOf } from './cached.js'
+import { badOption, CacheConfigError } from '../cache/options/index.js'
+import { report } from '../cache/process/index.js'
+import { type Rule, type Selector, toRule } from '../cache/rules/index.js'
+import { isColdObservable, isThenable } from '../cache/values/index.js'
+import type { ArgumentsOf, ValueOf } from './cached.js'
 import { decorate, isDecoratorCall, type Member, type MemberDecorator } from './member.js'
 import type { AnyMember } from './options.js'
 import { type AnyFunction, copyMetadata, isAsync, isGenerator } from './wrapping.js'
@@ -16,28 +17,90 @@ export function invalidates<M = AnyMember>(
   selector: Selector | NoInfer<(...args: ArgumentsOf<M>) => Selector>,
 ): MemberDecorator<M>
 export function invalidates(...given: unknown[]): unknown {
-  if (isDecoratorCall(given)) {
-    throw new CacheConfigError("@invalidates needs a selector, as in @invalidates({ prefix: 'user:' })")
-  }
-  const selector = given[0] as Selector | ((...args: unknown[]) => Selector)
-  return (...args: unknown[]) => decorate('@invalidates', args, (member) => wrap(member, selector))
+  const selector = checkGiven('@invalidates', given)
+  return (...args: unknown[]) =>
+    decorate('@invalidates', args, (member) => {
+      const owner = `@invalidates on ${member.label}`
+      const fixed = typeof selector === 'function' ? undefined : toRule(owner, selector)
+      return wrap(member, owner, (self, args) => {
+        const rule = fixed ?? toRule(owner, (selector as AnyFunction).apply(self, args) as Selector)
+        return { onSuccess: () => rule, onFailure: rule }
+      })
+    })
 }
 
-function wrap({ fn, label }: Member, selector: Selector | ((...args: unknown[]) => Selector)): AnyFunction {
-  const owner = `@invalidates on ${label}`
+/**
+ * Like `@invalidates`, for what only the method's result can name, such as the id of a new row. If the method
+ * throws, nothing is deleted.
+ */
+invalidates.after = <M = AnyMember>(
+  selector: NoInfer<(result: ValueOf<M>, ...args: ArgumentsOf<M>) => Selector>,
+  ...more: never[]
+): MemberDecorator<M> => {
+  if (typeof checkGiven('@invalidates.after', [selector, ...more]) !== 'function') {
+    throw badOption('@invalidates.after', 'the selector', 'a function of the result', selector)
+  }
+  const decorator = (...args: unknown[]): unknown =>
+    decorate('@invalidates.after', args, (member) => {
+      const owner = `@invalidates.after on ${member.label}`
+      return wrap(member, owner, (self, args) => ({
+        onSuccess: (result) =>
+          toRule(owner, (selector as AnyFunction).call(self, result, ...args) as Selector),
+      }))
+    })
+  return decorator as MemberDecorator<M>
+}
+
+/** What one call deletes, by how it ends. */
+interface Deletes {
+  readonly onSuccess: (result: unknown) => Rule
+  readonly onFailure?: Rule
+}
+
+function checkGiven(decorator: string, given: readonly unknown[]): Selector | AnyFunction {
+  if (!isDecoratorCall(given)) return given[0] as Selector | AnyFunction
+  throw new CacheConfigError(`${decorator} needs a selector, as in ${decorator}(() => ({ prefix: 'user:' }))`)
+}
+
+function wrap(
+  { fn, label }: Member,
+  owner: string,
+  deletesOf: (self: unknown, args: unknown[]) => Deletes,
+): AnyFunction {
   if (isGenerator(fn))
     throw new CacheConfigError(`${owner}: a generator has no known end. Call invalidate() in it`)
-  const fixed = typeof selector === 'function' ? undefined : toRule(owner, selector)
+  let warned = false
+  const checked = (result: unknown): unknown => {
+    if (warned || !isColdObservable(result)) return result
+    warned = true
+    const message = `${owner}: it returns an Observable, so the delete comes before the write. Return lastValueFrom() of it.`
+    report({ level: 'warn', cache: label, message })
+    return result
+  }
 
   function write(this: unknown, ...args: unknown[]): unknown {
-    const rule = fixed ?? toRule(owner, (selector as AnyFunction).apply(this, args) as Selector)
+    const { onSuccess, onFailure } = deletesOf(this, args)
     let result: unknown
     try {
       result = fn.apply(this, args)
-    } finally {
-      if (!isThenable(result)) invalidateNow(rule)
+    } catch (error) {
+      if (onFailure !== undefined) invalidateNow(onFailure)
+      throw error
     }
-    return isThenable(result) ? Promise.resolve(result).finally(() => invalidateByRule(rule)) : result
+    if (!isThenable(result)) {
+      invalidateNow(onSuccess(checked(result)))
+      return result
+    }
+    return Promise.resolve(result).then(
+      async (value) => {
+        await invalidateByRule(onSuccess(checked(value)))
+        return value
+      },
+      async (error) => {
+        if (onFailure !== undefined) await invalidateByRule(onFailure)
+        throw error
+      },
+    )
   }
 
   async function writeAsync(this: unknown, ...args: unknown[]): Promise<unknown> {

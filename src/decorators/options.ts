@@ -1,4 +1,4 @@
-import type { CacheOptions, Duration } from '../cache/options/index.js'
+import type { CommonOptions, CorrectnessOptions, Duration } from '../cache/options/index.js'
 
 // biome-ignore lint/suspicious/noExplicitAny: a decorator has to fit methods with any parameters
 export type AnyArguments = any[]
@@ -18,32 +18,33 @@ export interface DebugEvent {
 }
 
 /** Options of `@cached` and `memoize`, for a function that takes `A` and gives `T`, or a promise of it. */
-export type CachedOptions<T = unknown, A extends unknown[] = AnyArguments> = CacheOptions<T> & {
-  /** How keys start, in place of `Class.method`: `'user'` gives `user:42`. */
-  prefix?: string
-  /** What identifies a call, in place of all its arguments. Without `prefix`, it is the whole key. */
-  key?: (this: AnyMember, ...args: A) => CustomKey
-  /** `key` as `@humanspeak/memory-cache` has it: the arguments come as one array. */
-  keyGenerator?: (args: AnyArguments) => string
-  /** Show a hash of the arguments in keys, and not the arguments themselves. Default `false`. */
-  hashKeys?: boolean
-  /** `'instance'` (default): each object has its own entries, freed with it. `'class'`: they share them. */
-  scope?: 'instance' | 'class'
-  /** How object arguments are compared: by `'value'` (default), or by `'identity'`, held weakly. */
-  compare?: 'value' | 'identity'
-  /** Whether to store a result. The caller gets it either way. */
-  cacheIf?: (value: T, ...args: A) => boolean
-  /** Tags to store a result under, fixed or computed. */
-  tags?: readonly string[] | ((value: T, ...args: A) => readonly string[])
-  /** If a reload is equal to the value that it replaces, the previous reference is kept. */
-  equals?: (previous: T, next: T) => boolean
-  /** Drop all entries after this long with no call. Default 0: never. */
-  idleTimeout?: Duration
-  /** A method, such as `'ngOnDestroy'`, whose call drops the instance's entries. */
-  clearOn?: string | symbol
-  /** Report each hit, miss, store and removal: to the console, under a label, or to a function. */
-  debug?: boolean | string | ((event: DebugEvent) => void)
-}
+export type CachedOptions<T = unknown, A extends unknown[] = AnyArguments> = CommonOptions<T> &
+  CorrectnessOptions<A> & {
+    /** How keys start, in place of `Class.method`: `'user'` gives `user:42`. */
+    prefix?: string
+    /** What identifies a call, in place of all its arguments. Without `prefix`, it is the whole key. */
+    key?: (this: AnyMember, ...args: A) => CustomKey
+    /** `key` as `@humanspeak/memory-cache` has it: the arguments come as one array. */
+    keyGenerator?: (args: AnyArguments) => string
+    /** Show a hash of the arguments in keys, and not the arguments themselves. Default `false`. */
+    hashKeys?: boolean
+    /** `'instance'` (default): each object has its own entries, freed with it. `'class'`: they share them. */
+    scope?: 'instance' | 'class'
+    /** How object arguments are compared: by `'value'` (default), or by `'identity'`, held weakly. */
+    compare?: 'value' | 'identity'
+    /** Whether to store a result. The caller gets it either way. */
+    cacheIf?: (value: T, ...args: A) => boolean
+    /** Tags to store a result under, fixed or computed. */
+    tags?: readonly string[] | ((value: T, ...args: A) => readonly string[])
+    /** If a reload is equal to the value that it replaces, the previous reference is kept. */
+    equals?: (previous: T, next: T) => boolean
+    /** Drop all entries after this long with no call. Default 0: never. */
+    idleTimeout?: Duration
+    /** A method, such as `'ngOnDestroy'`, whose call drops the instance's entries. */
+    clearOn?: string | symbol
+    /** Report each hit, miss, store and removal: to the console, under a label, or to a function. */
+    debug?: boolean | string | ((event: DebugEvent) => void)
+  }
 
 /** `CachedOptions`, under the name that `@humanspeak/memory-cache` has for it. */
 export type CachedDecoratorOptions<T = unknown> = CachedOptions<T>

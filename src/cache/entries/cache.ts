@@ -3,6 +3,7 @@ import {
   addCounters,
   atOnce,
   Counters,
+  callContext,
   defaultLimits,
   type Group,
   type RegisteredCache,
@@ -11,22 +12,19 @@ import {
   type Steps,
 } from '../process/index.js'
 import { Matcher, type Rule } from '../rules/index.js'
+import type { EntryAddress } from '../store/address.js'
 import { SMALL_STORE } from '../store/candidates.js'
 import type { Id } from '../store/policy.js'
 import { Store } from '../store/store.js'
 import { attachedTier, longestAge, type TierLink } from '../tier/index.js'
 import { COPIED, copy, PROMISED, WEAK, type WeakValue } from '../values/index.js'
 import { HookQueue } from './hook-queue.js'
+import { noteEntry, noteLookup } from './notes.js'
+import type { RunningLoads } from './running-loads.js'
 import { Sweep } from './sweep.js'
 
 /** What `tryHit` gives where there is no fresh entry. */
 export const MISS: unique symbol = Symbol('miss')
-
-/** What a delete does to a load. */
-export interface RunningLoad {
-  detach(): void
-  consider(matcher: Matcher): void
-}
 
 /**
  * One cache: its entries, its running loads, and how entries are found and removed. `MemoryCache`, the
@@ -39,8 +37,8 @@ export class Cache<T> {
   readonly store: Store
   readonly counters = new Counters()
   readonly hooks: HookQueue<T> | undefined
-  /** The loads that a new caller may join. A detached load is not among them. */
-  loads: Map<Id, RunningLoad> | undefined = undefined
+  /** A detached load is not among them. */
+  loads: RunningLoads | undefined = undefined
   /** Detached loads too. */
   loadsInFlight = 0
   sweeps: readonly Sweep[] | undefined = undefined
@@ -49,7 +47,10 @@ export class Cache<T> {
   /** Where the registry has this cache, if it has. */
   group: Group | undefined = undefined
   registered: RegisteredCache | undefined = undefined
+  /** Whether a load of it has ever tracked its dependencies. */
+  hasTracked = false
   private warned: Set<string> | undefined = undefined
+  private alias: string | undefined = undefined
   private droppedAt = -Infinity
 
   constructor(
@@ -68,6 +69,12 @@ export class Cache<T> {
   /** How messages name the cache. */
   get label(): string {
     return this.settings.name ?? 'MemoryCache'
+  }
+
+  /** How rules name the cache. One without a name needs that only for its own `sourceLag`. */
+  get ruleName(): string {
+    this.alias ??= this.settings.name ?? `\0${++registry.serial}`
+    return this.alias
   }
 
   get maxSize(): number {
@@ -95,6 +102,13 @@ export class Cache<T> {
   peek(id: Id, orExpired = false): T | undefined {
     const slot = orExpired ? Math.abs(this.find(id)) : this.find(id)
     return slot > 0 ? this.read(slot) : undefined
+  }
+
+  /** Like `peek`, for a user: a load that calls it depends on the entry, or on there being none. */
+  look({ id, key, partition }: EntryAddress): T | undefined {
+    const found = this.find(id)
+    noteLookup(this, found, key, partition)
+    return found > 0 ? this.read(found) : undefined
   }
 
   /** Protects an entry from eviction as a hit would. */
@@ -125,6 +139,7 @@ export class Cache<T> {
   /** Counts a hit on a slot that `find` gave, and gives the value. */
   hit(slot: number): T {
     this.counters.hits++
+    if (callContext.reasons !== 0) noteEntry(this, slot)
     this.store.policy.touch(slot)
     const value = this.read(slot)
     if (this.hooks !== undefined) {
@@ -192,23 +207,7 @@ export class Cache<T> {
   }
 
   detach(id: Id): void {
-    this.loads?.get(id)?.detach()
-  }
-
-  /** Deletes one entry and detaches its load, here and, if the cache is shared, in the fleet. */
-  delete(id: Id, key: string, source: DeleteSource): boolean {
-    const slot = this.store.slots.get(id)
-    this.detach(id)
-    if (slot !== undefined) this.deleteSlot(slot, source)
-    this.link?.publish({ keys: [key] }, this.registered)
-    this.hooks?.flush()
-    return slot !== undefined
-  }
-
-  /** Like `delete`, for all that the rule matches. Gives how many entries went. */
-  deleteMatching(rule: Rule, source: DeleteSource): number {
-    this.link?.publish(rule, this.registered)
-    return this.deleteLocally(rule, source)
+    this.loads?.detach(id)
   }
 
   /** Frees this process's copies. Nothing is outdated, so the fleet is not told. */
@@ -216,24 +215,29 @@ export class Cache<T> {
     this.deleteLocally({}, 'clear')
   }
 
-  private deleteLocally(rule: Rule, source: DeleteSource): number {
-    const begun = this.beginDelete(new Matcher(rule), source)
+  /** Deletes in this cache alone. Gives how many entries went. */
+  deleteLocally(rule: Rule, source: DeleteSource): number {
+    const begun = this.beginDelete(new Matcher({ ...rule, cache: this.ruleName }), source)
     return typeof begun === 'number' ? begun : atOnce(begun)
   }
 
   /** Makes a rule take effect in this cache. Gives how many entries went, or the rest of the work. */
-  beginDelete(matcher: Matcher, source: DeleteSource): number | Steps<number> {
+  beginDelete(matcher: Matcher, source: DeleteSource, spared?: Id): number | Steps<number> {
     const { store } = this
     if (this.loads !== undefined) for (const load of this.loads.values()) load.consider(matcher)
     const { size } = store
     const byTag = matcher.tags.size > 0 && store.tagIndex !== undefined
-    if (size === 0 || !(byTag || matcher.mayMatchKeysFrom(this.settings.keyStart ?? ''))) return 0
+    const mayMatch =
+      byTag || store.dependencyIndex !== undefined || matcher.mayMatchKeysFrom(this.settings.keyStart ?? '')
+    if (size === 0 || !mayMatch) return 0
     if (matcher.all && !this.hooks?.wants('onDelete')) {
       store.clear()
       this.counters.deletes += size
       return size
     }
-    const steps = new Sweep(this, matcher, source).steps()
+    const sweep = new Sweep(this, matcher, source)
+    if (spared !== undefined) sweep.spare(store.slots.get(spared) ?? 0)
+    const steps = sweep.steps()
     return size <= SMALL_STORE ? atOnce(steps) : steps
   }
 

@@ -6,7 +6,8 @@ import {
   toTags,
   type WriteOptions,
 } from '../options/index.js'
-import { defaultLimits } from '../process/index.js'
+import { configuration, defaultLimits } from '../process/index.js'
+import type { Dependency } from '../rules/index.js'
 import type { Metadata } from '../store/store.js'
 import { COPIED, copy, isResponse } from '../values/index.js'
 import type { Cache } from './cache.js'
@@ -31,6 +32,22 @@ export function toEntrySpec<T>(
     return settings.usualSpec
   }
   return ownSpec(cache, key, value, options, flags)
+}
+
+/** How long a value lives that was built from an expired one. */
+const BUILT_FROM_STALE_MS = 1000
+
+/** Adds what only some entries have. */
+export function withExtras<T>(
+  cache: Cache<T>,
+  spec: EntrySpec,
+  partition: string | undefined,
+  dependsOn: readonly Dependency[] | undefined,
+): EntrySpec {
+  const verifies = cache.settings.verify ?? configuration.current.verify
+  if (partition === undefined && dependsOn === undefined && !verifies) return spec
+  const ttl = dependsOn?.some(({ stale }) => stale) ? Math.min(spec.ttl, BUILT_FROM_STALE_MS) : spec.ttl
+  return { ...spec, ttl, extras: { partition, dependsOn, storedAt: verifies ? Date.now() : undefined } }
 }
 
 /** What the store is to hold for a value: the value itself, or a copy. It may throw, as `clone` may. */

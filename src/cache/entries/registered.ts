@@ -4,11 +4,12 @@ import {
   type Gauges,
   type KeyInfo,
   members,
+  optionOf,
   type RegisteredCache,
   registry,
   type Steps,
 } from '../process/index.js'
-import type { Matcher } from '../rules/index.js'
+import { Matcher } from '../rules/index.js'
 import { candidates, slotsFrom } from '../store/candidates.js'
 import type { Cache } from './cache.js'
 import { prune } from './write.js'
@@ -63,7 +64,15 @@ export class Registered<T> implements RegisteredCache {
   }
 
   beginDelete(matcher: Matcher): number | Steps<number> {
-    return this.cache.beginDelete(matcher, 'invalidate')
+    return this.cache.beginDelete(Matcher.from(matcher), 'invalidate')
+  }
+
+  hasDependents(): boolean {
+    return this.cache.hasTracked
+  }
+
+  mayMissDeletes(): boolean {
+    return this.cache.size > 0 && optionOf(this.cache.settings, 'trackDependencies') === undefined
   }
 
   *countMatches(matcher: Matcher): Steps<number> {
@@ -72,7 +81,7 @@ export class Registered<T> implements RegisteredCache {
     // A bit for each slot, since one entry can come up under several selectors.
     const seen = new Uint8Array(Math.ceil(store.end / 8))
     let count = 0
-    for (const slots of candidates(store, matcher)) {
+    for (const slots of candidates(store, Matcher.from(matcher))) {
       for (const slot of slots) {
         if (seen[slot >> 3] & (1 << (slot & 7)) || !this.shows(slot, matcher)) continue
         seen[slot >> 3] |= 1 << (slot & 7)
@@ -84,7 +93,7 @@ export class Registered<T> implements RegisteredCache {
   }
 
   *listMatches(matcher: Matcher, from: number, limit: number, into: KeyInfo[]): Steps<number> {
-    const { store, settings, label } = this.cache
+    const { store, settings } = this.cache
     for (const slots of slotsFrom(store, from)) {
       const now = Date.now()
       for (const slot of slots) {
@@ -93,20 +102,33 @@ export class Registered<T> implements RegisteredCache {
         if (left + settings.grace < 0) continue
         if (into.length >= limit) return slot
         const ttlMs = left === Infinity ? null : Math.max(0, Math.floor(left))
-        into.push({
-          cache: label,
-          key: store.keyOf(slot),
-          ttlMs,
-          tags: [...(store.tagIndex?.tagsOf(slot) ?? [])],
-        })
+        into.push(this.describe(slot, ttlMs, matcher))
       }
       yield
     }
     return 0
   }
 
+  private describe(slot: number, ttlMs: number | null, matcher: Matcher): KeyInfo {
+    const { store, label } = this.cache
+    const { partition, dependsOn } = store.extras?.[slot] ?? {}
+    const info: KeyInfo = {
+      cache: label,
+      key: store.keyOf(slot),
+      ttlMs,
+      tags: [...(store.tagIndex?.tagsOf(slot) ?? [])],
+    }
+    if (partition !== undefined) info.partition = partition
+    if (dependsOn === undefined) return info
+    info.dependsOn = dependsOn.map(({ cache, key, unknown }) => ({
+      cache,
+      key: unknown === 'keys' ? `${key}*` : key,
+    }))
+    return matcher.matches(info.key, info.tags, partition) ? info : { ...info, dependent: true }
+  }
+
   private shows(slot: number, matcher: Matcher): boolean {
-    return this.cache.store.matches(slot, matcher) && !this.cache.isSwept(slot)
+    return this.cache.store.matches(slot, Matcher.from(matcher)) && !this.cache.isSwept(slot)
   }
 }
 

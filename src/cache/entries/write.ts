@@ -1,21 +1,15 @@
 import type { WriteOptions } from '../options/index.js'
-import { registry } from '../process/index.js'
+import { callContext, optionOf, registry } from '../process/index.js'
+import type { EntryAddress } from '../store/address.js'
 import type { Id } from '../store/policy.js'
 import type { Store } from '../store/store.js'
+import type { SharedWrite } from '../tier/index.js'
 import { WEAK, WeakValue } from '../values/index.js'
+import { isInTransaction } from './admit.js'
 import type { Cache } from './cache.js'
-import { type EntrySpec, toEntrySpec, toStoredValue } from './entry-spec.js'
+import { deleteEntry, deleteTwins, isFollowed, spread } from './delete.js'
+import { type EntrySpec, toEntrySpec, toStoredValue, withExtras } from './entry-spec.js'
 import { checkThrashing, THRASH_WINDOW } from './thrashing.js'
-
-/** Which entry an operation is about. */
-export interface EntryAddress {
-  readonly id: Id
-  readonly key: string
-  /** The objects that the id names by identity. The entry is freed with any of them. */
-  readonly anchors?: readonly object[] | undefined
-  /** Whether the id means nothing to other processes, so that the entry stays out of the tier. */
-  readonly local?: boolean | undefined
-}
 
 /** A cache of up to this many entries leaves expired ones alone until it is full or they are asked for. */
 const PRUNE_ABOVE = 128
@@ -24,27 +18,40 @@ const PRUNE_PER_WRITE = 1024
 /** The most entries that a write moves to give memory back. */
 const COMPACT_PER_WRITE = 8192
 
-/** Stores a value that the user gave, in place of any entry or running load. */
+/** Stores a value that the user gave, in place of any entry or running load. In a transaction it deletes. */
 export function set<T>(
   cache: Cache<T>,
-  target: EntryAddress,
+  address: EntryAddress,
   value: T,
   options: WriteOptions<T>,
   flags: number,
 ): void {
-  const { id, key } = target
-  const spec = toEntrySpec(cache, key, value, options, flags)
+  if (callContext.reasons !== 0 && isInTransaction(cache)) {
+    deleteEntry(cache, address, 'delete')
+    return
+  }
+  const { id, key, partition } = address
+  const spec = withExtras(cache, toEntrySpec(cache, key, value, options, flags), partition, undefined)
   const kept = toStoredValue(cache, value, spec)
+  if (!cache.store.idsAreKeys) deleteTwins(cache, address)
   if (registry.deletions !== undefined) cache.applyDeletesTo(id)
   cache.dropIfCutOff()
   cache.detach(id)
-  write(cache, id, key, kept, spec, target.anchors)
-  if (cache.link !== undefined) {
-    const { ttl, tags = [] } = spec
-    const shared = { address: cache.link.addressOf(id, key), entry: { value, ttl, tags } }
-    cache.link.publish({ keys: [key] }, cache.registered, ttl > 0 && !target.local ? shared : undefined)
-  }
+  write(cache, id, key, kept, spec, address.anchors)
+  if (isFollowed(cache))
+    spread(cache, { keys: [key], partition }, 'set', toSharedWrite(cache, address, value, spec))
   cache.hooks?.flush()
+}
+
+function toSharedWrite<T>(
+  cache: Cache<T>,
+  address: EntryAddress,
+  value: T,
+  { ttl, tags = [] }: EntrySpec,
+): SharedWrite | undefined {
+  if (cache.link === undefined || ttl <= 0 || address.local) return undefined
+  const tracked = optionOf(cache.settings, 'trackDependencies') === true
+  return { address: cache.link.addressOf(address, tracked), entry: { value, ttl, tags } }
 }
 
 /** Puts a value in the store, making room for it. None of the user's code runs until it is there. */

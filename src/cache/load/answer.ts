@@ -1,7 +1,10 @@
 // How a call that found no fresh entry is answered: from a stale entry, a running load or a new one.
 
 import type { Cache } from '../entries/cache.js'
-import { isResponse, PROMISED } from '../values/index.js'
+import { deleteTwins, isFollowed, spread } from '../entries/delete.js'
+import { noteEntry, readersOf } from '../entries/notes.js'
+import { registry } from '../process/index.js'
+import { isAbortError, isResponse, isSingleUse, PROMISED } from '../values/index.js'
 import { Load } from './load.js'
 import { ABSENT, type LoadRequest } from './request.js'
 import { isBackingOff, isWithin } from './stale.js'
@@ -19,7 +22,8 @@ export function answer<T>(cache: Cache<T>, request: LoadRequest<T>): Answer<T> {
 /** Answers a call for which `cache.find` has just given `found`, which is 0 or less. */
 export function answerMiss<T>(cache: Cache<T>, request: LoadRequest<T>, found: number): Answer<T> {
   if (found === 0) cache.dropIfCutOff()
-  const running = cache.loads?.get(request.id) as Load<T> | undefined
+  const newest = cache.loads?.get(request.id) as Load<T> | undefined
+  const running = newest?.isOverdue ? undefined : newest
   if (found < 0) {
     const { staleWhileRevalidate, staleIfError } = cache.settings
     const resting = isBackingOff(cache, -found)
@@ -29,7 +33,7 @@ export function answerMiss<T>(cache: Cache<T>, request: LoadRequest<T>, found: n
     }
   }
   if (running !== undefined) return join(cache, request, running)
-  const load = new Load(cache, request, previousOf(cache, request, -found), true)
+  const load = new Load(cache, request, 'miss', previousOf(cache, request, -found))
   cache.miss(request.key, found)
   cache.hooks?.flush()
   return startAndWait(cache, request, load, true)
@@ -37,16 +41,18 @@ export function answerMiss<T>(cache: Cache<T>, request: LoadRequest<T>, found: n
 
 /** Loads anew, whatever is stored or running. A fresh entry is served to others until the load ends. */
 export function reload<T>(cache: Cache<T>, request: LoadRequest<T>): Answer<T> {
-  const slot = Math.abs(cache.find(request.id))
-  cache.detach(request.id)
+  const { id, key, partition } = request
+  deleteTwins(cache, request)
+  cache.detach(id)
   // Published first, so that the load does not take the old value from the tier.
-  cache.link?.publish({ keys: [request.key] }, cache.registered)
-  return startAndWait(cache, request, new Load(cache, request, previousOf(cache, request, slot), true), false)
+  if (isFollowed(cache)) spread(cache, { keys: [key], partition }, 'refresh')
+  const previous = previousOf(cache, request, Math.abs(cache.find(id)))
+  return startAndWait(cache, request, new Load(cache, request, 'refresh', previous), false)
 }
 
 function hitStale<T>(cache: Cache<T>, request: LoadRequest<T>, slot: number, refresh: boolean): Answer<T> {
   const promised = request.async || (cache.store.flags[slot] & PROMISED) !== 0
-  const load = refresh ? new Load(cache, request, previousOf(cache, request, slot), false) : undefined
+  const load = refresh ? new Load(cache, request, 'background', previousOf(cache, request, slot)) : undefined
   cache.counters.stale++
   const value = cache.hit(slot)
   request.onStale?.(refresh)
@@ -60,29 +66,59 @@ function startAndWait<T>(
   load: Load<T>,
   orStale: boolean,
 ): Answer<T> {
+  load.addWaiter(readersOf(cache))
   load.start()
   if (load.ended === undefined) return receive(cache, request, load, orStale)
   return load.ended.then(() => receive(cache, request, load, orStale))
 }
 
 function join<T>(cache: Cache<T>, request: LoadRequest<T>, load: Load<T>): Answer<T> {
+  const readers = readersOf(cache)
   // A call from inside the loader would wait for itself.
-  if (load.ended === undefined || load.phase === 'calling') return loadAlone(cache, request)
+  const isOwn = load.phase === 'calling' || (readers !== undefined && load.validity.inputs?.waitsFor(readers))
+  if (load.ended === undefined || isOwn) return loadAlone(cache, request)
   cache.counters.joined++
-  load.markAwaited()
+  load.addWaiter(readers)
+  request.onDeferred?.()
   request.onWait?.()
-  const deletedBefore = load.deletedTags.length
+  const joinedAt = registry.serial
   return load.ended.then(() => {
-    if (load.phase !== 'success') return receive(cache, request, load, true)
-    if (load.isPrivate) return loadAlone(cache, request)
-    const usable = !load.hasDeletedTag(deletedBefore) && (load.result !== ABSENT || request.takesAbsent)
+    if (!load.hasEnded) return answer(cache, request)
+    if (load.phase !== 'success') return afterFailure(cache, request, load)
+    if (load.isPrivate && !isChangedAlike(cache, request, load)) return loadAlone(cache, request)
+    const usable = joinedAt < load.validity.outdatedAt && (load.result !== ABSENT || request.takesAbsent)
     return usable ? receive(cache, request, load, true) : answer(cache, request)
   })
 }
 
+/** The joiners that have been through one abort whose signal could not be seen. */
+const interrupted = new WeakSet<object>()
+
+/** A joiner gets the load's error, unless that was its first caller's abort. */
+function afterFailure<T>(cache: Cache<T>, request: LoadRequest<T>, load: Load<T>): Answer<T> {
+  if (load.phase === 'error' && load.request.wasAborted?.()) return answer(cache, request)
+  if (load.phase !== 'error' || !isAbortError(load.result)) return receive(cache, request, load, true)
+  // The loader may be what aborts, every time. Then the joiners must not queue up for one try after another.
+  if (interrupted.has(request)) return loadAlone(cache, request)
+  interrupted.add(request)
+  return answer(cache, request)
+}
+
+/** Two calls with one object, which was changed under both: neither would have had another answer by itself. */
+function isChangedAlike<T>(cache: Cache<T>, request: LoadRequest<T>, load: Load<T>): boolean {
+  const id = load.request.changedId?.()
+  return (
+    id !== undefined &&
+    id === request.changedId?.() &&
+    !cache.settings.clone &&
+    !isSingleUse(load.result) &&
+    !isResponse(load.result)
+  )
+}
+
 /** Runs the loader for this call alone: nobody joins it, and nothing is stored. */
 export function loadAlone<T>(cache: Cache<T>, request: LoadRequest<T>): Answer<T> {
-  return startAndWait(cache, request, new Load(cache, request, undefined, true, true), false)
+  return startAndWait(cache, request, new Load(cache, request, 'alone'), false)
 }
 
 /** What one caller gets from a load that has ended. */
@@ -97,6 +133,7 @@ function receive<T>(cache: Cache<T>, request: LoadRequest<T>, load: Load<T>, orS
   const slot = orStale && !load.detached ? -cache.find(request.id) : 0
   if (slot <= 0 || !isWithin(cache, slot, cache.settings.staleIfError)) throw load.result
   cache.counters.stale++
+  noteEntry(cache, slot)
   request.onStale?.(false)
   return cache.store.flags[slot] & PROMISED ? Promise.resolve(cache.read(slot)) : cache.read(slot)
 }

@@ -1,7 +1,11 @@
+import { admit, BYPASS } from '../entries/admit.js'
 import type { Cache } from '../entries/cache.js'
-import { describe, type LoadContext, type WriteOptions } from '../options/index.js'
+import { describe, type LoadContext, NO_WRITE_OPTIONS, type WriteOptions } from '../options/index.js'
+import { currentReaders, type Reader } from '../process/index.js'
 import { answerMiss } from './answer.js'
-import { ABSENT } from './request.js'
+import { callAsLoader, LoaderContext } from './loader-run.js'
+import { ABSENT, type LoadRequest } from './request.js'
+import { checkHit, isDueForCheck } from './verify.js'
 
 /** Loads several keys in one go. A key that it leaves out of the map is not stored. */
 export type BatchLoader<T> = (
@@ -12,6 +16,8 @@ export type BatchLoader<T> = (
 interface Wanted<T> {
   readonly key: string
   readonly context: LoadContext
+  /** The loads for which this key's loader reads. */
+  readonly readers: readonly Reader[]
   readonly resolve: (value: Promise<T>) => void
 }
 
@@ -25,12 +31,15 @@ export async function loadMany<T>(
   loader: BatchLoader<T>,
   options: WriteOptions<T>,
 ): Promise<Map<string, T>> {
+  if ([...keys].some((key) => admit(cache, [key]) === BYPASS)) return loadUncached(cache, [...keys], loader)
   const batch = new Batch(cache, loader)
   const answers = Array.from(keys, (key) => {
     const found = cache.find(key)
     // In a box, since `Promise.all` would unwrap a promise that was stored as a value.
-    if (found > 0) return { value: cache.hit(found) }
-    return batch.answer(key, found, options).then((value) => ({ value }))
+    if (found <= 0) return batch.answer(key, found, options).then((value) => ({ value }))
+    const value = cache.hit(found)
+    if (isDueForCheck(cache)) checkHit(cache, singleRequest(cache, key, loader))
+    return { value }
   })
   batch.decided()
   const boxes = await Promise.all(answers)
@@ -65,7 +74,7 @@ class Batch<T> {
     }
     const run = (context: LoadContext): Promise<T> =>
       new Promise((resolve) => {
-        this.wanted.push({ key, context, resolve })
+        this.wanted.push({ key, context, readers: currentReaders() ?? [], resolve })
         if (open) decide()
         else queueMicrotask(() => this.dispatch())
       })
@@ -89,14 +98,38 @@ class Batch<T> {
     }
   }
 
-  private async load(wanted: readonly Wanted<T>[]): Promise<ReadonlyMap<string, T>> {
+  private load(wanted: readonly Wanted<T>[]): Promise<ReadonlyMap<string, T>> {
     // The loads began together, and the last one's signal aborts when all have timed out.
     const { context } = wanted[wanted.length - 1]
-    const values = await this.loader(
-      wanted.map(({ key }) => key),
-      context,
-    )
-    if (typeof values?.has === 'function' && typeof values.get === 'function') return values
-    throw new TypeError(`${this.cache.label}: a getOrSetMany loader must give a Map, got ${describe(values)}`)
+    const readers = [...new Set(wanted.flatMap((each) => each.readers))]
+    const keys = wanted.map(({ key }) => key)
+    return callAsLoader(this.cache, readers, () => callBatchLoader(this.cache, this.loader, keys, context))
   }
+}
+
+async function callBatchLoader<T>(
+  cache: Cache<T>,
+  loader: BatchLoader<T>,
+  keys: string[],
+  context: LoadContext,
+): Promise<ReadonlyMap<string, T>> {
+  const values = await loader(keys, context)
+  if (typeof values?.has === 'function' && typeof values.get === 'function') return values
+  throw new TypeError(`${cache.label}: a getOrSetMany loader must give a Map, got ${describe(values)}`)
+}
+
+async function loadUncached<T>(
+  cache: Cache<T>,
+  keys: string[],
+  loader: BatchLoader<T>,
+): Promise<Map<string, T>> {
+  const values = await callBatchLoader(cache, loader, [...keys], new LoaderContext())
+  return new Map(keys.filter((key) => values.has(key)).map((key) => [key, values.get(key) as T]))
+}
+
+/** The load of one key by itself, for `verify`. */
+function singleRequest<T>(cache: Cache<T>, key: string, loader: BatchLoader<T>): LoadRequest<T> {
+  const run = async (context: LoadContext): Promise<T> =>
+    (await callBatchLoader(cache, loader, [key], context)).get(key) as T
+  return { id: key, key, run, options: NO_WRITE_OPTIONS, async: true }
 }

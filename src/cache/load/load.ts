@@ -1,17 +1,37 @@
-import type { Cache, RunningLoad } from '../entries/cache.js'
-import { type EntrySpec, toEntrySpec, toStoredValue } from '../entries/entry-spec.js'
+import type { Cache } from '../entries/cache.js'
+import { type EntrySpec, withExtras } from '../entries/entry-spec.js'
+import { type RunningLoad, RunningLoads } from '../entries/running-loads.js'
 import { write } from '../entries/write.js'
-import { CacheTimeoutError, LONGEST_TIMER_MS, type LoadOutcome } from '../options/index.js'
-import type { Matcher } from '../rules/index.js'
+import { CacheTimeoutError, describe, LONGEST_TIMER_MS, type LoadOutcome } from '../options/index.js'
+import {
+  closeScope,
+  configuration,
+  currentScope,
+  hasAsyncContext,
+  openScope,
+  optionOf,
+  type Reader,
+  registry,
+} from '../process/index.js'
+import { type Dependency, type Matcher, NO_TAGS } from '../rules/index.js'
 import { attachedTier, type SharedEntry, TierWait } from '../tier/index.js'
 import { bufferResponse, isResponse, isSingleUse, isThenable, PROMISED } from '../values/index.js'
-import { countLoad, LoaderContext } from './loader-run.js'
-import { ABSENT, type LoadRequest } from './request.js'
+import { Inputs } from './inputs.js'
+import { callAsLoader, countLoad, LoaderContext } from './loader-run.js'
+import { prepare, tagsOfUnstored } from './prepare.js'
+import type { LoadRequest } from './request.js'
 import { backOff } from './stale.js'
 import { type LoadTrace, newTrace, traceEnd, traceStart } from './tracing.js'
+import { Validity } from './validity.js'
 
-/** A load that has to remember more deleted tags than this is detached instead. */
-const MOST_DELETED_TAGS = 4096
+/** With no `timeout`, a load of this age is taken to hang. */
+const OVERDUE_MS = 60_000
+
+/**
+ * Why it runs. `background`: a stale entry answered the call. `refresh`: the user asked for it.
+ * `alone`: for one caller, so nobody joins it and nothing is stored.
+ */
+export type Purpose = 'miss' | 'background' | 'refresh' | 'alone'
 
 /** `asking`: it waits for the tier. `calling`: the loader is on the stack. `running`: its promise is open. */
 type Phase = 'new' | 'asking' | 'calling' | 'running' | LoadOutcome
@@ -22,48 +42,68 @@ type Phase = 'new' | 'asking' | 'calling' | 'running' | LoadOutcome
  * Why a delete is final: from its first moment a load is in `cache.loads`, the only place where callers
  * find a load to join. A delete or set that matches it takes it out of there and marks it `detached`, and
  * `commit` stores nothing for a detached load. No user code runs between that check and the write.
- *
- * Tags that come from the result cannot be matched beforehand. Such a load remembers the tags that were
- * deleted while it ran. `commit` checks the result against all of them, and each joiner against those that
- * were deleted before it joined (see answer.ts).
+ * validity.ts covers the deletes that can be judged only by the result.
  */
 export class Load<T> implements RunningLoad {
-  /** Resolves when the load has ended, however it did. Absent while the loader may prove synchronous. */
+  /** Resolves when the load has ended, or is overdue in the background. Absent while it may prove synchronous. */
   ended: Promise<void> | undefined = undefined
   phase: Phase = 'new'
   /** The value, or the error. */
   result: unknown = undefined
-  detached = false
+  detached: boolean
   /** Whether the value is for the first caller alone. */
   isPrivate = false
-  readonly deletedTags: string[] = []
-  private spec: EntrySpec | undefined = undefined
+  readonly validity: Validity<T>
+  private awaited: boolean
   private end: (() => void) | undefined = undefined
   private wait: TierWait | undefined = undefined
   private timer: ReturnType<typeof setTimeout> | undefined = undefined
   private startedAt: number | undefined = undefined
   private trace: LoadTrace | undefined = undefined
   private readonly context = new LoaderContext()
+  /** On `Date.now()`: from then on, nobody joins it. */
+  private overdueAt = Infinity
+  /** Whether its loader runs in a scope of its own, so that it hears of the calls made there. */
+  private readonly follows: boolean
 
   constructor(
     private readonly cache: Cache<T>,
-    private readonly request: LoadRequest<T>,
+    readonly request: LoadRequest<T>,
+    private readonly purpose: Purpose,
     /** The entry that this load replaces, for `equals`. */
-    private readonly previous: { value: T } | undefined,
-    /** Whether any caller is waiting for it. */
-    private awaited: boolean,
-    /** Whether to keep it to its one caller: nobody joins it, and nothing is stored. */
-    alone = false,
+    private readonly previous?: { value: T },
   ) {
-    this.detached = alone
-    cache.loads ??= new Map()
-    if (!alone) cache.loads.set(request.id, this)
+    this.detached = purpose === 'alone'
+    this.awaited = purpose !== 'background'
+    this.validity = new Validity(cache, request)
+    const tracks = optionOf(cache.settings, 'trackDependencies') === true
+    this.follows =
+      !this.detached &&
+      (tracks || (configuration.longestLag > 0 && cache.group !== undefined && hasAsyncContext()))
+    if (this.follows) {
+      cache.hasTracked ||= tracks
+      this.validity.inputs = new Inputs(this, tracks ? cache.label : undefined)
+      openScope()
+    }
+    if (!this.awaited && cache.settings.timeout === Infinity) this.overdueAt = Date.now() + OVERDUE_MS
+    if (!this.detached) {
+      cache.loads ??= new RunningLoads()
+      cache.loads.add(request.id, this)
+    }
     cache.loadsInFlight++
     if (request.async) this.becomeAsync()
   }
 
   get hasEnded(): boolean {
     return this.phase === 'success' || this.phase === 'error' || this.phase === 'timeout'
+  }
+
+  get isRefresh(): boolean {
+    return this.purpose === 'refresh'
+  }
+
+  get isOverdue(): boolean {
+    return this.overdueAt !== Infinity && Date.now() >= this.overdueAt
   }
 
   /** Asks the tier, if the entry is shared, and then the loader. */
@@ -75,7 +115,9 @@ export class Load<T> implements RunningLoad {
       return
     }
     this.phase = 'asking'
-    const wait = new TierWait(tier, cache.link.addressOf(request.id, request.key), () => request.onWait?.())
+    request.onDeferred?.()
+    const address = cache.link.addressOf(request, optionOf(cache.settings, 'trackDependencies') === true)
+    const wait = new TierWait(tier, address, () => request.onWait?.())
     this.wait = wait
     wait.follow((entry) => {
       if (this.hasEnded) return
@@ -87,42 +129,36 @@ export class Load<T> implements RunningLoad {
     })
   }
 
-  /** A caller has joined. */
-  markAwaited(): void {
+  /** A call waits for it, on behalf of `readers` if that call is made by other loads. */
+  addWaiter(readers: readonly Reader[] | undefined): void {
+    if (!this.awaited && this.cache.settings.timeout !== Infinity) this.timer?.ref?.()
     this.awaited = true
-    this.timer?.ref?.()
-  }
-
-  detach(): void {
-    this.detached = true
-    this.leave()
-    this.wait?.claim.release()
-  }
-
-  /** Applies a delete to this load. */
-  consider(matcher: Matcher): void {
-    const { tags } = this.request.options
-    if (matcher.matches(this.request.key, typeof tags === 'function' ? undefined : tags)) this.outdate()
-    else if (typeof tags === 'function' || this.phase === 'asking') {
-      if (this.deletedTags.length + matcher.tags.size > MOST_DELETED_TAGS) this.outdate()
-      else this.deletedTags.push(...matcher.tags)
+    if (readers === undefined) return
+    const { validity } = this
+    validity.inputs ??= new Inputs(this, undefined)
+    // The result's tags follow at the end. No delete reaches a load that runs alone, so its readers cannot wait for them.
+    const isDynamic = typeof this.request.options.tags === 'function'
+    const dependency = validity.asDependency(isDynamic && !this.detached ? NO_TAGS : undefined)
+    for (const reader of readers) {
+      validity.inputs.waiters.add(reader)
+      reader.note(dependency)
     }
   }
 
-  /** A queued load asks again, since detaching every waiting process would have each run its own loader. */
-  private outdate(): void {
-    if (this.phase === 'asking' && this.wait?.isQueued) {
-      this.deletedTags.length = 0
-      this.wait.askAgain()
-    } else this.detach()
+  detach(at: number = ++registry.serial): void {
+    this.detached = true
+    this.cache.loads?.remove(this.request.id, this)
+    this.wait?.claim.release()
+    this.validity.outdate(at)
   }
 
-  /** Whether one of the first `count` deleted tags is, or may be, a tag of the result. */
-  hasDeletedTag(count: number): boolean {
-    if (count === 0) return false
-    if (this.spec === undefined || this.spec.ttl <= 0) return true
-    const tags = new Set(this.spec.tags)
-    return this.deletedTags.some((tag, at) => at < count && tags.has(tag))
+  /** Applies a delete. A queued load asks again, since detaching every waiting process would have each run its own loader. */
+  consider(matcher: Matcher): void {
+    if (!this.validity.consider(matcher, this.phase === 'asking')) return
+    if (this.phase === 'asking' && this.wait?.isQueued) {
+      this.validity.startOver()
+      this.wait.askAgain()
+    } else this.detach()
   }
 
   private callLoader(): void {
@@ -133,13 +169,20 @@ export class Load<T> implements RunningLoad {
   }
 
   private run(): void {
-    let result: T | PromiseLike<T>
+    // A loader that follows nothing itself reads for its caller, unless that has had its answer already.
+    const inherited = this.purpose === 'background' ? undefined : currentScope()?.readers
+    const readers = this.follows ? [this.validity.inputs as Inputs] : inherited
+    let result: T | Promise<T>
     this.phase = 'calling'
     try {
-      result = this.request.run(this.context)
+      result = callAsLoader(this.cache, readers, () => {
+        const given = this.request.run(this.context)
+        // This is the only `then` that the result sees, so a lazy query runs once, and in the loader's scope.
+        return isThenable(given) ? (Promise.resolve(given) as Promise<T>) : given
+      })
     } catch (error) {
+      this.phase = 'running'
       if (this.ended === undefined) {
-        this.phase = 'running'
         this.fail(error, 'error')
         return
       }
@@ -152,7 +195,6 @@ export class Load<T> implements RunningLoad {
     }
     this.becomeAsync()
     const fail = (error: unknown): void => this.fail(error, 'error')
-    // This is the only `then` that the result sees, so a lazy query runs once.
     Promise.resolve(result).then((value) => {
       if (!isResponse(value) || isSingleUse(value)) this.succeed(value)
       else bufferResponse(value).then(() => this.succeed(value), fail)
@@ -165,75 +207,94 @@ export class Load<T> implements RunningLoad {
       this.end = resolve
     })
     const { timeout } = this.cache.settings
-    if (timeout > LONGEST_TIMER_MS) return
-    this.timer = setTimeout(() => {
-      // An error in the tier must not fail the call: stop waiting for it, and run the loader.
-      if (this.phase === 'asking' && !this.wait?.isQueued) return this.wait?.claim.release()
-      const error = new CacheTimeoutError(this.cache.label, timeout)
-      this.fail(error, 'timeout')
-      this.context.abort(error)
-    }, timeout)
-    if (!this.awaited) this.timer.unref?.()
+    const isLimited = timeout <= LONGEST_TIMER_MS
+    this.timer = isLimited
+      ? setTimeout(() => this.timeOut(), timeout)
+      : setTimeout(() => this.beOverdue(), OVERDUE_MS)
+    if (!this.awaited || !isLimited) this.timer.unref?.()
   }
 
-  private succeed(value: T, found?: SharedEntry): void {
-    if (this.hasEnded) return
-    this.result = value
-    let kept = value
-    try {
-      const spec = this.prepare(value, found)
-      if (spec !== undefined) kept = toStoredValue(this.cache, this.result as T, spec)
-      this.spec = spec
-    } catch (error) {
-      // A value that cannot be copied must not be shared either.
-      this.isPrivate ||= this.cache.settings.clone !== undefined
-      this.cache.reportError('a loaded value could not be stored', this.request.key, error)
+  private timeOut(): void {
+    // An error in the tier must not fail the call: stop waiting for it, and run the loader.
+    if (this.phase === 'asking' && !this.wait?.isQueued) {
+      this.wait?.claim.release()
+      return
     }
-    this.commit(kept, found === undefined)
+    const error = new CacheTimeoutError(this.cache.label, this.cache.settings.timeout)
+    this.fail(error, 'timeout')
+    this.context.abort(error)
+  }
+
+  private beOverdue(): void {
+    if (this.purpose === 'background') {
+      this.overdueAt = 0
+      // Those who joined it go on to a new load.
+      this.end?.()
+      return
+    }
+    const message = `the load of ${describe(this.request.key)} has kept its callers waiting for ${OVERDUE_MS / 1000} s.`
+    this.cache.warnOnce('overdue', `${message} Set "timeout" to end such waits.`)
+  }
+
+  private succeed(loaded: T, shared?: SharedEntry): void {
+    if (this.hasEnded) return
+    const { cache, request, validity, previous, detached } = this
+    const flags = this.ended === undefined ? 0 : PROMISED
+    const { value, isPrivate, spec, kept } = prepare(cache, request, loaded, {
+      shared,
+      previous,
+      flags,
+      detached,
+    })
+    this.result = value
+    this.isPrivate = isPrivate
+    let tags = shared?.tags ?? (spec !== undefined && spec.ttl > 0 ? spec.tags : undefined)
+    if (tags === undefined && validity.inputs?.waiters.size && !isPrivate)
+      tags = tagsOfUnstored(cache, request, value)
+    for (const dependency of shared?.dependsOn ?? []) validity.inputs?.note(dependency)
+    const dependsOn = validity.inputs?.dependencies
+    const holds = this.conclude(tags, dependsOn)
+    this.commit(
+      kept,
+      holds && spec ? withExtras(cache, spec, request.partition, dependsOn) : undefined,
+      shared === undefined,
+    )
     this.finish('success')
   }
 
-  /** Runs all of the user's functions on the value. Gives nothing if it is not to be stored. */
-  private prepare(loaded: T, found: SharedEntry | undefined): EntrySpec | undefined {
-    const { cache, request, previous } = this
-    if (loaded === ABSENT) return undefined
-    if (isSingleUse(loaded)) {
-      this.isPrivate = true
-      cache.warnOnce(
-        'stream',
-        'a stream or iterator can be read only once, so it is not stored. Collect it first.',
-      )
-    } else this.isPrivate = request.isPrivate?.(loaded) ?? false
-    if (this.isPrivate || this.detached) return undefined
-    const flags = this.ended === undefined ? 0 : PROMISED
-    const value = previous !== undefined && request.equals?.(previous.value, loaded) ? previous.value : loaded
-    this.result = value
-    // An entry from the tier keeps the time it has left, with no second jitter.
-    if (found !== undefined)
-      return { ...toEntrySpec(cache, request.key, value, found, flags), ttl: found.ttl }
-    if (request.options.cacheIf !== undefined && !request.options.cacheIf(value)) return undefined
-    return toEntrySpec(cache, request.key, value, request.options, flags)
+  private conclude(
+    tags: readonly string[] | undefined,
+    dependsOn: readonly Dependency[] | undefined,
+  ): boolean {
+    // A delete that is under way may have passed the waiters' caches before they knew what this load has read.
+    if (registry.deletions !== undefined) this.cache.registered?.catchUp()
+    return this.validity.conclude(tags, dependsOn)
   }
 
   /** The one place where a loaded value is stored. */
-  private commit(value: T, fromLoader: boolean): void {
-    const { cache, request, spec } = this
+  private commit(value: T, spec: EntrySpec | undefined, fromLoader: boolean): void {
+    const { cache, request } = this
     if (this.detached) return
-    if (spec === undefined || this.hasDeletedTag(this.deletedTags.length)) {
+    // Of an overdue load and the one that took its place, the first to end is stored.
+    cache.loads?.detach(request.id, this)
+    if (spec === undefined) {
       // The source has moved on, so an entry kept for stale serving is of no more use.
       const slot = cache.store.slots.get(request.id)
       if (slot !== undefined) cache.expire(slot, 'prune')
       return
     }
     write(cache, request.id, request.key, value, spec, request.anchors)
-    if (fromLoader && spec.ttl > 0) this.wait?.claim.fill({ value, ttl: spec.ttl, tags: spec.tags ?? [] })
+    if (!fromLoader || spec.ttl <= 0) return
+    this.wait?.claim.fill({ value, ttl: spec.ttl, tags: spec.tags ?? [], dependsOn: spec.extras?.dependsOn })
   }
 
   private fail(error: unknown, outcome: LoadOutcome): void {
     if (this.hasEnded) return
     const { cache, request } = this
     this.result = error
-    if (!this.detached) backOff(cache, request.id)
+    this.conclude(undefined, this.validity.inputs?.dependencies)
+    // A caller's own abort says nothing of the source.
+    if (!this.detached && !request.wasAborted?.()) backOff(cache, request.id)
     // Where a stale entry stands in, no caller will see the error, so it is logged.
     const covered = !this.awaited || (cache.settings.staleIfError > 0 && cache.find(request.id) < 0)
     if (covered) cache.reportError('a load failed behind a stale value', undefined, error)
@@ -244,10 +305,12 @@ export class Load<T> implements RunningLoad {
   private finish(outcome: LoadOutcome): void {
     const { cache, request } = this
     this.phase = outcome
-    this.leave()
+    this.cache.loads?.remove(this.request.id, this)
     cache.loadsInFlight--
     clearTimeout(this.timer)
     this.wait?.claim.release()
+    this.validity.inputs?.close()
+    if (this.follows) closeScope()
     this.end?.()
     // A value from the tier is no load of this process's, but a wait for it that timed out is one.
     if (this.startedAt !== undefined)
@@ -256,10 +319,5 @@ export class Load<T> implements RunningLoad {
     if (this.trace !== undefined)
       traceEnd(this.trace, outcome !== 'success', this.result, this.ended !== undefined)
     cache.hooks?.flush()
-  }
-
-  private leave(): void {
-    const { loads } = this.cache
-    if (loads?.get(this.request.id) === this) loads.delete(this.request.id)
   }
 }

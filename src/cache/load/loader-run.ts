@@ -1,6 +1,6 @@
 import type { Cache } from '../entries/cache.js'
 import type { LoadContext, LoadOutcome } from '../options/index.js'
-import { registry } from '../process/index.js'
+import { callContext, currentScope, optionOf, type Reader, registry, runInScope } from '../process/index.js'
 
 /** What a loader is given. An AbortController is costly, so one is made only if it asks for the signal. */
 export class LoaderContext implements LoadContext {
@@ -26,4 +26,22 @@ export function countLoad<T>(cache: Cache<T>, key: string, outcome: LoadOutcome,
   hooks?.add('onLoad', { key, durationMs, outcome })
   if (group === undefined) return
   for (const observer of registry.observers) observer.onLoad?.(group.name, durationMs, outcome)
+}
+
+/** Calls a loader for `readers`. Its synchronous part is watched for calls to other caches, if it tracks none. */
+export function callAsLoader<T, R>(
+  cache: Cache<T>,
+  readers: readonly Reader[] | undefined,
+  loader: () => R,
+): R {
+  const { caller } = callContext
+  callContext.caller =
+    optionOf(cache.settings, 'trackDependencies') === undefined ? cache.settings.name : undefined
+  callContext.reasons++
+  try {
+    return readers === currentScope()?.readers ? loader() : runInScope({ readers }, loader)
+  } finally {
+    callContext.reasons--
+    callContext.caller = caller
+  }
 }

@@ -1,5 +1,6 @@
-import type { EntryAddress } from '../entries/write.js'
 import type { LoadContext, WriteOptions } from '../options/index.js'
+import type { EntryAddress } from '../store/address.js'
+import type { Id } from '../store/policy.js'
 
 /** What a batch's loader gives for a key that it left out. It is never stored. */
 export const ABSENT: unique symbol = Symbol('absent')
@@ -18,6 +19,14 @@ export interface LoadRequest<T> extends EntryAddress {
   readonly takesAbsent?: boolean | undefined
   /** Called when the answer will come from another call's load, or another process's. */
   readonly onWait?: (() => void) | undefined
+  /** Called when `run` may come after the call has returned, by when the caller may have changed its arguments. */
+  readonly onDeferred?: (() => void) | undefined
+  /** The id that the arguments have now, if the caller has changed them. */
+  readonly changedId?: (() => Id | undefined) | undefined
+  /** Whether the caller has aborted a signal that it passed. */
+  readonly wasAborted?: (() => boolean) | undefined
+  /** For `verify`, in place of `isPrivate`, `equals` and the deep comparison: the path at which two values differ. */
+  readonly difference?: ((stored: T, loaded: T) => string | undefined) | undefined
   /** Called just before this call is answered with an expired value. `refreshing`: `run` is about to start. */
   readonly onStale?: ((refreshing: boolean) => void) | undefined
 }

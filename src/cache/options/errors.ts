@@ -12,6 +12,16 @@ export class CacheTimeoutError extends Error {
   }
 }
 
+/** Thrown while a call's id is made, to have the call run uncached with one warning on `topic`. */
+export class UncacheableCall extends Error {
+  constructor(
+    readonly topic: string,
+    message: string,
+  ) {
+    super(message)
+  }
+}
+
 /** A value as an error message shows it: short, and without running any of the value's own code. */
 export function describe(value: unknown): string {
   if (typeof value === 'string') return JSON.stringify(value.slice(0, 80))

@@ -1,4 +1,6 @@
 // Checking options, and the errors that name a bad one.
+
+export * from './correctness.js'
 export * from './duration.js'
 export * from './errors.js'
 export * from './hooks.js'

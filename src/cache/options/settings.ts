@@ -1,3 +1,10 @@
+import {
+  asksEachCall,
+  CORRECTNESS_OPTIONS,
+  type Correctness,
+  type CorrectnessOptions,
+  toCorrectness,
+} from './correctness.js'
 import { type Duration, parseDuration } from './duration.js'
 import {
   badOption,
@@ -8,7 +15,7 @@ import {
   optionalText,
 } from './errors.js'
 import { type CacheHooks, HOOK_NAMES } from './hooks.js'
-import type { CacheOptions, LoadOptions, Ttl } from './types.js'
+import type { CacheOptions, CommonOptions, LoadOptions, Ttl } from './types.js'
 
 /** Checked limits, with Infinity for none. */
 export interface Limits {
@@ -20,7 +27,7 @@ export interface Limits {
 export type TtlSetting<T> = number | ((value: T) => Duration)
 
 /** Checked options, in milliseconds, with Infinity for "no limit". Caches of one method share them. */
-export interface Settings<T> {
+export interface Settings<T> extends Correctness {
   readonly name: string | undefined
   /** Absent: the plugin's `defaults` decide, at each use. */
   readonly ttl: TtlSetting<T> | undefined
@@ -37,6 +44,8 @@ export interface Settings<T> {
   readonly jitter: number
   readonly clone: ((value: T) => T) | undefined
   readonly shared: boolean
+  /** Whether one of the cache's own options has a say in each hit. */
+  readonly asksEachCall: boolean
   /** How every value is stored, unless that depends on the value or the write has options of its own. */
   readonly usualSpec: { flags: 0; ttl: number; weight: 0; tags: undefined } | undefined
   /** Set where entries belong to a function's arguments, so that ids are not keys: how all keys start. */
@@ -50,7 +59,7 @@ export interface WriteOptions<T> {
   readonly cacheIf?: LoadOptions<T>['cacheIf']
 }
 
-export const CACHE_OPTIONS: readonly (keyof CacheOptions)[] = [
+export const CACHE_OPTIONS: readonly (keyof CommonOptions | keyof CorrectnessOptions)[] = [
   'name',
   'ttl',
   'maxSize',
@@ -64,6 +73,7 @@ export const CACHE_OPTIONS: readonly (keyof CacheOptions)[] = [
   'jitter',
   'clone',
   'shared',
+  ...CORRECTNESS_OPTIONS,
 ]
 
 export const SET_OPTIONS: readonly string[] = ['ttl', 'tags']
@@ -73,7 +83,11 @@ export const BUILT_IN_LIMITS: Limits = { ttl: 300_000, maxSize: 100 }
 export const NO_WRITE_OPTIONS: WriteOptions<unknown> = { ttl: undefined, tags: undefined, cacheIf: undefined }
 
 /** Checks the options that every kind of cache has. `owner` is how error messages name the cache. */
-export function toSettings<T>(owner: string, options: CacheOptions<T>, keyStart?: string): Settings<T> {
+export function toSettings<T>(
+  owner: string,
+  options: CommonOptions<T> & CorrectnessOptions<never>,
+  keyStart?: string,
+): Settings<T> {
   const maxWeight = toLimit(owner, 'maxWeight', options.maxWeight ?? 0)
   const sizeCalculation = optionalFunction(owner, 'sizeCalculation', options.sizeCalculation)
   if (options.maxWeight && sizeCalculation === undefined) {
@@ -88,7 +102,10 @@ export function toSettings<T>(owner: string, options: CacheOptions<T>, keyStart?
   const ttl = toTtl(owner, options.ttl)
   const clone = toClone(owner, options.clone)
   const uniform = typeof ttl === 'number' && jitter === 0 && clone === undefined && !options.maxWeight
+  const own = toCorrectness(owner, options)
   return {
+    ...own,
+    asksEachCall: asksEachCall(own),
     name: optionalText(owner, 'name', options.name),
     ttl,
     maxSize: options.maxSize == null ? undefined : toMaxSize(owner, options.maxSize),

@@ -1,3 +1,4 @@
+import type { CorrectnessOptions } from './correctness.js'
 import type { Duration } from './duration.js'
 import type { CacheHooks } from './hooks.js'
 
@@ -5,7 +6,11 @@ import type { CacheHooks } from './hooks.js'
 export type Ttl<T> = Duration | ((value: T) => Duration)
 
 /** Options of a cache. */
-export type CacheOptions<T = unknown> = {
+export type CacheOptions<T = unknown> = CommonOptions<T> &
+  Omit<CorrectnessOptions<[key: string]>, 'partition'>
+
+/** The options that mean the same for every kind of cache. */
+export type CommonOptions<T = unknown> = {
   /** The name in stats and metrics. Only a cache with a name is reached by `invalidate` and the plugin. */
   name?: string
   /** How long an entry lives, counted from when it is stored. Default 5 minutes; 0 for no limit. */
@@ -28,7 +33,7 @@ export type CacheOptions<T = unknown> = {
   timeout?: Duration
   /** The largest fraction, from 0 to 1, by which each TTL is randomly shortened. Default 0. */
   jitter?: number
-  /** Give each caller its own copy: `true` for `structuredClone`, or a function. Default `false`. */
+  /** Give each caller its own copy: `true` for a deep one, or a function. Default `false`. */
   clone?: boolean | ((value: T) => unknown)
   /** Keep values in the attached tier too, for the whole fleet. Needs a `name`. Default `false`. */
   shared?: boolean

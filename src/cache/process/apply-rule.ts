@@ -1,26 +1,43 @@
-import { Matcher, type Rule } from '../rules/index.js'
-import { type Deletion, members, type RegisteredCache, registry } from './registry.js'
+import type { Rule } from '../rules/index.js'
+import { DeletePlan } from './delete-plan.js'
+import { hasUntrackedCalls, warnOfUntracked } from './nesting.js'
+import { rememberDelete } from './recent-deletes.js'
+import { type Deletion, type RegisteredCache, registry } from './registry.js'
 import { inSlices, type Steps } from './slices.js'
 
 /** How many entries and caches are visited between two chances to pause. */
 const WORK_PER_STEP = 256
 
-/** Applies a rule in this process, to every cache but `except`. Gives how many entries went. */
-export function applyRule(rule: Rule, except?: RegisteredCache): Promise<number> {
-  return inSlices(deleteEverywhere(rule, except))
+/** Where a rule comes from, if it is a cache's own delete or set. */
+export interface Origin {
+  /** It has dealt with the entries that the rule names. */
+  readonly cache: RegisteredCache | undefined
+  /** Whether the other caches of its name keep theirs. */
+  readonly dependentsOnly: boolean
 }
 
-export function* deleteEverywhere(rule: Rule, except: RegisteredCache | undefined): Steps<number> {
-  const matcher = new Matcher(rule)
-  const unfinished: Steps<number>[] = []
+/** Applies a rule in this process. Gives how many entries went. */
+export function applyRule(rule: Rule, origin?: Origin): Promise<number> {
+  return inSlices(deleteEverywhere(rule, origin))
+}
+
+export function* deleteEverywhere(rule: Rule, origin?: Origin): Steps<number> {
+  if (origin === undefined) rememberDelete(rule)
+  const plan = new DeletePlan(rule, origin?.dependentsOnly ? 'dependents' : 'both')
+  const unfinished: [name: string, rest: Steps<number>][] = []
+  const deletedFrom = origin === undefined && hasUntrackedCalls() ? new Set<string>() : undefined
   let deleted = 0
+  const count = (name: string, entries: number): void => {
+    deleted += entries
+    if (entries > 0) deletedFrom?.add(name)
+  }
   const deletion: Deletion = {
     serial: ++registry.serial,
     beginIn(name, cache) {
-      if (cache === except || (rule.cache !== undefined && rule.cache !== name)) return
-      const begun = cache.beginDelete(matcher)
-      if (typeof begun === 'number') deleted += begun
-      else unfinished.push(begun)
+      const matcher = plan.matcherFor(name, cache, cache === origin?.cache)
+      const begun = matcher === undefined ? 0 : cache.beginDelete(matcher)
+      if (typeof begun === 'number') count(name, begun)
+      else unfinished.push([name, begun])
     },
   }
   // The rule holds in all caches from this moment: one that is used before its turn catches up by itself.
@@ -29,19 +46,19 @@ export function* deleteEverywhere(rule: Rule, except: RegisteredCache | undefine
   try {
     let visited = 0
     let pausedAt = 0
-    for (const member of members(rule.cache)) {
-      member.cache.deref()?.catchUp()
-      if (++visited + deleted - pausedAt < WORK_PER_STEP) continue
-      pausedAt = visited + deleted
-      yield
+    for (const group of plan.groups()) {
+      for (const member of group.members) {
+        member.cache.deref()?.catchUp()
+        if (++visited + deleted - pausedAt < WORK_PER_STEP) continue
+        pausedAt = visited + deleted
+        yield
+      }
     }
   } finally {
     const others = registry.deletions?.filter((other) => other !== deletion)
     registry.deletions = others?.length ? others : undefined
   }
-  for (const rest of unfinished) {
-    const count = yield* rest
-    deleted += count
-  }
+  for (const [name, rest] of unfinished) count(name, yield* rest)
+  if (deletedFrom !== undefined) warnOfUntracked(deletedFrom)
   return deleted
 }

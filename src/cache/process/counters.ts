@@ -22,6 +22,12 @@ export class Counters {
   loadTimeMs = 0
   /** An error in the cache that was kept from callers, such as a hook that threw. */
   errors = 0
+  /** Calls that ran uncached, as in a transaction. */
+  bypassed = 0
+  /** Hits that `verify` has compared with the source. */
+  checks = 0
+  /** The checks that found the entry wrong. */
+  mismatches = 0
 }
 
 /** Spelt out, since a scrape does this for every instance, and a loop over the names is far slower. */
@@ -40,5 +46,9 @@ export function addCounters(total: Counters, part: Counters): Counters {
   total.loadTimeouts += part.loadTimeouts
   total.loadTimeMs += part.loadTimeMs
   total.errors += part.errors
+  // An older copy of the package does not count these.
+  total.bypassed = (total.bypassed ?? 0) + (part.bypassed ?? 0)
+  total.checks = (total.checks ?? 0) + (part.checks ?? 0)
+  total.mismatches = (total.mismatches ?? 0) + (part.mismatches ?? 0)
   return total
 }

@@ -1,8 +1,13 @@
 // What all caches of the process have in common.
 export * from './apply-rule.js'
+export * from './checks.js'
+export * from './configure.js'
+export * from './context.js'
 export * from './counters.js'
 export * from './defaults.js'
 export * from './inspect.js'
+export * from './nesting.js'
+export * from './recent-deletes.js'
 export * from './registry.js'
 export * from './report.js'
 export * from './slices.js'

@@ -1,5 +1,6 @@
-import { Matcher, type Rule } from '../rules/index.js'
-import { type KeyInfo, members, registry } from './registry.js'
+import type { Rule } from '../rules/index.js'
+import { DeletePlan } from './delete-plan.js'
+import { type KeyInfo, registry } from './registry.js'
 import { inSlices, type Steps } from './slices.js'
 
 /** Where a listing goes on: the group's place in the registry, the cache's serial, and the slot. */
@@ -12,35 +13,50 @@ export interface KeyPage {
   cursor: KeyCursor | undefined
 }
 
-/** How many entries in this process a rule would delete. */
+/** How many entries in this process a rule would delete, dependents included. */
 export function countMatches(rule: Rule): Promise<number> {
   return inSlices(count(rule))
 }
 
-/** Up to `limit` keys that a rule matches. Entries that come or go between two pages may be missed. */
-export function listKeys(rule: Rule, limit: number, cursor: KeyCursor = [0, 0, 1]): Promise<KeyPage> {
-  return inSlices(list(rule, limit, cursor))
+/**
+ * Up to `limit` keys that a rule names and, with `dependents`, those that would go with them. Entries that
+ * come or go between two pages may be missed.
+ */
+export function listKeys(
+  rule: Rule,
+  limit: number,
+  cursor: KeyCursor = [0, 0, 1],
+  dependents = false,
+): Promise<KeyPage> {
+  return inSlices(list(new DeletePlan(rule, dependents ? 'both' : 'named'), limit, cursor))
 }
 
 function* count(rule: Rule): Steps<number> {
-  const matcher = new Matcher(rule)
+  const plan = new DeletePlan(rule, 'both')
   let total = 0
-  for (const member of members(rule.cache)) {
-    const cache = member.cache.deref()
-    if (cache !== undefined) total += yield* cache.countMatches(matcher)
-    yield
+  for (const { name, members } of plan.groups()) {
+    for (const member of members) {
+      const cache = member.cache.deref()
+      const matcher = cache && plan.matcherFor(name, cache)
+      if (cache !== undefined && matcher !== undefined) total += yield* cache.countMatches(matcher)
+      yield
+    }
   }
   return total
 }
 
-function* list(rule: Rule, limit: number, [firstGroup, firstSerial, firstSlot]: KeyCursor): Steps<KeyPage> {
-  const matcher = new Matcher(rule)
+function* list(
+  plan: DeletePlan,
+  limit: number,
+  [firstGroup, firstSerial, firstSlot]: KeyCursor,
+): Steps<KeyPage> {
   const keys: KeyInfo[] = []
   for (const [place, group] of [...registry.groups.values()].entries()) {
-    if (place < firstGroup || (rule.cache !== undefined && rule.cache !== group.name)) continue
+    if (place < firstGroup) continue
     for (const { serial, cache: weak } of group.members) {
       const cache = place === firstGroup && serial < firstSerial ? undefined : weak.deref()
-      if (cache === undefined) continue
+      const matcher = cache && plan.matcherFor(group.name, cache)
+      if (cache === undefined || matcher === undefined) continue
       const next = yield* cache.listMatches(matcher, serial === firstSerial ? firstSlot : 1, limit, keys)
       if (next !== 0) return { keys, cursor: [place, serial, next] }
       yield

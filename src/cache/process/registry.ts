@@ -10,6 +10,11 @@ export interface KeyInfo {
   /** The time left in milliseconds: `null` for no limit, 0 for an entry kept only for stale serving. */
   ttlMs: number | null
   tags: readonly string[]
+  partition?: string
+  /** What it was built from. A key that ends in `*` stands for all that start so. */
+  dependsOn?: { cache: string; key: string }[]
+  /** In a listing with dependents: the rule takes this entry only for what it was built from. */
+  dependent?: true
 }
 
 /** What a cache holds and is doing now. Limits are Infinity where there is none. */
@@ -36,6 +41,10 @@ export interface RegisteredCache {
   listMatches(matcher: Matcher, from: number, limit: number, into: KeyInfo[]): Steps<number>
   /** The `MemoryCache` that `listCaches` shows. */
   facade(): unknown
+  /** Whether an entry or a load of it may depend on another entry. */
+  hasDependents?(): boolean
+  /** Whether it has entries, and nobody has said if it should track their dependencies. */
+  mayMissDeletes?(): boolean
 }
 
 /** A rule that has yet to reach some caches. */

@@ -5,7 +5,7 @@ export type Steps<R> = Generator<void, R, void>
 const SLICE_MS = 2
 
 // Taken at import, so that a test's fake timers do not stall a large delete.
-const nextTurn: (run: () => void) => unknown = globalThis.setImmediate ?? globalThis.setTimeout
+export const nextTurn: (run: () => void) => unknown = globalThis.setImmediate ?? globalThis.setTimeout
 
 /** Runs until the given time, and says whether it has finished. */
 type Task = (until: number) => boolean

@@ -1,8 +1,11 @@
 import { addCounters, Counters } from './counters.js'
 import { type Gauges, type Group, registry } from './registry.js'
 
+/** The counts that stats have only once they are above 0. */
+type OptionalCounts = Pick<Counters, 'bypassed' | 'checks' | 'mismatches'>
+
 /** The figures of all caches of one name, or of one function's cache. */
-export interface NamedCacheStats extends Counters {
+export interface NamedCacheStats extends Omit<Counters, keyof OptionalCounts>, Partial<OptionalCounts> {
   /** The entries held now. */
   size: number
   /** Their total weight; 0 without `maxWeight`. */
@@ -32,8 +35,10 @@ export function lifetimeStats(): Map<string, NamedCacheStats> {
   const all = new Map<string, NamedCacheStats>()
   for (const group of registry.groups.values()) {
     const stats = statsOf(group)
-    addCounters(stats, group.reset)
-    all.set(group.name, stats)
+    all.set(
+      group.name,
+      addCounters({ ...new Counters(), ...stats }, group.reset) as Counters & NamedCacheStats,
+    )
   }
   return all
 }
@@ -56,8 +61,11 @@ export function summarize(counters: Counters, gauges: readonly Gauges[]): NamedC
   }
   const lookups = counters.hits + counters.misses
   const lastAccess = gauges.reduce((latest, each) => Math.max(latest, each.lastAccess ?? -1), -1)
+  const { bypassed, checks, mismatches, ...always } = counters
   return {
-    ...counters,
+    ...always,
+    ...(bypassed > 0 && { bypassed }),
+    ...(checks > 0 && { checks, mismatches }),
     size: sum('size'),
     weight: sum('weight'),
     maxSize: sum('maxSize'),

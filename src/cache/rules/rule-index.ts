@@ -87,3 +87,10 @@ function labelsOf(rule: Rule): Iterable<string> {
   for (const { head } of matcher.patterns) labels.add(`*${head.slice(0, LONGEST_HEAD)}`)
   return labels
 }
+
+/** The first order from `low` and below `high` that passes a test which all later ones pass too, or `high`. */
+export function firstWhere(low: number, high: number, passes: (order: number) => boolean): number {
+  if (low >= high) return high
+  const middle = Math.floor((low + high) / 2)
+  return passes(middle) ? firstWhere(low, middle, passes) : firstWhere(middle + 1, high, passes)
+}

@@ -23,3 +23,9 @@ export function wholeCache(cache: string, keyStart: string): Dependency {
   // Short, so that it is also the start of a key that was shortened.
   return { cache, key: keyStart.slice(0, 64), tags: NO_TAGS, unknown: 'keys' }
 }
+
+export function commonStart(first: string, second: string): string {
+  let length = 0
+  while (length < first.length && first[length] === second[length]) length++
+  return first.slice(0, length)
+}

@@ -1,4 +1,5 @@
 import { KEPT, type Matcher } from '../rules/index.js'
+import { DependencyIndex } from './dependency-index.js'
 import { KeyIndex } from './key-index.js'
 import type { Store } from './store.js'
 
@@ -15,10 +16,17 @@ type Batches = Generator<readonly number[], void, void>
  * They may hold others, free slots and repeats too. The store may change between two batches.
  */
 export function* candidates(store: Store, matcher: Matcher): Batches {
-  const { keys, patterns } = matcher
-  const byStart = matcher.all || patterns.length > 0 || (keys.size > 0 && !store.idsAreKeys)
+  const { keys, patterns, reach } = matcher
+  const byPattern = matcher.anyKey || patterns.length > 0
+  const dependents = reach === 'named' ? undefined : store.dependencyIndex
   store.walks++
   try {
+    if (dependents !== undefined) {
+      if (byPattern) return yield* slotsFrom(store, 1)
+      for (const label of DependencyIndex.labelsFor(matcher)) yield* inBatches(dependents.slotsOf(label))
+    }
+    if (reach === 'dependents') return
+    const byStart = byPattern || (keys.size > 0 && !store.idsAreKeys)
     if (byStart && store.size <= SMALL_STORE) return yield store.policy.slots()
     if (byStart && !worthIndexing(store, matcher)) return yield* slotsFrom(store, 1)
     if (byStart) yield* fromKeyIndex(store, matcher)
@@ -40,7 +48,7 @@ export function* slotsFrom(store: Store, first: number): Batches {
 
 /** An index slows every later write, so a single search does not earn one; the second does. */
 function worthIndexing(store: Store, matcher: Matcher): boolean {
-  if (matcher.all || matcher.patterns.some(({ head }) => head === '')) return false
+  if (matcher.anyKey || matcher.patterns.some(({ head }) => head === '')) return false
   const { scanned } = store
   store.scanned = true
   return scanned

@@ -1,7 +1,8 @@
-import type { Matcher } from '../rules/index.js'
+import type { Dependency, Matcher } from '../rules/index.js'
 import { PROMISED } from '../values/index.js'
 import { Adaptive } from './adaptive.js'
 import { extend, extendArray, NO_BYTES } from './columns.js'
+import { DependencyIndex } from './dependency-index.js'
 import { Expiry } from './expiry.js'
 import type { KeyIndex } from './key-index.js'
 import { Lru } from './lru.js'
@@ -15,6 +16,14 @@ export interface Metadata {
   readonly flags: number
   readonly weight: number
   readonly tags: readonly string[] | undefined
+  readonly extras?: Extras | undefined
+}
+
+/** What only the entries of caches with `partition`, `trackDependencies` or `verify` have. One for each write. */
+export interface Extras {
+  readonly partition?: string | undefined
+  readonly dependsOn?: readonly Dependency[] | undefined
+  readonly storedAt?: number | undefined
 }
 
 /** When a stale entry's loader, which has been failing, may be tried again. */
@@ -33,7 +42,7 @@ const COMPACT_FROM = 1024
  *
  * Slot 0 means "none". A slot is live exactly when `ids` has something there; it is then in `slots`, in
  * the policy, and in each index that exists. A free slot's value is the number of the next free slot.
- * Columns for expiry, weights and tags exist only once an entry has needed them.
+ * Columns for expiry, weights, tags and extras exist only once an entry has needed them.
  *
  * The store has no limits, clock, counters or hooks; those are the cache's.
  */
@@ -46,10 +55,14 @@ export class Store {
   expiry: Expiry | undefined = undefined
   tagIndex: TagIndex | undefined = undefined
   keyIndex: KeyIndex | undefined = undefined
+  dependencyIndex: DependencyIndex | undefined = undefined
+  extras: (Extras | undefined)[] | undefined = undefined
   backoffs: Map<number, Backoff> | undefined = undefined
   weight = 0
   /** Whether any value has been stored that a read has to copy or unwrap. */
   hasSpecialValues = false
+  /** Whether any entry has had a partition. */
+  hasPartitions = false
   /** One past the highest slot ever used. */
   end = 1
   /** How many paused walks hold slot numbers. */
@@ -99,7 +112,10 @@ export class Store {
 
   /** Whether `slot` is live and the matcher's. */
   matches(slot: number, matcher: Matcher): boolean {
-    return this.isLive(slot) && matcher.matches(this.keyOf(slot), this.tagIndex?.tagsOf(slot))
+    if (!this.isLive(slot)) return false
+    const extras = this.extras?.[slot]
+    if (matcher.matches(this.keyOf(slot), this.tagIndex?.tagsOf(slot), extras?.partition)) return true
+    return extras?.dependsOn !== undefined && matcher.matchesAny(extras.dependsOn)
   }
 
   /** Adds an entry whose id is new. `maxSize` keeps the columns from growing further than can be used. */
@@ -152,6 +168,7 @@ export class Store {
         flags: old.flags[slot],
         weight: old.weightOf(slot),
         tags: old.tagIndex?.tagsOf(slot),
+        extras: old.extras?.[slot],
       }
       const id = old.ids[slot] as Id
       const moved = this.add(id, old.keyOf(slot), old.values[slot], metadata, old.deadlineOf(slot), capacity)
@@ -165,7 +182,24 @@ export class Store {
     this.backoffs.set(slot, backoff)
   }
 
-  private fill(slot: number, value: unknown, { flags, weight, tags }: Metadata, deadline: number): void {
+  /** For a slot that has none. */
+  setExtras(slot: number, extras: Extras): Extras {
+    this.extras ??= extendArray([], this.ids.length)
+    this.extras[slot] = extras
+    this.hasPartitions ||= extras.partition !== undefined
+    if (extras.dependsOn !== undefined) {
+      this.dependencyIndex ??= new DependencyIndex()
+      this.dependencyIndex.add(slot, extras.dependsOn)
+    }
+    return extras
+  }
+
+  private fill(
+    slot: number,
+    value: unknown,
+    { flags, weight, tags, extras }: Metadata,
+    deadline: number,
+  ): void {
     this.values[slot] = value
     this.flags[slot] = flags
     if (flags > PROMISED) this.hasSpecialValues = true
@@ -182,12 +216,17 @@ export class Store {
       this.tagIndex ??= this.sized(new TagIndex())
       this.tagIndex.add(slot, tags)
     }
+    if (extras !== undefined) this.setExtras(slot, extras)
   }
 
   private empty(slot: number): void {
     this.expiry?.remove(slot)
     this.tagIndex?.remove(slot)
     this.backoffs?.delete(slot)
+    if (this.extras !== undefined) {
+      this.dependencyIndex?.remove(slot, this.extras[slot]?.dependsOn)
+      this.extras[slot] = undefined
+    }
     if (this.weights !== undefined) {
       // Fractions leave rounding errors behind, which must not outlast the entries.
       this.weight = this.size === 0 ? 0 : this.weight - this.weights[slot]
@@ -201,6 +240,7 @@ export class Store {
     this.flags = extend(this.flags, capacity)
     if (!this.idsAreKeys) this.keys = extendArray(this.keys ?? [], capacity)
     if (this.weights !== undefined) this.weights = extend(this.weights, capacity)
+    if (this.extras !== undefined) this.extras = extendArray(this.extras, capacity)
     this.policy.grow(capacity)
     this.expiry?.grow(capacity)
     this.tagIndex?.grow(capacity)

@@ -1,10 +1,7 @@
-import { applyRule, type RegisteredCache } from '../process/index.js'
-import type { Rule } from '../rules/index.js'
-import type { Id } from '../store/policy.js'
-import { attachedTier } from './attach.js'
-import type { SharedAddress, SharedWrite } from './tier.js'
+import type { EntryAddress } from '../store/address.js'
+import type { SharedAddress } from './tier.js'
 
-/** How one shared cache addresses its entries in the tier, and tells the fleet of its own deletes and sets. */
+/** How one shared cache addresses its entries in the tier. */
 export class TierLink {
   constructor(
     private readonly cache: string,
@@ -12,16 +9,14 @@ export class TierLink {
     private readonly sharedAs: string,
   ) {}
 
-  addressOf(id: Id, key: string): SharedAddress {
-    return { cache: this.cache, key, id: JSON.stringify([this.sharedAs, typeof id, `${id}`]) }
-  }
-
-  /** Sends a rule to the other caches of this name, in the whole fleet, and with it the value of a `set`. */
-  publish(rule: Rule, from: RegisteredCache | undefined, write?: SharedWrite): void {
-    const tier = attachedTier()
-    if (tier === undefined) return
-    const named = { ...rule, cache: this.cache }
-    void applyRule(named, from)
-    void tier.publish(named, write)
+  /** A value that was loaded without tracking may depend on anything, so a cache that tracks never reads one. */
+  addressOf({ id, key, partition }: EntryAddress, tracked: boolean): SharedAddress {
+    const identity = [this.sharedAs, typeof id, `${id}`, ...(tracked ? ['tracked'] : [])]
+    return {
+      cache: this.cache,
+      key,
+      id: JSON.stringify(identity),
+      ...(partition !== undefined && { partition }),
+    }
   }
 }

@@ -1,4 +1,6 @@
 // Telling kinds of values apart.
+
+export * from './difference.js'
 export * from './response.js'
 export * from './size.js'
 export * from './values.js'

@@ -13,6 +13,10 @@ export async function bufferResponse(response: Response): Promise<void> {
     bodies.set(response, response.body === null ? null : await response.arrayBuffer())
 }
 
+export function bufferedBody(response: Response): ArrayBuffer | null | undefined {
+  return bodies.get(response)
+}
+
 export function copyResponse(response: Response): Response {
   const body = bodies.get(response)
   // Not buffered: it came from `set` or a synchronous function, neither of which can wait for the body.

@@ -12,6 +12,19 @@ export function isThenable<V>(value: V | PromiseLike<V>): value is PromiseLike<V
   return isObject(value) && typeof (value as PromiseLike<V>).then === 'function'
 }
 
+/** For a promise that one of the user's functions gave by mistake, and that nobody will wait for. */
+export function ignoreRejection(value: unknown): void {
+  if (value instanceof Promise) value.catch(() => {})
+}
+
+/** Whether each subscriber runs the work anew, as with an RxJS Observable that is no Subject. */
+export function isColdObservable(value: unknown): boolean {
+  if (typeof value !== 'object' || value === null || !('subscribe' in value) || 'next' in value) return false
+  return (
+    ((Symbol as { observable?: symbol }).observable ?? '@@observable') in value || '@@observable' in value
+  )
+}
+
 export function isObject(value: unknown): value is object {
   return (typeof value === 'object' && value !== null) || typeof value === 'function'
 }
@@ -29,4 +42,17 @@ export function isSingleUse(value: unknown): boolean {
 /** A caller's own copy of a value that has the `COPIED` flag. */
 export function copy<T>(value: T, clone: ((value: T) => T) | undefined): T {
   return isResponse(value) ? (copyResponse(value) as T) : (clone as (value: T) => T)(value)
+}
+
+/** Whether it is what an aborted signal makes `fetch`, Node or axios throw. */
+export function isAbortError(error: unknown): boolean {
+  if (!isObject(error)) return false
+  const { name, code, cause } = error as { name?: unknown; code?: unknown; cause?: { name?: unknown } }
+  // 23 is a DOMException's code for `AbortSignal.timeout`.
+  return (
+    name === 'AbortError' ||
+    cause?.name === 'AbortError' ||
+    code === 'ERR_CANCELED' ||
+    (name === 'TimeoutError' && code === 23)
+  )
 }

@@ -1,0 +1,66 @@
+// What `MemoryCache` needs beside its public methods. They are no members, which a subclass's own could clash with.
+
+import { type DeleteSource, describe } from '../options/index.js'
+import { registry } from '../process/index.js'
+import { Matcher } from '../rules/index.js'
+import { candidates } from '../store/candidates.js'
+import type { Id } from '../store/policy.js'
+import type { Store } from '../store/store.js'
+import type { Cache } from './cache.js'
+import { deleteEntry } from './delete.js'
+import { noteWholeCache } from './notes.js'
+import { prune } from './write.js'
+
+export function checkedText<T>(cache: Cache<T>, what: string, value: unknown): string {
+  if (typeof value === 'string') return value
+  throw new TypeError(`${cache.label}: a ${what} must be a string, got ${describe(value)}`)
+}
+
+export function checkWritable<T>(cache: Cache<T>, key: string): void {
+  checkedText(cache, 'key', key)
+  if (cache.store.idsAreKeys) return
+  throw new TypeError(`${cache.label}: a function's entries are stored by argument. Use cacheOf().set`)
+}
+
+export function checkLoader<T>(cache: Cache<T>, loader: unknown): void {
+  if (typeof loader === 'function') return
+  throw new TypeError(`${cache.label}: the loader must be a function, got ${describe(loader)}`)
+}
+
+export function idOfKey<T>({ store }: Cache<T>, key: string): Id {
+  return store.idsAreKeys ? key : searchId(store, key)
+}
+
+/** In a function's cache, which `listCaches` shows, the id of an entry that reads as `key`. */
+function searchId(store: Store, key: string): Id {
+  const matcher = new Matcher({ keys: [key] }).withReach('named')
+  for (const slots of candidates(store, matcher)) {
+    for (const slot of slots) if (store.matches(slot, matcher)) return store.ids[slot] as Id
+  }
+  // No argument list has this id.
+  return '\0'
+}
+
+export function deleteKey<T>(cache: Cache<T>, key: string, source: DeleteSource): boolean {
+  checkedText(cache, 'key', key)
+  return deleteEntry(cache, { id: key, key, ambiguous: !cache.store.idsAreKeys }, source)
+}
+
+/** Removes the expired entries, and gives how many. */
+export function pruneAll<T>(cache: Cache<T>): number {
+  cache.dropIfCutOff()
+  const pruned = prune(cache, Date.now(), Infinity)
+  cache.store.compact()
+  cache.hooks?.flush()
+  return pruned
+}
+
+export function freshSlots<T>(cache: Cache<T>): number[] {
+  noteWholeCache(cache)
+  if (registry.deletions !== undefined) cache.registered?.catchUp()
+  pruneAll(cache)
+  const now = Date.now()
+  return cache.store.policy
+    .slots()
+    .filter((slot) => now <= cache.store.deadlineOf(slot) && !cache.isSwept(slot))
+}

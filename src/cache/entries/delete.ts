@@ -1,0 +1,90 @@
+// A cache's own deletes, and how they and its sets reach beyond it.
+
+import type { DeleteSource } from '../options/index.js'
+import {
+  applyRule,
+  atOnce,
+  callContext,
+  configuration,
+  currentTransaction,
+  dependentCaches,
+  hasUntrackedCalls,
+  optionOf,
+  rememberDelete,
+  warnOfUntracked,
+} from '../process/index.js'
+import { Matcher, type Rule } from '../rules/index.js'
+import type { EntryAddress } from '../store/address.js'
+import { attachedTier, publishRule, type SharedWrite } from '../tier/index.js'
+import type { Cache } from './cache.js'
+
+/** Deletes one entry, in every partition, and detaches its load. Says whether there was an entry. */
+export function deleteEntry<T>(cache: Cache<T>, address: EntryAddress, source: DeleteSource): boolean {
+  const { id, key } = address
+  if (address.ambiguous || isPartitioned(cache)) return deleteMatching(cache, { keys: [key] }, source) > 0
+  const slot = cache.store.slots.get(id)
+  cache.detach(id)
+  if (slot !== undefined) cache.deleteSlot(slot, source)
+  if (isFollowed(cache)) spread(cache, { keys: [key] }, 'delete')
+  cache.hooks?.flush()
+  if (slot !== undefined) warnOfDependents(cache)
+  return slot !== undefined
+}
+
+/** Like `deleteEntry`, for all that the rule matches. Gives how many entries went. */
+export function deleteMatching<T>(cache: Cache<T>, rule: Rule, source: DeleteSource): number {
+  const before = cache.counters.deletes
+  // First, since this cache's hooks may read the others.
+  if (isFollowed(cache)) spread(cache, rule, 'delete')
+  const deleted = Math.max(0, cache.counters.deletes - before) + cache.deleteLocally(rule, source)
+  if (deleted > 0) warnOfDependents(cache)
+  return deleted
+}
+
+/** Whether anything outside the cache may have to hear of its deletes and sets. */
+export function isFollowed<T>(cache: Cache<T>): boolean {
+  return (
+    cache.link !== undefined ||
+    callContext.openScopes > 0 ||
+    configuration.isTracking ||
+    configuration.longestLag > 0
+  )
+}
+
+/**
+ * Takes a cache's own change to its dependents, to the deletes kept for `sourceLag` and for a transaction's end,
+ * and to the fleet. With tracking, an unshared cache tells the fleet too: another process could otherwise
+ * share a value that it built from its own old entry.
+ */
+export function spread<T>(
+  cache: Cache<T>,
+  given: Rule,
+  change: 'delete' | 'set' | 'refresh',
+  write?: SharedWrite,
+): void {
+  const { name, trackDependencies } = cache.settings
+  const rule = { ...given, cache: cache.ruleName }
+  if (change !== 'refresh') rememberDelete(rule)
+  if (name === undefined) return
+  const travels =
+    attachedTier() !== undefined &&
+    (cache.link !== undefined || (trackDependencies ?? configuration.isTracking))
+  if (travels || dependentCaches(name) !== undefined)
+    void applyRule(rule, { cache: cache.registered, dependentsOnly: !travels })
+  if (travels || (change === 'delete' && currentTransaction() !== undefined)) void publishRule(rule, write)
+}
+
+/** Before a `set` or `refresh`: deletes what else reads as the entry, if partitions hold several for one call. */
+export function deleteTwins<T>(cache: Cache<T>, { id, key, partition }: EntryAddress): void {
+  if (!isPartitioned(cache)) return
+  const begun = cache.beginDelete(new Matcher({ keys: [key], partition }).withReach('named'), 'delete', id)
+  if (typeof begun !== 'number') atOnce(begun)
+}
+
+function isPartitioned<T>({ store, settings }: Cache<T>): boolean {
+  return !store.idsAreKeys && (store.hasPartitions || Boolean(optionOf(settings, 'partition')))
+}
+
+function warnOfDependents<T>({ settings: { name } }: Cache<T>): void {
+  if (name !== undefined && hasUntrackedCalls()) warnOfUntracked(new Set([name]))
+}

@@ -1,0 +1,95 @@
+import type { Cache } from '../entries/cache.js'
+import { type EntrySpec, toEntrySpec, toStoredValue } from '../entries/entry-spec.js'
+import { toTags } from '../options/index.js'
+import type { SharedEntry } from '../tier/index.js'
+import { ignoreRejection, isColdObservable, isSingleUse, isThenable } from '../values/index.js'
+import { ABSENT, type LoadRequest } from './request.js'
+
+/** A loaded value, once all of the user's functions have had their say. */
+export interface Prepared<T> {
+  /** What callers get. */
+  value: T
+  /** Whether that is for the first caller alone. */
+  isPrivate: boolean
+  /** Absent if it is not to be stored. */
+  spec: EntrySpec | undefined
+  /** What the store is to hold. */
+  kept: T
+}
+
+/** What is known of a load when its value arrives. */
+export interface Arrival<T> {
+  /** Absent if the value is from the loader. */
+  readonly shared: SharedEntry | undefined
+  /** The entry that the value replaces, for `equals`. */
+  readonly previous: { value: T } | undefined
+  readonly flags: number
+  readonly detached: boolean
+}
+
+/** Runs the user's functions on a value. It changes nothing in the cache, and never throws. */
+export function prepare<T>(
+  cache: Cache<T>,
+  request: LoadRequest<T>,
+  loaded: T,
+  arrival: Arrival<T>,
+): Prepared<T> {
+  const prepared: Prepared<T> = { value: loaded, isPrivate: false, spec: undefined, kept: loaded }
+  if (loaded === ABSENT) return prepared
+  const { shared, previous, flags } = arrival
+  try {
+    prepared.isPrivate = isUnshareable(cache, loaded) || (request.isPrivate?.(loaded) ?? false)
+    if (prepared.isPrivate || arrival.detached) return prepared
+    const value = previous !== undefined && request.equals?.(previous.value, loaded) ? previous.value : loaded
+    prepared.value = value
+    if (shared === undefined && !isWanted(cache, request, value)) return prepared
+    const spec = toEntrySpec(cache, request.key, value, shared ?? request.options, flags)
+    prepared.kept = toStoredValue(cache, value, spec)
+    // An entry from the tier keeps the time it has left, with no second jitter.
+    prepared.spec = shared === undefined ? spec : { ...spec, ttl: shared.ttl }
+  } catch (error) {
+    // A value that cannot be copied must not be shared either.
+    prepared.isPrivate ||= cache.settings.clone !== undefined
+    cache.reportError('a loaded value could not be stored', request.key, error)
+  }
+  return prepared
+}
+
+/** The tags of a value that is not stored, for the loads that read it. Nothing if they cannot be told. */
+export function tagsOfUnstored<T>(
+  cache: Cache<T>,
+  { options: { tags } }: LoadRequest<T>,
+  value: T,
+): readonly string[] | undefined {
+  try {
+    return typeof tags === 'function' && value !== ABSENT ? toTags(cache.label, tags(value)) : undefined
+  } catch {
+    return undefined
+  }
+}
+
+function isUnshareable<T>(cache: Cache<T>, value: T): boolean {
+  if (isColdObservable(value)) {
+    cache.warnOnce(
+      'observable',
+      'it stores an Observable, so each subscriber runs the work again. Return firstValueFrom() of it.',
+    )
+  }
+  if (!isSingleUse(value)) return false
+  cache.warnOnce(
+    'stream',
+    'a stream or iterator can be read only once, so it is not stored. Collect it first.',
+  )
+  return true
+}
+
+function isWanted<T>(cache: Cache<T>, { options: { cacheIf } }: LoadRequest<T>, value: T): boolean {
+  const answer: unknown = cacheIf === undefined || cacheIf(value)
+  if (!isThenable(answer)) return Boolean(answer)
+  ignoreRejection(answer)
+  cache.warnOnce(
+    'cacheIf',
+    'cacheIf gave a promise, so nothing is stored. It has to answer at once: remove "async".',
+  )
+  return false
+}

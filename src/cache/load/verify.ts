@@ -1,0 +1,134 @@
+// Checks hits against the source. A check is no load: nobody waits for it, and it stores nothing.
+import type { Cache } from '../entries/cache.js'
+import { deleteEntry } from '../entries/delete.js'
+import { describe } from '../options/index.js'
+import {
+  closeScope,
+  currentScope,
+  hasAsyncContext,
+  nextTurn,
+  openScope,
+  optionOf,
+  recordMismatch,
+  report,
+  runInScope,
+  trackCheck,
+} from '../process/index.js'
+import { NO_TAGS } from '../rules/index.js'
+import type { Extras } from '../store/store.js'
+import { isLagging } from '../tier/index.js'
+import { bufferResponse, firstDifference, isResponse, isSingleUse } from '../values/index.js'
+import { LoaderContext } from './loader-run.js'
+import type { LoadRequest } from './request.js'
+
+/** How long a write may take from its commit to its delete, before a difference counts as a mismatch. */
+const SETTLE_MS = 1000
+/** With no `timeout`, a check is given up after this long. */
+const LONGEST_CHECK_MS = 60_000
+
+/** The entries under check, for each declaration, whose caches count as one here. */
+const checking = new WeakMap<object, Extras[]>()
+
+/** Whether a hit is one of those to check. */
+export function isDueForCheck<T>({ settings }: Cache<T>): boolean {
+  const fraction = optionOf(settings, 'verify')
+  return !!fraction && (fraction === 1 || (Math.random() < fraction && !checking.get(settings)?.length))
+}
+
+/** Compares the fresh entry of a call that has just hit with what `request.run` gives, in the background. */
+export function checkHit<T>(cache: Cache<T>, request: LoadRequest<T>): void {
+  const { store, settings } = cache
+  const slot = cache.find(request.id)
+  if (slot <= 0) return
+  // Each write has extras of its own, so they tell this entry from a later one with the same value.
+  const entry = store.extras?.[slot] ?? store.setExtras(slot, {})
+  const entries = checking.get(settings) ?? []
+  // The checks of a recursive function would otherwise multiply at each level.
+  if (currentScope()?.checking && entries.includes(entry)) return
+  const lag = optionOf(settings, 'sourceLag') ?? 0
+  const subject = {
+    cache: cache.ruleName,
+    key: request.key,
+    tags: store.tagIndex?.tagsOf(slot) ?? NO_TAGS,
+    ...entry,
+  }
+  // After a `set`, it is the source that is behind.
+  if (lag > 0 && isLagging(subject, Date.now(), lag)) return
+  checking.set(settings, entries)
+  entries.push(entry)
+  request.onDeferred?.()
+  const check = differenceFromSource(cache, request, cache.stored(slot))
+    .then(async (path) => {
+      cache.counters.checks++
+      if (path === undefined) return
+      await new Promise((resolve) => setTimeout(resolve, SETTLE_MS + lag).unref?.())
+      const found = cache.find(request.id)
+      if (found > 0 && store.extras?.[found] === entry) reportMismatch(cache, request, entry, path)
+    })
+    // The error may hold data, and the function's callers hear of its failures anyway.
+    .catch(() =>
+      cache.warnOnce(
+        'check',
+        `a check of ${describe(request.key)} threw or did not end, so it proves nothing.`,
+      ),
+    )
+    .then(() => void entries.splice(entries.indexOf(entry), 1))
+  trackCheck(check)
+}
+
+async function differenceFromSource<T>(
+  cache: Cache<T>,
+  request: LoadRequest<T>,
+  stored: T,
+): Promise<string | undefined> {
+  const loaded = await runCheck(request, Math.min(cache.settings.timeout, LONGEST_CHECK_MS))
+  if (request.difference !== undefined) return request.difference(stored, loaded)
+  if (isSingleUse(loaded) || request.changedId?.() !== undefined) return undefined
+  if (isResponse(loaded)) await bufferResponse(loaded)
+  if (request.equals?.(stored, loaded)) return undefined
+  // A custom `clone` may change what is stored, as it would the fresh value.
+  const path = firstDifference(stored, cache.settings.clone === undefined ? loaded : cache.copyOf(loaded))
+  return request.equals === undefined ? path : (path ?? '')
+}
+
+/** Runs the function in the caller's async context, but in a later turn and for no load. */
+async function runCheck<T>(request: LoadRequest<T>, timeout: number): Promise<T> {
+  await new Promise<void>((resolve) => nextTurn(resolve))
+  const context = new LoaderContext()
+  const scoped = hasAsyncContext()
+  let timer: ReturnType<typeof setTimeout> | undefined
+  if (scoped) openScope()
+  try {
+    return await new Promise<T>((resolve, reject) => {
+      timer = setTimeout(() => {
+        reject(new Error('The check timed out'))
+        context.abort(undefined)
+      }, timeout)
+      timer.unref?.()
+      runInScope({ readers: undefined, checking: true }, () => Promise.resolve(request.run(context))).then(
+        resolve,
+        reject,
+      )
+    })
+  } finally {
+    clearTimeout(timer)
+    if (scoped) closeScope()
+  }
+}
+
+function reportMismatch<T>(
+  cache: Cache<T>,
+  request: LoadRequest<T>,
+  { storedAt }: Extras,
+  path: string,
+): void {
+  const { key } = request
+  cache.counters.mismatches++
+  recordMismatch({ cache: cache.label, key, path })
+  const age = storedAt === undefined ? 'stored before verify was set' : `${Date.now() - storedAt} ms old`
+  const message =
+    `${cache.label}: the entry ${JSON.stringify(key)}, ${age}, differs from its source ${path === '' ? 'as a whole' : `at ${path}`}, ` +
+    'and is deleted. Look for a write that deletes nothing, a result that depends on more than the key, or a caller that changes it.'
+  report({ level: 'warn', cache: cache.label, message })
+  deleteEntry(cache, request, 'invalidate')
+}

@@ -1,0 +1,93 @@
+import {
+  asksEachCall,
+  type CacheDefaults,
+  CORRECTNESS_OPTIONS,
+  type Correctness,
+  type CorrectnessOptions,
+  checkOptionNames,
+  toCorrectness,
+} from '../options/index.js'
+import { callContext, requireAsyncContext } from './context.js'
+import { useDefaults } from './defaults.js'
+import { processWide } from './registry.js'
+
+/** Options for all methods, functions, routes and named caches of the process, whenever they are made. */
+export type ProcessOptions = CorrectnessOptions & {
+  /** The limits of decorators that name none. */
+  defaults?: CacheDefaults | undefined
+}
+
+interface Configuration {
+  /** What each `configure` that is in force gave, newest first. */
+  layers: readonly Correctness[]
+  /** For each option, the newest value that was given. */
+  current: Correctness
+  /** What single caches have asked for. It stays for the life of the process, as their names do. */
+  ownLag: number
+  ownTracking: boolean
+  /** The longest `sourceLag` in use. */
+  longestLag: number
+  /** Whether any cache tracks dependencies. */
+  isTracking: boolean
+}
+
+const UNSET: Correctness = toCorrectness('', {})
+
+export const configuration: Configuration = processWide<Configuration>('configuration', () => ({
+  layers: [],
+  current: UNSET,
+  ownLag: 0,
+  ownTracking: false,
+  longestLag: 0,
+  isTracking: false,
+}))
+
+/** Sets options for the whole process, and gives a function that takes them back. The newest call wins. */
+export function configure(options: ProcessOptions): () => void {
+  return configureAs('configure', options)
+}
+
+/** `configure`, with `owner` as its name in error messages. */
+export function configureAs(owner: string, options: ProcessOptions): () => void {
+  checkOptionNames(owner, options, [...CORRECTNESS_OPTIONS, 'defaults'])
+  const layer = toCorrectness(owner, options)
+  if (layer.trackDependencies) requireAsyncContext(owner, 'trackDependencies')
+  const dropDefaults =
+    options.defaults == null ? undefined : useDefaults(`${owner}: defaults`, options.defaults)
+  update([layer, ...configuration.layers])
+  return () => {
+    dropDefaults?.()
+    update(configuration.layers.filter((other) => other !== layer))
+  }
+}
+
+/** Tells the process of a cache's own options, when it is declared: deletes are kept for it from then on. */
+export function declareCache(owner: string, { sourceLag = 0, trackDependencies }: Correctness): void {
+  if (sourceLag === 0 && !trackDependencies) return
+  if (trackDependencies) requireAsyncContext(owner, 'trackDependencies')
+  configuration.ownLag = Math.max(configuration.ownLag, sourceLag)
+  configuration.ownTracking ||= trackDependencies === true
+  update(configuration.layers)
+}
+
+/** The value in force for a cache: its own or, if it is in the registry, the process's. */
+export function optionOf<K extends keyof Correctness>(
+  settings: Correctness & { readonly name: string | undefined },
+  option: K,
+): Correctness[K] | undefined {
+  return settings[option] ?? (settings.name === undefined ? undefined : configuration.current[option])
+}
+
+function update(layers: readonly Correctness[]): void {
+  const newest = (option: keyof Correctness): unknown =>
+    layers.find((layer) => layer[option] !== undefined)?.[option]
+  const current: Correctness = {
+    ...UNSET,
+    ...Object.fromEntries(CORRECTNESS_OPTIONS.map((option) => [option, newest(option)])),
+  }
+  callContext.reasons += Number(asksEachCall(current)) - Number(asksEachCall(configuration.current))
+  configuration.layers = layers
+  configuration.current = current
+  configuration.longestLag = Math.max(configuration.ownLag, current.sourceLag ?? 0)
+  configuration.isTracking = configuration.ownTracking || current.trackDependencies === true
+}

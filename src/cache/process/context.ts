@@ -1,0 +1,124 @@
+// What a call is made inside of: a transaction, a load, a check. It is carried by one AsyncLocalStorage for
+// all copies of the package, which exists only once it is needed and is enabled only while a scope is open.
+import { badOption, CacheConfigError } from '../options/index.js'
+import type { Dependency, Rule, Subject } from '../rules/index.js'
+import { processWide } from './registry.js'
+
+/** The deletes of one `inTransaction` call. */
+export interface Transaction {
+  isOpen: boolean
+  readonly outer: Transaction | undefined
+  add(rule: Rule): void
+  /** Whether one of its deletes matches. */
+  covers(subject: Subject): boolean
+}
+
+/** A load that follows the calls that its loader makes. */
+export interface Reader {
+  /** False once the load has ended. */
+  readonly isOpen: boolean
+  /** The loads that wait for this one. */
+  readonly waiters: ReadonlySet<Reader>
+  note(dependency: Dependency): void
+  /** What it read was deleted at this moment of `registry.serial`. */
+  outdate(at: number): void
+  /** What it read may be behind the source. */
+  markLagging(): void
+}
+
+export interface Scope {
+  readonly transaction?: Transaction | undefined
+  /** Usually one load; a batch's loader serves several. */
+  readonly readers?: readonly Reader[] | undefined
+  /** Set inside a check of `verify`. */
+  readonly checking?: boolean | undefined
+}
+
+interface Storage {
+  run<R>(scope: Scope, fn: () => R): R
+  getStore(): Scope | undefined
+  disable(): void
+}
+
+interface Context {
+  /** How many reasons there are for a hit to look around it. Nearly always 0, which is all that a hit checks. */
+  reasons: number
+  openScopes: number
+  storage: Storage | undefined
+  /** The name of the cache whose loader is on the stack. */
+  caller: string | undefined
+  /** Those that are open and have deleted something. */
+  readonly transactions: Set<Transaction>
+}
+
+export const callContext: Context = processWide<Context>('context', () => ({
+  reasons: 0,
+  openScopes: 0,
+  storage: undefined,
+  caller: undefined,
+  transactions: new Set(),
+}))
+
+// Asked of the runtime and not imported, so that the core still bundles for a browser.
+function storageClass(): (new () => Storage) | undefined {
+  return globalThis.process?.getBuiltinModule?.('async_hooks')?.AsyncLocalStorage<Scope>
+}
+
+export function hasAsyncContext(): boolean {
+  return callContext.storage !== undefined || storageClass() !== undefined
+}
+
+export function requireAsyncContext(owner: string, feature: string): void {
+  if (hasAsyncContext()) return
+  throw new CacheConfigError(`${owner}: ${feature} needs AsyncLocalStorage, which this runtime does not have`)
+}
+
+/** Makes `runInScope` work until the matching `closeScope`. */
+export function openScope(): void {
+  callContext.storage ??= new (storageClass() as new () => Storage)()
+  callContext.openScopes++
+  callContext.reasons++
+}
+
+export function closeScope(): void {
+  callContext.reasons--
+  // Before Node 24, an enabled storage slows every promise of the process.
+  if (--callContext.openScopes === 0) callContext.storage?.disable()
+}
+
+export function currentScope(): Scope | undefined {
+  return callContext.openScopes === 0 ? undefined : callContext.storage?.getStore()
+}
+
+/** Runs `fn` in the current scope with these changes. Where no scope is open, there is none to change. */
+export function runInScope<R>(changes: Scope, fn: () => R): R {
+  const { storage, openScopes } = callContext
+  return storage === undefined || openScopes === 0
+    ? fn()
+    : storage.run({ ...storage.getStore(), ...changes }, fn)
+}
+
+/** The innermost transaction around this call that has not ended. */
+export function currentTransaction(from = currentScope()?.transaction): Transaction | undefined {
+  let transaction = from
+  while (transaction !== undefined && !transaction.isOpen) transaction = transaction.outer
+  return transaction
+}
+
+/** The running loads that this call is made for, if any. */
+export function currentReaders(): readonly Reader[] | undefined {
+  const readers = currentScope()?.readers
+  return readers?.some((reader) => reader.isOpen) ? readers : undefined
+}
+
+/** Runs `fn` so that the cached calls it makes are no dependencies of the load that it is called from. */
+export function untracked<R>(fn: () => R): R {
+  if (typeof fn !== 'function') throw badOption('untracked', 'the argument', 'a function', fn)
+  const { caller } = callContext
+  callContext.caller = undefined
+  try {
+    return runInScope({ readers: undefined }, fn)
+  } finally {
+    callContext.caller = caller
+  }
+}

@@ -1,0 +1,32 @@
+import { Matcher, type Reach, type Rule } from '../rules/index.js'
+import { dependentCaches } from './nesting.js'
+import { type Group, type RegisteredCache, registry } from './registry.js'
+
+/** Which caches a rule has to visit, and what it takes from each. */
+export class DeletePlan {
+  private readonly matcher: Matcher
+  private forDependents: Matcher | undefined = undefined
+
+  constructor(rule: Rule, reach: Reach) {
+    const matcher = new Matcher(rule)
+    this.matcher = reach === 'both' ? matcher : matcher.withReach(reach)
+  }
+
+  /** Every group that could hold a match. */
+  groups(): Iterable<Group> {
+    const { cache, reach } = this.matcher
+    if (cache === undefined) return registry.groups.values()
+    const names = new Set(reach === 'named' ? undefined : dependentCaches(cache))
+    if (reach !== 'dependents') names.add(cache)
+    return [...names].flatMap((name) => registry.groups.get(name) ?? [])
+  }
+
+  /** Nothing if the rule takes nothing from the cache. With `spareNamed`, it takes dependents only. */
+  matcherFor(name: string, cache: RegisteredCache, spareNamed = false): Matcher | undefined {
+    const { matcher } = this
+    if (!spareNamed && matcher.reach !== 'dependents' && matcher.concerns(name)) return matcher
+    if (matcher.reach === 'named' || !cache.hasDependents?.()) return undefined
+    this.forDependents ??= matcher.withReach('dependents')
+    return this.forDependents
+  }
+}

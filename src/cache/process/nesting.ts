@@ -1,0 +1,54 @@
+// Which caches' loaders call which others, by name. It says where a delete has to look for dependents, and
+// with tracking off, where one would have had to.
+import { callContext } from './context.js'
+import { groupNamed, processWide } from './registry.js'
+import { report } from './report.js'
+
+type Links = Map<string, Set<string>>
+
+const nesting = processWide('nesting', () => ({ tracked: new Map() as Links, untracked: new Map() as Links }))
+
+function link(links: Links, inner: string, outer: string): void {
+  const outers = links.get(inner)
+  if (outers === undefined) links.set(inner, new Set([outer]))
+  else outers.add(outer)
+}
+
+export function addDependentCache(inner: string, outer: string): void {
+  link(nesting.tracked, inner, outer)
+}
+
+/** The caches that may hold something built from the cache of this name, or with no name from any. */
+export function dependentCaches(inner: string | undefined): ReadonlySet<string> | undefined {
+  const { tracked } = nesting
+  if (tracked.size === 0) return undefined
+  return inner === undefined
+    ? new Set([...tracked.values()].flatMap((outers) => [...outers]))
+    : tracked.get(inner)
+}
+
+/** Notes a call to the cache `inner`, if it comes straight from the loader of a cache that does not track. */
+export function noteUntrackedCall(inner: string): void {
+  const { caller } = callContext
+  if (caller !== undefined && caller !== inner) link(nesting.untracked, inner, caller)
+}
+
+export function hasUntrackedCalls(): boolean {
+  return nesting.untracked.size > 0
+}
+
+/** Given the caches that a delete took entries from, warns once of each that is built from them and lost none. */
+export function warnOfUntracked(deletedFrom: ReadonlySet<string>): void {
+  for (const inner of deletedFrom) {
+    for (const outer of nesting.untracked.get(inner) ?? []) {
+      const { warned, members } = groupNamed(outer)
+      if (deletedFrom.has(outer) || warned.has('untracked')) continue
+      if (![...members].some((member) => member.cache.deref()?.mayMissDeletes?.())) continue
+      warned.add('untracked')
+      const message =
+        `${outer}: its loader calls ${inner}, and a delete took entries from that cache but none from this one, ` +
+        'which may now serve old data. Set "trackDependencies: true", or false on this cache if that is as meant.'
+      report({ level: 'warn', cache: outer, message })
+    }
+  }
+}
