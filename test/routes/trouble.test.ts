@@ -1,12 +1,15 @@
 import { once } from 'node:events'
 import { connect } from 'node:http2'
 import { Readable } from 'node:stream'
+import Fastify from 'fastify'
 import { describe, expect, it, onTestFinished, vi } from 'vitest'
 import { invalidate } from '../../src/cache/invalidate.js'
 import { deferred, reports, settled, useFakeClock } from '../support/by-hand.js'
 import { addManualRoute, addRoute, listen, newApp, seen, until } from './support.js'
 
 useFakeClock()
+
+const hasHandlerTimeout = 'handlerTimeout' in Fastify().initialConfig
 
 /** A route whose entry, `old`, has just expired. */
 async function expiredRoute(app, cache, options = {}) {
@@ -54,19 +57,23 @@ describe('staleWhileRevalidate', () => {
     expect(seen(await get())).toBe('HIT {"run":2,"user":"a","aborted":false}')
   })
 
-  it('ends a refresh that is in a hook when the stale reply, which has a handlerTimeout, ends', async () => {
-    const [refreshing, answered] = [deferred(), deferred()]
-    const app = newApp({ handlerTimeout: 5000 }).addHook('onSend', async (_request, reply, body) => {
-      if (reply.getHeader('x-cache') === 'STALE') await refreshing.promise
-      if (body !== '{"run":2}') return
-      refreshing.resolve()
-      await answered.promise
-    })
+  it("ends a refresh that is in a hook when the stale reply's handlerTimeout passes", async () => {
+    const [inHook, gate] = [deferred(), deferred()]
+    const app = newApp({ handlerTimeout: 500 }).addHook(
+      'preSerialization',
+      async (_request, _reply, data) => {
+        if (data.run !== 2) return
+        inHook.resolve()
+        await gate.promise
+      },
+    )
     const route = addRoute(app, stale)
     await route.get()
     vi.advanceTimersByTime(1001)
     await route.get()
-    answered.resolve()
+    await inHook.promise
+    vi.advanceTimersByTime(500)
+    gate.resolve()
     await until(() => route.stats().loads === 2)
     expect(seen(await route.get())).toBe('HIT {"run":2}')
   })
@@ -214,7 +221,7 @@ describe('staleIfError', () => {
     expect((await response).json()).toMatchObject({ statusCode: 500, message: 'down' })
   })
 
-  it("covers Fastify's own handlerTimeout", async () => {
+  it.runIf(hasHandlerTimeout)("covers Fastify's own handlerTimeout", async () => {
     reports()
     const route = await expiredRoute(newApp(), covered, { handlerTimeout: 500 })
     const response = route.get()

@@ -7,7 +7,7 @@ const PLAIN_NAME = /[\w$-]+(?=$|[&=.[]|%5b)/iy
 /** A query with more parameters than this keeps its order. */
 const MOST_SORTED = 100
 
-/** The id of a request's entry. `user` is what the route's `key` gave, or the empty text. */
+/** The id of a request's entry. `user` tells apart those who may not share it, and is empty for everyone's. */
 export function idOf(method: string, request: FastifyRequest, user: string): string {
   const { host, protocol = '', raw } = request
   const url = sortQuery(raw.url as string)
@@ -29,19 +29,13 @@ export function readableKey(keyStart: string, url: string): string {
   return shorten(keyStart + sortQuery(plain))
 }
 
-/** Whether `request.user` is set, as authentication plugins and middleware do, whatever they went by. */
-export function hasUser(request: FastifyRequest): boolean {
-  return Boolean((request as { user?: unknown }).user || (request.raw as { user?: unknown }).user)
-}
-
-export function hasCredentials(request: FastifyRequest): boolean {
-  return headerOf(request, 'authorization') !== undefined || headerOf(request, 'cookie') !== undefined
-}
-
 /** A request header by its lower-case name: as it is now or, if a hook or a schema removed it, as it was sent. */
 export function headerOf(request: FastifyRequest, name: string): string | string[] | undefined {
-  const value = request.headers[name]
-  if (value !== undefined) return value
+  return request.headers[name] ?? sentHeader(request, name)
+}
+
+/** A request header by its lower-case name, as the client sent it. */
+export function sentHeader(request: FastifyRequest, name: string): string | undefined {
   const { rawHeaders = [] } = request.raw
   let sent: string | undefined
   for (let at = 0; at < rawHeaders.length; at += 2) {

@@ -2,6 +2,7 @@ import type { FastifyInstance, FastifyReply, FastifyRequest, RouteOptions } from
 import { CacheConfigError, type Duration } from '../../cache/options/index.js'
 import type { Handler } from './handler-run.js'
 import { checkNoRouteIsMissed, MARK, wantsCache } from './missed-routes.js'
+import { watchHeaders } from './negotiation.js'
 import type { RouteCacheOptions } from './options.js'
 import { RouteCache } from './route-cache.js'
 
@@ -15,22 +16,29 @@ declare module 'fastify' {
   }
 }
 
+/** A cached route, and the places at which Fastify is about to add HEAD routes for it. */
+interface Declared {
+  readonly cache: RouteCache
+  readonly headPlaces: readonly string[]
+}
+
+type LoggerFactory = FastifyInstance['childLoggerFactory']
+
 /** Caches each route with `config.cache` that is declared from now on. Other routes are not touched. */
 export function registerRouteCaching(app: FastifyInstance): void {
   const caches: RouteCache[] = []
-  const latestByPath = new Map<string, RouteCache>()
+  let latest: Declared | undefined
 
-  app.addHook('onRoute', (route) => {
+  app.addHook('onRoute', function (route) {
     if (!wantsCache(route.config)) return
-    // Under a prefix, one GET route serves the path with and without a final slash, and has two HEAD routes.
-    const path = route.url.replace(/\/$/, '')
-    let cache = isAutomaticHead(route) ? latestByPath.get(path) : undefined
+    let cache = latest !== undefined && isAutomaticHead(route, latest) ? latest.cache : undefined
     if (cache === undefined) {
       cache = new RouteCache(methodOf(route), route.url, route.constraints ?? {}, route.config?.cache)
       caches.push(cache)
-      latestByPath.set(path, cache)
+      latest = { cache, headPlaces: automaticHeadsOf(route, this) }
     }
     route.handler = cachedHandler(cache, route.handler as Handler)
+    route.childLoggerFactory = watchingFactory(cache, route.childLoggerFactory ?? this.childLoggerFactory)
     route.config = Object.assign({ [MARK]: true }, route.config)
   })
   app.addHook('onReady', async () => checkNoRouteIsMissed(app))
@@ -40,10 +48,23 @@ export function registerRouteCaching(app: FastifyInstance): void {
 }
 
 function cachedHandler(cache: RouteCache, handler: Handler): Handler {
-  const cached = (request: FastifyRequest, reply: FastifyReply): unknown =>
-    cache.handle(handler, request, reply)
+  function cached(this: FastifyInstance, request: FastifyRequest, reply: FastifyReply): unknown {
+    const { method } = request
+    return method === 'GET' || method === 'HEAD'
+      ? cache.handle(handler, request, reply)
+      : handler.call(this, request, reply)
+  }
   // Tracers name their spans after the handler.
   return Object.defineProperty(cached, 'name', { value: handler.name })
+}
+
+/** A route's logger factory is its one public step that comes before every hook, whenever that was added. */
+function watchingFactory(cache: RouteCache, factory: LoggerFactory): LoggerFactory {
+  return function (this: FastifyInstance, logger, bindings, options, raw) {
+    const child = factory.call(this, logger, bindings, options, raw)
+    if (cache.hasRequestHooks) watchHeaders(raw)
+    return child
+  }
 }
 
 function methodOf(route: RouteOptions): 'GET' | 'HEAD' {
@@ -55,9 +76,22 @@ function methodOf(route: RouteOptions): 'GET' | 'HEAD' {
   )
 }
 
-/** Fastify marks the HEAD route that it adds, in all of version 5, only by the hook that drops the body. */
-function isAutomaticHead(route: RouteOptions): boolean {
-  return (
-    route.method === 'HEAD' && [route.onSend].flat().some((hook) => hook?.name === 'headRouteOnSendHandler')
-  )
+/** Fastify adds these right after the GET route, so no route of the app's can be declared there later. */
+function automaticHeadsOf(
+  route: RouteOptions & { routePath: string; prefix: string },
+  app: FastifyInstance,
+): string[] {
+  const { exposeHeadRoutes } = app.initialConfig as { exposeHeadRoutes?: boolean }
+  if (!(route.exposeHeadRoute ?? exposeHeadRoutes) || [route.method].flat().includes('HEAD')) return []
+  // At the root of a prefix, one GET route serves the path with and without a final slash.
+  const both = route.routePath === '' && route.prefixTrailingSlash !== 'no-slash'
+  return (both ? [route.url, `${route.url}/`] : [route.url]).map((url) => placeOf(url, route))
+}
+
+function isAutomaticHead(route: RouteOptions, { headPlaces }: Declared): boolean {
+  return route.method === 'HEAD' && headPlaces.includes(placeOf(route.url, route))
+}
+
+function placeOf(url: string, { constraints = {} }: RouteOptions): string {
+  return `${url} ${Object.entries(constraints)}`
 }

@@ -1,76 +1,45 @@
-import { type IncomingMessage, ServerResponse } from 'node:http'
-import type { Socket } from 'node:net'
-import { Writable } from 'node:stream'
+// All that cached routes need of Fastify beyond its public interface: a route's hooks, and the list of routes.
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
-import { headersOf } from './recording.js'
 
 /** Passes a payload on to the next hook. */
 export type Next = (error?: Error | null, payload?: unknown) => void
+/** A hook that is given a payload or an error. */
 export type Hook = (request: FastifyRequest, reply: FastifyReply, payload: unknown, next: Next) => void
+/** The hooks that a reply passes on its way out. */
+export type ReplyHooks = Record<'preSerialization' | 'onError' | 'onSend', Hook[]>
 
-type HookName = 'preSerialization' | 'onError' | 'onSend'
-type RouteContext = Record<HookName, Hook[] | null>
+type RouteContext = Record<string, Hook[] | null | undefined>
 type RouteConfig = FastifyRequest['routeOptions']['config']
 
-const CONTEXT = 'fastify.context'
-const HEADERS = 'fastify.reply.headers'
-const IS_ERROR = 'fastify.reply.isError'
-
-/** Whether this version of Fastify keeps its state where this file looks for it. */
-export function isSupported(reply: FastifyReply): boolean {
-  const context = symbolOf(reply.request, CONTEXT)
-  if (context === undefined || Reflect.get(reply, context)?.onSend === undefined) return false
-  return symbolOf(reply, HEADERS) !== undefined && symbolOf(reply, IS_ERROR) !== undefined
+/** Whether this version of Fastify keeps a route's hooks where this file looks for them. */
+export function isSupported(request: FastifyRequest): boolean {
+  return contextOf(request)?.onSend !== undefined
 }
 
-/** For this reply alone, runs the `first` hooks before all of the route's, and `last` after its `onSend`. */
-export function surroundHooks(reply: FastifyReply, first: Record<HookName, Hook>, last: Hook): void {
-  const symbol = symbolOf(reply.request, CONTEXT) as symbol
-  const context: RouteContext = Reflect.get(reply.request, symbol)
-  const surrounded: RouteContext = Object.assign(Object.create(context), {
-    preSerialization: [first.preSerialization, ...(context.preSerialization ?? [])],
-    onError: [first.onError, ...(context.onError ?? [])],
-    onSend: [first.onSend, ...(context.onSend ?? []), last],
+/** Whether any hook sees the route's requests before its handler does. */
+export function hasRequestHooks(request: FastifyRequest): boolean {
+  const context = contextOf(request)
+  return ['onRequest', 'preParsing', 'preValidation', 'preHandler'].some((name) => context?.[name] !== null)
+}
+
+/** Gives this one reply the hooks that `change` makes of the route's. */
+export function changeHooks(reply: FastifyReply, change: (hooks: ReplyHooks) => ReplyHooks): void {
+  const { request } = reply
+  const symbol = contextSymbol(request) as symbol
+  const context: RouteContext = Reflect.get(request, symbol)
+  const hooks = change({
+    preSerialization: context.preSerialization ?? [],
+    onError: context.onError ?? [],
+    onSend: context.onSend ?? [],
   })
+  const changed: RouteContext = Object.assign(Object.create(context), hooks)
   Object.defineProperty(reply, symbol, {
     get: (): RouteContext => {
       // `callNotFound` moves the request to another context.
-      const current: RouteContext = Reflect.get(reply.request, symbol)
-      return current === context ? surrounded : current
+      const current: RouteContext = Reflect.get(request, symbol)
+      return current === context ? changed : current
     },
   })
-}
-
-/** Sends what a handler threw to the error handler, even if it is no `Error`. */
-export function sendThrown(reply: FastifyReply, thrown: unknown): void {
-  setField(reply, IS_ERROR, true)
-  reply.send(thrown)
-}
-
-/** A second reply to the same client, in the state that `reply` has now. */
-export function copyReply(reply: FastifyReply): FastifyReply {
-  const copy = shallowCopy(reply)
-  setField(copy, HEADERS, headersOf(reply))
-  return copy
-}
-
-/** Makes `reply` show the headers of `other`. */
-export function shareHeaders(reply: FastifyReply, other: FastifyReply): void {
-  setField(reply, HEADERS, Reflect.get(other, symbolOf(other, HEADERS) as symbol))
-}
-
-/** A copy of `reply` and of its request that outlives them. What is sent through it goes nowhere. */
-export function replyWithoutClient(reply: FastifyReply): FastifyReply {
-  const copy = copyReply(reply)
-  // The real request ends with its reply: its signal aborts, and under `handlerTimeout` its hooks stop.
-  copy.request = shallowCopy(reply.request)
-  const raw = new ServerResponse(reply.request.raw as IncomingMessage)
-  const sink = new Writable({ write: (_chunk, _encoding, done): void => done() })
-  raw.assignSocket(sink as Socket)
-  raw.once('finish', () => sink.destroy())
-  raw.statusCode = reply.statusCode
-  copy.raw = raw
-  return copy
 }
 
 /** The `config` of every route of the app, whenever and wherever it was declared. */
@@ -86,16 +55,12 @@ export function routeConfigs(app: FastifyInstance): RouteConfig[] {
   return configs
 }
 
-function shallowCopy<T extends object>(original: T): T {
-  return Object.create(Object.getPrototypeOf(original), Object.getOwnPropertyDescriptors(original))
+function contextOf(request: FastifyRequest): RouteContext | undefined {
+  const symbol = contextSymbol(request)
+  return symbol && Reflect.get(request, symbol)
 }
 
 /** By description, since the app's Fastify need not be the one that an import from here would find. */
-function symbolOf(holder: object, description: string): symbol | undefined {
-  return Object.getOwnPropertySymbols(holder).find((symbol) => symbol.description === description)
-}
-
-function setField(holder: object, description: string, value: unknown): void {
-  const symbol = symbolOf(holder, description)
-  if (symbol !== undefined) Reflect.set(holder, symbol, value)
+function contextSymbol(request: FastifyRequest): symbol | undefined {
+  return Object.getOwnPropertySymbols(request).find((symbol) => symbol.description === 'fastify.context')
 }

@@ -1,4 +1,4 @@
-import type { FastifyRequest } from 'fastify'
+import type { FastifyRequest, RouteGenericInterface } from 'fastify'
 import {
   badOption,
   CACHE_OPTIONS,
@@ -12,32 +12,43 @@ import {
   toSettings,
   type WriteOptions,
 } from '../../cache/options/index.js'
+import { ownText } from './copies.js'
 import type { CachedResponse, StoredResponse } from './response.js'
 
-/** Options of a cached route, given as `config: { cache }`. */
-export type RouteCacheOptions = Pick<
+/** A method's parameters may be narrowed, so that a function can say which params its route's requests have. */
+type Callback<Arguments extends unknown[], Result> = { call(...args: Arguments): Result }['call']
+
+/**
+ * Options of a cached route, given as `config: { cache }`. `Route` types the request, as it does for
+ * `app.get`: `RouteCacheOptions<{ Params: { id: string } }>`.
+ */
+export type RouteCacheOptions<Route extends RouteGenericInterface = RouteGenericInterface> = Pick<
   CacheOptions<CachedResponse>,
   'hooks' | 'policy' | 'staleWhileRevalidate' | 'jitter'
 > & {
   /** The name in stats and metrics. Default: the method and path, as in `GET /products/:id`. */
   name?: string
   /** How long a response lives; 0 for no limit. Default: the plugin's `defaults.ttl`, or 5 minutes. */
-  ttl?: Duration | ((response: CachedResponse, request: FastifyRequest) => Duration)
+  ttl?: Duration | Callback<[response: CachedResponse, request: FastifyRequest<Route>], Duration>
   /** For this long after expiry, answer with the last response in place of a 5xx or a timeout. Default 0. */
   staleIfError?: Duration
   /** How long requests wait for the handler before they get a 503. Default 0: no limit. */
   timeout?: Duration
   /** Tags to store the response under, fixed or computed. */
-  tags?: readonly string[] | ((response: CachedResponse, request: FastifyRequest) => readonly string[])
+  tags?:
+    | readonly string[]
+    | Callback<[response: CachedResponse, request: FastifyRequest<Route>], readonly string[]>
   /** Whether to store the response. One that is refused goes to its own client alone. */
-  cacheIf?: (response: CachedResponse, request: FastifyRequest) => boolean
+  cacheIf?: Callback<[response: CachedResponse, request: FastifyRequest<Route>], boolean>
   /**
    * Who is asking. Each result has its own entry for each URL, and a request that gets one is cached even
    * with `Authorization`, `Cookie` or `request.user`, so it must tell apart all users whose responses differ.
    */
-  key?: (request: FastifyRequest) => string | number | bigint | null | undefined
+  key?: Callback<[request: FastifyRequest<Route>], string | number | bigint | null | undefined>
   /** The response is the same for all, even with `Authorization`, `Cookie` or `request.user`. Default `false`. */
   public?: boolean
+  /** Request headers that the response depends on. Each value has its own entry, and `Vary` names them. */
+  vary?: readonly string[]
   /** The most responses. Default 0: only `maxWeight` limits them. */
   maxSize?: number
   /** The most bytes, with keys and headers. Default 32 MiB; 0 for no limit. */
@@ -50,10 +61,14 @@ export type RouteCacheOptions = Pick<
 export interface RouteSettings extends Pick<RouteCacheOptions, 'key' | 'cacheIf'> {
   readonly cache: Settings<StoredResponse>
   readonly public: boolean
+  /** In lower case. */
+  readonly vary: readonly string[]
   readonly writeOptionsFor: (request: FastifyRequest) => WriteOptions<StoredResponse>
 }
 
 const DEFAULT_MAX_BYTES = 32 * 1024 * 1024
+
+const HEADER_NAME = /^[\w!#$%&'+.^`|~-]+$/
 
 const ROUTE_OPTIONS: readonly string[] = [
   ...CACHE_OPTIONS.filter((name) => name !== 'clone' && name !== 'sizeCalculation'),
@@ -61,6 +76,7 @@ const ROUTE_OPTIONS: readonly string[] = [
   'cacheIf',
   'key',
   'public',
+  'vary',
 ]
 
 /** Checks a route's `config.cache`. `owner` names the route, and all its keys begin with `keyStart`. */
@@ -86,9 +102,22 @@ export function toRouteSettings(owner: string, given: unknown, keyStart: string)
     key: optionalFunction(owner, 'key', options.key),
     cacheIf: optionalFunction(owner, 'cacheIf', options.cacheIf),
     public: optionalChoice(owner, 'public', options.public, [true, false]) ?? false,
+    vary: toHeaderNames(owner, options.vary ?? []),
     writeOptionsFor: (request: FastifyRequest): WriteOptions<StoredResponse> => ({
       ttl: typeof ttl === 'function' ? (response) => ttl(response, request) : undefined,
-      tags: typeof tags === 'function' ? (response) => tags(response, request) : fixedTags,
+      tags: typeof tags === 'function' ? (response) => ownTags(tags(response, request)) : fixedTags,
     }),
   }
+}
+
+function toHeaderNames(owner: string, names: unknown): string[] {
+  if (Array.isArray(names) && names.every((name) => typeof name === 'string' && HEADER_NAME.test(name))) {
+    return [...new Set(names.map((name) => name.toLowerCase()))].sort()
+  }
+  throw badOption(owner, 'vary', "an array of header names, such as ['x-region']", names)
+}
+
+/** Anything but a list of strings is left for the core to refuse. */
+function ownTags(tags: readonly string[]): readonly string[] {
+  return Array.isArray(tags) ? tags.map((tag) => (typeof tag === 'string' ? ownText(tag) : tag)) : tags
 }

@@ -1,7 +1,9 @@
 import { createHash } from 'node:crypto'
 import type { FastifyReply } from 'fastify'
+import { ownText } from './copies.js'
+import type { HeaderReads } from './negotiation.js'
 import type { CachedResponse, StoredResponse } from './response.js'
-import { itemsOf, variantOf } from './vary.js'
+import { itemsOf, mergeVary, variantOf } from './vary.js'
 
 type Headers = Record<string, string | number | string[] | undefined>
 
@@ -22,7 +24,17 @@ export class Recording {
   private readonly touched = new Set<string>()
   private handlerHeaders: Headers | undefined = undefined
 
-  constructor(private readonly reply: FastifyReply) {
+  /** The request headers that the response depends on, though `Vary` may not say so. */
+  private read: readonly string[] = []
+  /** The `Age` that the response came with, in seconds. */
+  age = 0
+
+  constructor(
+    private readonly reply: FastifyReply,
+    private readonly reads: HeaderReads,
+    /** The route's `vary`. */
+    private readonly listed: readonly string[],
+  ) {
     this.before = headersOf(reply)
     const { header } = reply
     reply.header = (name: string, value: unknown): FastifyReply => {
@@ -36,12 +48,14 @@ export class Recording {
     this.handlerHeaders ??= headersOf(this.reply)
   }
 
-  /** The response as it stands before the `onSend` hooks, or nothing if it is not to be stored. */
+  /** The response as it stands before the `onSend` hooks, or nothing if its status is not one to store. */
   capture(payload: string | Buffer | null): CachedResponse | undefined {
     const { reply, before } = this
     this.endOfHandler()
+    if (!STORED_STATUSES.has(reply.statusCode)) return undefined
+    this.read = this.reads.names()
     const current = headersOf(reply)
-    if (!STORED_STATUSES.has(reply.statusCode) || forbidsSharing(current)) return undefined
+    this.age = /^\d{1,10}$/.test(String(current.age)) ? Number(current.age) : 0
     const headers: Record<string, string | string[]> = {}
     for (const [name, value] of Object.entries(current)) {
       if (value === undefined || NEVER_STORED.test(name)) continue
@@ -50,30 +64,31 @@ export class Recording {
       const changed = String(value) !== String(before[name])
       const byHandler = String(value) === String(this.handlerHeaders?.[name])
       const kept = (changed || this.touched.has(name)) && (byHandler || GOES_WITH_BODY.test(name))
-      if (kept || name === 'content-type') headers[name] = Array.isArray(value) ? value : String(value)
+      if (kept || name === 'content-type')
+        headers[name] = Array.isArray(value) ? value.map(ownText) : ownText(value)
     }
     if (headers.etag === undefined && (payload?.length || reply.request.method !== 'HEAD')) {
-      headers.etag = current.etag === undefined ? etagOf(payload ?? '') : String(current.etag)
+      headers.etag = current.etag === undefined ? etagOf(payload ?? '') : ownText(current.etag)
+    }
+    if (this.listed.length > 0) {
+      const listed = this.listed.join(', ')
+      headers.vary = headers.vary === undefined ? listed : mergeVary(headers.vary, listed)
+      reply.header('vary', mergeVary(current.vary ?? listed, listed))
     }
     return {
       statusCode: reply.statusCode,
       headers,
-      body: Buffer.isBuffer(payload) ? copyOf(payload) : payload,
+      body: Buffer.isBuffer(payload) ? copyOf(payload) : payload && ownText(payload),
     }
   }
 
-  /** Whether the response may still be shared now that the `onSend` hooks have added, say, a cookie. */
-  allowsSharing(response: CachedResponse): boolean {
-    const { statusCode } = this.reply
-    return (
-      (statusCode === response.statusCode || statusCode === 304) && !forbidsSharing(this.reply.getHeaders())
-    )
-  }
-
-  /** The entry's value. `address` is the text by which the cache finds it, which counts as its memory too. */
-  toStored(response: CachedResponse, address: string): StoredResponse {
+  /**
+   * The entry's value. `address` is the text by which the cache finds it, which counts as its memory too.
+   * `alsoVary` names more request headers that it depends on.
+   */
+  toStored(response: CachedResponse, address: string, alsoVary: readonly string[] = []): StoredResponse {
     const { statusCode, headers, body } = response
-    const vary = this.varyOf(response)
+    const vary = [...new Set([...this.varyOf(response), ...this.read, ...alsoVary])].sort()
     const variant = variantOf(vary, this.reply.request)
     const removed = Object.keys(this.before).filter((name) => this.handlerHeaders?.[name] === undefined)
     const texts = [...Object.entries(headers).flat(2), ...vary, ...removed, variant, address]
@@ -81,14 +96,14 @@ export class Recording {
       (sum, text) => sum + bytesOf(text) + HEADER_BYTES / 2,
       ENTRY_BYTES + bytesOf(body),
     )
-    return { statusCode, headers, body, vary, variant, removed, madeAt: Date.now(), bytes }
+    return { statusCode, headers, body, vary, variant, removed, madeAt: Date.now() - 1000 * this.age, bytes }
   }
 
   /**
    * A hook's `Vary` counts, since the handler may use what the hook chose, such as a language. That of
    * compression and CORS does not: they do their work anew for each request.
    */
-  private varyOf({ headers }: CachedResponse): string[] {
+  private varyOf({ headers }: CachedResponse): Set<string> {
     const { reply } = this
     const names = new Set([...itemsOf(this.before.vary), ...itemsOf(reply.getHeader('vary'))])
     if (headers['content-encoding'] !== undefined) names.add('accept-encoding')
@@ -98,23 +113,16 @@ export class Recording {
     }
     if (headers['access-control-allow-origin'] !== undefined) names.add('origin')
     for (const name of itemsOf(headers.vary)) names.add(name)
-    return [...names].sort()
+    // These are part of the entry's id.
+    for (const name of this.listed) names.delete(name)
+    return names
   }
 }
 
 /** The reply's headers as they are now, safe from later changes. */
-export function headersOf(reply: FastifyReply): Headers {
+function headersOf(reply: FastifyReply): Headers {
   const entries = Object.entries(reply.getHeaders())
   return Object.fromEntries(entries.map(([name, value]) => [name, Array.isArray(value) ? [...value] : value]))
-}
-
-function forbidsSharing(headers: Headers): boolean {
-  return (
-    headers['set-cookie'] !== undefined ||
-    headers.trailer !== undefined ||
-    itemsOf(headers.vary).includes('*') ||
-    itemsOf(headers['cache-control']).some((directive) => /^(no-store|private)\b/.test(directive))
-  )
 }
 
 /** Weak, because `onSend` hooks may encode the same content in several ways. */

@@ -15,7 +15,7 @@ export interface CachedResponse {
 export interface StoredResponse extends CachedResponse, Varying {
   /** Headers that hooks had set and the handler took away. */
   readonly removed: readonly string[]
-  /** When the handler answered, in milliseconds since the epoch. */
+  /** When the handler answered, less the `Age` that it gave, in milliseconds since the epoch. */
   readonly madeAt: number
   /** About how much memory the entry takes. */
   readonly bytes: number
@@ -42,18 +42,36 @@ export function replay(
   reply.header('age', `${Math.max(0, Math.floor((now - response.madeAt) / 1000))}`)
   // A serializer that a hook has set would be run on the finished body.
   reply.serializer(null as never)
-  if (notModified) reply.code(304).send()
-  else reply.code(response.statusCode).send(response.body ?? undefined)
+  if (!notModified) reply.code(response.statusCode).send(response.body ?? undefined)
+  else (request.method === 'HEAD' ? withoutLength(reply) : reply).code(304).send()
 }
 
-/** Whether the request's `If-None-Match` names the response. Weak and strong tags compare alike. */
+/** Fastify gives an empty reply to HEAD a length of 0, which a client would take for that of its copy. */
+function withoutLength(reply: FastifyReply): FastifyReply {
+  const { header } = reply
+  reply.header = (name: string, value: unknown): FastifyReply =>
+    name.toLowerCase() === 'content-length' ? reply : header.call(reply, name, value)
+  return reply
+}
+
+/** Whether the client has the response, by `If-None-Match` or else by `If-Modified-Since`. */
 export function isNotModified(request: FastifyRequest, response: CachedResponse): boolean {
-  const condition = request.headers['if-none-match']
-  if (condition === undefined || response.statusCode >= 300) return false
+  if (response.statusCode >= 300) return false
+  const { 'if-none-match': condition, 'if-modified-since': since } = request.headers
+  if (condition === undefined)
+    return since !== undefined && timeOf(response.headers['last-modified']) <= timeOf(since)
   const { etag } = response.headers
   if (condition === etag || condition === '*') return true
   if (typeof etag !== 'string') return false
+  // Weak and strong tags compare alike.
   return condition.match(/"[^"]*"/g)?.includes(etag.replace(/^W\//, '')) ?? false
+}
+
+/** NaN for anything but an HTTP date: `Date.parse` alone would take `2999` for a year. */
+function timeOf(date: unknown): number {
+  if (typeof date !== 'string' || !/^[a-z]{3,9},? .* \d\d:\d\d:\d\d (GMT|\d{4})$/i.test(date))
+    return Number.NaN
+  return Date.parse(date.endsWith('GMT') ? date : `${date} GMT`)
 }
 
 /** Whether a header is one that a 304 leaves out. */

@@ -1,12 +1,15 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { type Cache, createCache, MISS } from '../../cache/index.js'
 import { badOption } from '../../cache/options/index.js'
+import { callerOf, fingerprint } from './credentials.js'
 import type { Handler } from './handler-run.js'
-import { hasCredentials, hasUser, idOf, readableKey } from './identity.js'
-import { isSupported } from './internals.js'
+import { idOf, readableKey } from './identity.js'
+import { hasRequestHooks, isSupported } from './internals.js'
 import { Miss } from './miss.js'
+import { readByHooks } from './negotiation.js'
 import { type RouteSettings, toRouteSettings } from './options.js'
 import { replay, type StoredResponse } from './response.js'
+import { isMarkedPrivate, Refusals } from './sharing.js'
 import { otherVariant } from './vary.js'
 
 /** The cache of one route, and of the HEAD route that Fastify adds to it. */
@@ -14,6 +17,10 @@ export class RouteCache {
   readonly cache: Cache<StoredResponse>
   readonly settings: RouteSettings
   readonly keyStart: string
+  readonly refusals: Refusals
+  /** Taken to be so until the first request tells. */
+  hasRequestHooks = true
+  private unjudged: WeakSet<StoredResponse> | undefined = undefined
   private supported: boolean | undefined = undefined
 
   constructor(
@@ -30,40 +37,43 @@ export class RouteCache {
       value instanceof RegExp ? String(value) : value,
     )
     this.cache = createCache(settings, settings.shared ? address : undefined)
+    this.refusals = new Refusals(this.cache)
   }
 
-  /** Stands in for the route's handler. Fastify calls that last, so every hook has had its say by now. */
+  /**
+   * Stands in for the route's handler on GET and HEAD. Fastify calls that last, so every hook has had its say
+   * by now. A hit is synchronous.
+   */
   handle(handler: Handler, request: FastifyRequest, reply: FastifyReply): unknown {
+    const { settings } = this
+    const hookReads = readByHooks(request, this.hasRequestHooks)
+    const named = this.canCache(request) ? this.keyOf(request) : undefined
+    const declared = named !== '' || settings.public
+    let user = declared ? named : callerOf(request)
+    if (user === undefined) {
+      if (!declared) this.refusals.add('credentials')
+      return handler.call(request.server, request, reply.header('x-cache', 'BYPASS'))
+    }
+    if (settings.vary.length > 0) user = `~${fingerprint(settings.vary, request)}${user}`
     const { method } = request
-    if (method !== 'GET' && method !== 'HEAD') return handler.call(request.server, request, reply)
-    const user = this.canCache(request, reply) ? this.userOf(request) : undefined
-    if (user === undefined) return handler.call(request.server, request, reply.header('x-cache', 'BYPASS'))
     // HEAD may use GET's entry but never fills it, as a handler may leave out the body for HEAD.
     if (
-      method === this.method ||
-      !this.tryHit(this.variantId(idOf('GET', request, user), request), request, reply)
+      method !== this.method &&
+      this.tryHit(this.variantId(idOf('GET', request, user), request), request, reply)
     ) {
-      this.answer(handler, request, reply, user, idOf(method, request, user))
+      return whenSent(reply)
     }
-    // Returning the reply tells Fastify, and any async wrapper of the handler, to wait for it.
-    return reply.sent ? undefined : reply
-  }
-
-  /** Answers from the entry at `id`, or from that of the request's variant. A hit is synchronous. */
-  answer(handler: Handler, request: FastifyRequest, reply: FastifyReply, user: string, id: string): void {
-    const own = this.variantId(id, request)
-    if (this.tryHit(own, request, reply)) return
-    new Miss(this, handler, request, reply, user, own).answer().catch((error) => void reply.send(error))
-  }
-
-  private tryHit(id: string, request: FastifyRequest, reply: FastifyReply): boolean {
-    const response = this.cache.tryHit(id)
-    if (response !== MISS) replay(request, reply, response, 'HIT', this.cache.lastAccess)
-    return response !== MISS
+    const id = this.variantId(idOf(method, request, user), request)
+    if (this.tryHit(id, request, reply)) return whenSent(reply)
+    // What the handler throws leaves by this promise, as it would with no cache.
+    return new Promise((resolve, reject) => {
+      const miss = new Miss({ route: this, handler, request, reply, declared, hookReads }, id, reject)
+      miss.answer().then(() => resolve(reply), reject)
+    })
   }
 
   /** Follows the entries that are other variants', from `id` to where the request's own belongs. */
-  private variantId(id: string, request: FastifyRequest): string {
+  variantId(id: string, request: FastifyRequest): string {
     const response = this.cache.peek(id, true)
     const next = response && otherVariant(id, response, request)
     if (next === undefined) return id
@@ -72,21 +82,47 @@ export class RouteCache {
     return this.variantId(next, request)
   }
 
-  private canCache(request: FastifyRequest, reply: FastifyReply): boolean {
-    this.supported ??= isSupported(reply)
-    if (this.supported) return request.headers.range === undefined && request.body === undefined
-    this.cache.warnOnce('version', `Fastify ${request.server.version} cannot be cached. Update fastify-memo.`)
-    return false
+  /** No `onSend` hook has seen this response. It is deleted if one forbids storing it when it is first sent. */
+  judgeOnFirstHit(response: StoredResponse): void {
+    this.unjudged ??= new WeakSet()
+    this.unjudged.add(response)
   }
 
-  /** Whose entries the request uses: the empty text for everyone's, nothing if it may use none. */
-  private userOf(request: FastifyRequest): string | undefined {
+  private tryHit(id: string, request: FastifyRequest, reply: FastifyReply): boolean {
+    const response = this.cache.tryHit(id)
+    if (response === MISS) return false
+    if (this.unjudged?.delete(response)) {
+      reply.raw.once('finish', () => {
+        if (isMarkedPrivate(reply)) this.cache.delete(id, readableKey(this.keyStart, request.url), 'delete')
+      })
+    }
+    replay(request, reply, response, 'HIT', this.cache.lastAccess)
+    return true
+  }
+
+  private canCache(request: FastifyRequest): boolean {
+    if (this.supported === undefined) {
+      this.supported = isSupported(request)
+      this.hasRequestHooks = hasRequestHooks(request)
+    }
+    if (!this.supported) {
+      this.cache.warnOnce(
+        'version',
+        `Fastify ${request.server.version} cannot be cached. Update fastify-memo.`,
+      )
+      return false
+    }
+    const { range, upgrade } = request.headers
+    // Some clients offer h2c with every request, and are answered as if they had not.
+    return range === undefined && (upgrade === undefined || upgrade === 'h2c') && request.body === undefined
+  }
+
+  /** What the route's `key` says of the request: the empty text if nothing, and `undefined` if it failed. */
+  private keyOf(request: FastifyRequest): string | undefined {
     const { settings, cache } = this
     try {
       const user: unknown = settings.key?.(request)
-      if (user == null || user === '') {
-        return settings.public || !(hasCredentials(request) || hasUser(request)) ? '' : undefined
-      }
+      if (user == null || user === '') return ''
       if (typeof user === 'string') return `'${user}`
       if (typeof user === 'bigint' || Number.isFinite(user)) return `#${user}`
       if (user instanceof Promise) user.catch(() => undefined)
@@ -100,4 +136,9 @@ export class RouteCache {
       return undefined
     }
   }
+}
+
+/** Returning the reply tells Fastify, and any async wrapper of the handler, to wait for it. */
+function whenSent(reply: FastifyReply): FastifyReply | undefined {
+  return reply.sent ? undefined : reply
 }

@@ -1,0 +1,149 @@
+import type { Readable } from 'node:stream'
+import type { FastifyReply } from 'fastify'
+import { ABSENT } from '../../cache/index.js'
+import { copyReply } from './copies.js'
+import { discard, HandlerRun, hasLeft, type Outcome, PRIVATE, type Visit } from './handler-run.js'
+import { changeHooks, type Next } from './internals.js'
+import { type CachedResponse, describesBody, isNotModified } from './response.js'
+
+/** A handler may give up in silence when its client leaves. Others wait this long to see if it has. */
+const PATIENCE_MS = 10_000
+
+/** The methods through which a handler that is too late could disturb the answer given in its place. */
+const MUTATORS = [
+  'send',
+  'code',
+  'status',
+  'header',
+  'removeHeader',
+  'type',
+  'hijack',
+  'callNotFound',
+] as const
+
+/**
+ * A run of the handler with a client's own request and reply.
+ *
+ * The response takes its usual way to that client, and is looked at twice. Before the `onSend` hooks it is
+ * recorded, since they run again on each hit. After them it is judged, since only then are all cookies there.
+ * A 5xx is held at the first point, until the load has said if a stale response replaces it.
+ */
+export class ClientRun extends HandlerRun {
+  /** Sends the 5xx that is being held. */
+  release: (() => void) | undefined = undefined
+  private response: CachedResponse | undefined = undefined
+  private payload: unknown = undefined
+  /** Whether the response has ended or its client has left. */
+  private closed = false
+  private readonly spare: FastifyReply
+
+  constructor(
+    visit: Visit,
+    /** The entry's id and key together. */
+    private readonly address: string,
+    /** Rejects the promise that Fastify has from the route's handler. */
+    protected readonly sendThrown: (error: unknown) => void,
+  ) {
+    const spare = copyReply(visit.reply)
+    super(visit, visit.reply)
+    this.spare = spare
+  }
+
+  protected get hasClient(): boolean {
+    return !this.closed
+  }
+
+  start(timeout: AbortSignal): void {
+    const { reply } = this
+    if (reply.sent || timeout.aborted) {
+      this.settle(ABSENT)
+      return
+    }
+    changeHooks(reply, (hooks) => ({
+      preSerialization: [this.onPayload, ...hooks.preSerialization],
+      onError: [this.onError, ...hooks.onError],
+      onSend: [
+        (_request, _reply, payload, next): void => this.beforeHooks(payload, next),
+        ...hooks.onSend,
+        (_request, _reply, payload, next): void => this.afterHooks(payload, next),
+      ],
+    }))
+    reply.header('x-cache', 'MISS')
+    if (hasLeft(reply)) this.onClose()
+    else reply.raw.once('close', () => this.onClose())
+    this.callHandler(timeout)
+  }
+
+  /** Takes the client away from the handler. Gives a reply to it that has nothing of the handler's. */
+  replace(): FastifyReply {
+    const { reply, spare } = this
+    this.phase = 'dropped'
+    discard(this.payload)
+    for (const name of reply.raw.getHeaderNames()) reply.raw.removeHeader(name)
+    for (const name of MUTATORS) reply[name] = (): FastifyReply => reply
+    // `onResponse` hooks get the first reply.
+    for (const name of ['getHeader', 'getHeaders', 'hasHeader'] as const) {
+      Reflect.set(reply, name, spare[name].bind(spare))
+    }
+    return spare
+  }
+
+  protected override settle(outcome: Outcome): void {
+    super.settle(outcome)
+    if (this.closed) this.controller.abort()
+  }
+
+  private onClose(): void {
+    this.closed = true
+    if (this.settled) this.controller.abort()
+    else this.timer = setTimeout(() => this.settle(ABSENT), PATIENCE_MS).unref()
+  }
+
+  private beforeHooks(payload: unknown, next: Next): void {
+    if (this.phase === 'dropped') {
+      discard(payload)
+      return
+    }
+    const { reply } = this
+    const proceed = (): void => {
+      this.phase = 'answering'
+      next()
+    }
+    this.phase = 'sending'
+    this.payload = payload
+    this.response = undefined
+    if (this.failsWith(payload)) {
+      this.release = proceed
+      return
+    }
+    const response = this.record(payload)
+    this.response = response
+    if (response !== undefined) {
+      const { etag } = response.headers
+      if (etag !== undefined) reply.header('etag', etag)
+      reply.header('age', `${this.recording.age}`)
+      // Hooks must see the status that is sent. One that refuses responses may look at a 200 alone, so gets that.
+      if (!this.visit.route.refusals.byHooks && isNotModified(reply.request, response)) reply.code(304)
+    }
+    proceed()
+  }
+
+  private afterHooks(payload: unknown, next: Next): void {
+    const { reply, response } = this
+    if (response !== undefined && reply.statusCode === 304) {
+      // A compressor's stream is drained, not destroyed, which its plugin would log as an error.
+      ;(payload as Partial<Readable> | null | undefined)?.resume?.()
+      for (const name of Object.keys(reply.getHeaders())) if (describesBody(name)) reply.removeHeader(name)
+      next(null, null)
+    } else next()
+    // Judged only now, as middleware may add a cookie while the head is being written.
+    if (response === undefined || response !== this.response) return
+    const sameStatus = reply.statusCode === response.statusCode || reply.statusCode === 304
+    if (sameStatus && this.mayShare(reply, response))
+      this.settle(this.recording.toStored(response, this.address))
+    else {
+      this.visit.route.refusals.byHooks = true
+      this.settle(PRIVATE)
+    }
+  }
+}

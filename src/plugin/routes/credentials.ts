@@ -1,0 +1,59 @@
+// What a request says about who is asking.
+import { createHash } from 'node:crypto'
+import type { FastifyRequest } from 'fastify'
+import { headerOf, sentHeader } from './identity.js'
+
+const CREDENTIAL =
+  /auth(?!or(ity|s)?\b)|token|secret|session|credential|passw|passphrase|passcode|jwt|bearer|signature|hmac|oidc|assertion|principal|identity|ticket|cookie|key(s|id)?\b|cert(ificate)?\b|\b(sid|otp|pwd|pass)\b|(user|client|consumer|account)-?(id|name)\b|(remote|forwarded)-(user|email)/
+/** These have such a word in their name, and say nothing about the caller. */
+const NO_CREDENTIAL = /^sec-|idempotency/
+/** Clients choose the names, so only this many are remembered. */
+const MOST_NAMES = 1000
+
+const verdicts = new Map<string, boolean>()
+
+/** Whether `request.user` is set, as authentication plugins and middleware do, whatever they went by. */
+export function hasUser(request: FastifyRequest): boolean {
+  return Boolean((request as { user?: unknown }).user || (request.raw as { user?: unknown }).user)
+}
+
+/**
+ * Who is asking, going by headers such as `X-Api-Key`: a hash of them, or the empty text if there are none.
+ * Gives nothing for a request with `Authorization`, `Cookie` or `request.user`, which is not to be cached.
+ */
+export function callerOf(request: FastifyRequest): string | undefined {
+  if (hasUser(request)) return undefined
+  let names: string[] | undefined
+  // A hook may have added a header, or removed one that was sent.
+  for (const name in request.headers) if (isCredential(name)) names = including(names, name)
+  const { rawHeaders = [] } = request.raw
+  for (let at = 0; at < rawHeaders.length; at += 2) {
+    if (isCredential(rawHeaders[at])) names = including(names, rawHeaders[at])
+  }
+  if (names === undefined) return ''
+  const given = names.filter((name) => headerOf(request, name) !== undefined).sort()
+  if (given.includes('authorization') || given.includes('cookie')) return undefined
+  return given.length === 0 ? '' : `@${fingerprint(given, request)}`
+}
+
+/** A hash of some headers, both as they were sent and as they are now, since a hook may have masked one. */
+export function fingerprint(names: readonly string[], request: FastifyRequest): string {
+  const values = names.map((name) => [name, request.headers[name], sentHeader(request, name)])
+  return createHash('sha256').update(JSON.stringify(values)).digest('base64url')
+}
+
+function including(names: string[] = [], name: string): string[] {
+  const lower = name.toLowerCase()
+  if (!names.includes(lower)) names.push(lower)
+  return names
+}
+
+function isCredential(name: string): boolean {
+  let verdict = verdicts.get(name)
+  if (verdict === undefined) {
+    const words = name.toLowerCase().replaceAll('_', '-')
+    verdict = CREDENTIAL.test(words) && !NO_CREDENTIAL.test(words)
+    if (verdicts.size < MOST_NAMES && name.length <= 64) verdicts.set(name, verdict)
+  }
+  return verdict
+}

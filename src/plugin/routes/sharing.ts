@@ -1,0 +1,76 @@
+// Which responses are for their own client alone, and how a route says that it gets no others.
+import type { FastifyReply } from 'fastify'
+import type { Cache } from '../../cache/index.js'
+import type { CachedResponse, StoredResponse } from './response.js'
+import { itemsOf } from './vary.js'
+
+/** A route that has stored nothing says why after this many requests. */
+const WARN_AFTER = 10
+
+/** Why nothing is stored, and what to do about it. */
+export const REASONS = {
+  credentials:
+    'requests have Authorization, Cookie or request.user. Set "key" for an entry per user, or "public" if all get the same response.',
+  cookie:
+    'responses have Set-Cookie. Set no cookie on this route; for @fastify/session, set saveUninitialized and rolling to false.',
+  private: 'responses have Cache-Control: private or no-store. Remove that header, or config.cache.',
+  varyAll: 'responses have Vary: *. Name the headers that they depend on.',
+  trailer: 'responses have trailers. Remove them, or config.cache.',
+  nonce:
+    "responses hold their request's Content-Security-Policy nonce. Use hashes in the policy, or put the nonce in with an onSend hook.",
+} as const
+
+/** A key of `REASONS`. */
+export type Reason = keyof typeof REASONS
+
+/** Why no other client may have the response, going by the headers that `reply` has now. */
+export function reasonNotToShare(reply: FastifyReply, response: CachedResponse): Reason | undefined {
+  if (reply.hasHeader('set-cookie')) return 'cookie'
+  if (isMarkedPrivate(reply)) return 'private'
+  if (itemsOf(reply.getHeader('vary')).includes('*')) return 'varyAll'
+  if (reply.hasHeader('trailer')) return 'trailer'
+  return noncesOf(reply).some((nonce) => mayHold(response, nonce)) ? 'nonce' : undefined
+}
+
+/** Whether the reply's `Cache-Control` forbids a shared cache to keep it. */
+export function isMarkedPrivate(reply: FastifyReply): boolean {
+  return itemsOf(reply.getHeader('cache-control')).some((directive) =>
+    /^(no-store|private)\b/.test(directive),
+  )
+}
+
+function noncesOf(reply: FastifyReply): string[] {
+  const policies = `${reply.getHeader('content-security-policy')} ${reply.getHeader('content-security-policy-report-only')}`
+  const named = [...policies.matchAll(/'nonce-([^']+)'/gi)].map(([, nonce]) => nonce)
+  // @fastify/helmet's, which a page may also put in a policy of its own.
+  const { cspNonce } = reply as { cspNonce?: unknown }
+  const offered = typeof cspNonce === 'object' ? Object.values(cspNonce ?? {}) : [cspNonce]
+  return [...named, ...offered.filter((nonce): nonce is string => typeof nonce === 'string' && nonce !== '')]
+}
+
+function mayHold({ headers, body }: CachedResponse, nonce: string): boolean {
+  if (headers['content-encoding'] !== undefined) return true
+  // A template may have escaped the `+`, `/` and `=` of base64.
+  const part = nonce.split(/[+/=]/).reduce((longest, each) => (each.length > longest.length ? each : longest))
+  return body?.includes(part) || Object.values(headers).some((value) => String(value).includes(part))
+}
+
+/** Counts what a route may not store, and warns once if that is all it ever gets. */
+export class Refusals {
+  /** Whether an `onSend` hook has ever kept a response from being shared. */
+  byHooks = false
+  private count = 0
+  private hasStored = false
+
+  constructor(private readonly cache: Cache<StoredResponse>) {}
+
+  add(reason: Reason): void {
+    if (this.hasStored || ++this.count !== WARN_AFTER) return
+    this.cache.warnOnce('never stored', `nothing has been stored, because ${REASONS[reason]}`)
+  }
+
+  /** The route has had a response that it may store. */
+  stop(): void {
+    this.hasStored = true
+  }
+}
