@@ -113,7 +113,7 @@ describe('a handler that reads Accept-Language', () => {
 it("the app's and the route's logger factories are still used", async () => {
   const used = []
   const factory = (name) => (logger) => used.push(name) && logger
-  const app = Fastify({ childLoggerFactory: factory('app') })
+  const app = Fastify().setChildLoggerFactory(factory('app'))
   onTestFinished(() => app.close())
   registerRouteCaching(app)
   addRoute(app)

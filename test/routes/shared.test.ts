@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest'
 import { invalidate } from '../../src/cache/invalidate.js'
-import { attach } from '../redis/support/members.js'
+import { attach, join } from '../redis/support/members.js'
 import { eventually, noRedis, startRedis } from '../redis/support/redis.js'
 import { deferred, uniqueName } from '../support/by-hand.js'
 import { addRoute, newApp, seen } from './support.js'
@@ -23,6 +23,23 @@ describe.skipIf(noRedis)('a shared route', () => {
     expect(hit.headers).toMatchObject({ 'x-cache': 'HIT', etag: miss.headers.etag, link: ['<a>', '<b>'] })
     expect(await invalidate({ tags: ['logo'] })).toMatchObject({ deleted: 2 })
     expect((await b.get()).headers['x-cache']).toBe('MISS')
+  })
+
+  it.each([
+    ['everyone', {}, 'GET 4 12 1 0 0 httplocalhost:80/'],
+    ['one user', { key: () => 'ann' }, "GET 4 12 1 0 4 httplocalhost:80/'ann"],
+  ])('serves a response for %s in the first format, from its address', async (_who, cache, id) => {
+    const [redis, name] = [await startRedis(), uniqueName()]
+    await attach(redis)
+    const { tier } = await join(redis)
+    const route = JSON.stringify(['route', name, 'GET', '/', {}])
+    const claim = tier.claim({ cache: name, key: 'GET:/', id: JSON.stringify([route, 'string', id]) })
+    await claim.found
+    const response = { statusCode: 200, headers: { 'content-type': 'text/plain' }, body: 'stored' }
+    const value = { ...response, vary: [], variant: '', removed: [], madeAt: Date.now(), bytes: 700 }
+    claim.fill({ value, ttl: 60_000, tags: [] })
+    const { get } = addRoute(newApp(), { name, ttl: '1m', shared: true, ...cache })
+    expect(seen(await get({ accept: '*/*', 'accept-language': 'en' }))).toBe('HIT stored')
   })
 
   it('keeps users and variants apart in a replica that has seen none of them', async () => {
