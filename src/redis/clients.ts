@@ -16,6 +16,11 @@ const ONE_CONNECTION = {
   sentinelRetryStrategy: null,
   // So that a Sentinel that is frozen or out of reach is passed over for the next.
   sentinelCommandTimeout: 1000,
+  // After a planned failover the old master takes writes for some seconds more, so only Sentinel can tell.
+  failoverDetector: true,
+  sentinelReconnectStrategy: () => 1000,
+  // It needs INFO, which some servers forbid. A server that is loading, or a replica, refuses our commands.
+  enableReadyCheck: false,
   connectTimeout: 3000,
   disconnectTimeout: 0,
   commandTimeout: undefined,
@@ -58,6 +63,11 @@ export function keyPrefixOf(server: string | RedisClient): string {
 /** The servers that hold keys. */
 export function mastersOf(client: Client): Redis[] {
   return client.isCluster ? (client as Cluster).nodes('master') : [client as Redis]
+}
+
+/** How many bytes the client's open sockets have received. */
+export function bytesReadBy(client: Client): number {
+  return mastersOf(client).reduce((sum, master) => sum + (master.stream?.bytesRead ?? 0), 0)
 }
 
 async function importRedis(): Promise<typeof Redis> {

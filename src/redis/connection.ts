@@ -1,5 +1,5 @@
-import type { Client, ClientFactory } from './clients.js'
-import type { ErrorReporter } from './error-reporter.js'
+import { bytesReadBy, type Client, type ClientFactory } from './clients.js'
+import type { Context } from './context.js'
 
 /** A Lua script, which ioredis sends once for each connection and then calls by its hash. */
 export interface Script {
@@ -11,7 +11,8 @@ type Argument = string | number | Buffer
 type ScriptMethods = Record<string, (...args: (Argument | readonly Argument[])[]) => Promise<unknown>>
 
 interface Call {
-  readonly sentAt: number
+  /** How many more ticks of silence it may meet while it is the oldest. */
+  patience: number
   readonly reject: (error: unknown) => void
 }
 
@@ -22,10 +23,14 @@ const TICKS_TO_CONNECT = 40
 /** A connection that breaks sooner, as with a dead Cluster node, is made again at growing intervals. */
 const TICKS_TO_PROVE = 8
 const FIRST_RETRY_MS = 25
-const LONGEST_RETRY_MS = 1000
+const LONGEST_RETRY_MS = 500
+/** A connection that is closed sooner was not closed for being idle. */
+const TICKS_TO_IDLE = 2
+/** The slowest upload that is not taken for silence: 100 kB a second. */
+const BYTES_PER_MS = 100
 
-/** Replies which mean that another server is in charge now. */
-const WRONG_SERVER = /^(READONLY|MASTERDOWN|CLUSTERDOWN|UNBLOCKED)/
+/** Replies which mean that another server is in charge now. Redis 6 wraps those that a script met. */
+const WRONG_SERVER = /(^|[\s-])(READONLY|MASTERDOWN|CLUSTERDOWN|UNBLOCKED)\b/
 
 /** One connection to Redis. When it breaks or falls silent, its commands fail and a new one is made. */
 export class Connection {
@@ -35,12 +40,16 @@ export class Connection {
   private ticks = 0
   private connectingAt = 0
   private failures = 0
+  /** As of the last tick. */
+  private bytesRead = 0
+  /** Since the last tick. */
+  private answers = 0
   private retry: NodeJS.Timeout | undefined = undefined
   private readonly watchdog = setInterval(() => this.tick(), TICK_MS).unref()
 
   constructor(
     private readonly newClient: ClientFactory,
-    private readonly reporter: ErrorReporter,
+    private readonly context: Context,
     /** Hears of each new connection, and of each that broke or could not be made. */
     private readonly onChange: (isUp: boolean) => void,
   ) {
@@ -62,17 +71,18 @@ export class Connection {
     this.hangUp(new Error('The tier was closed'))
   }
 
-  /** Sends a command now, or fails now. It never waits for a connection. */
-  send<R>(command: (client: Client) => Promise<R>): Promise<R> {
+  /** Sends a command now, or fails now. `takesMs` is how long it may rightly go unanswered. */
+  send<R>(command: (client: Client) => Promise<R>, takesMs = 0): Promise<R> {
     const { client } = this
     if (client === undefined || !this.isUp) return Promise.reject(new Error('Not connected'))
     return new Promise((resolve, reject) => {
       const reply = command(client)
-      const call = { sentAt: this.ticks, reject }
+      const call = { patience: TICKS_TO_ANSWER + Math.floor(takesMs / TICK_MS), reject }
       this.calls.add(call)
       reply.then(
         (result) => {
           this.calls.delete(call)
+          this.answers++
           resolve(result)
         },
         (error: Error) => {
@@ -91,10 +101,11 @@ export class Connection {
     args: readonly Argument[],
     as: '' | 'Buffer' = '',
   ): Promise<R> {
+    const bytes = args.reduce<number>((sum, arg) => sum + (typeof arg === 'number' ? 0 : arg.length), 0)
     return this.send((client) => {
       if (!(script.name in client)) client.defineCommand(script.name, { lua: script.lua })
       return (client as unknown as ScriptMethods)[script.name + as](keys.length, keys, args) as Promise<R>
-    })
+    }, bytes / BYTES_PER_MS)
   }
 
   private async handshake(): Promise<void> {
@@ -103,11 +114,15 @@ export class Connection {
       client = this.newClient()
       this.client = client
       this.connectingAt = this.ticks
-      client.on('error', (error: unknown) => this.fail(client, error))
-      client.on('end', () => this.fail(client, new Error('The connection was closed')))
+      client.on('error', (error: unknown) => this.lose(client, error))
+      client.on('end', () => this.lose(client, new Error('The connection was closed')))
+      // The subscription to Sentinel can come about after the client was given up.
+      client.on('failoverSubscribed', () => client !== this.client && client?.disconnect())
       await client.connect()
+      const sentAt = performance.now()
       // A frozen server still accepts connections.
       await client.ping()
+      this.context.deadlines.noteRoundTrip(performance.now() - sentAt)
     } catch (error) {
       this.fail(client, error)
       return
@@ -121,10 +136,28 @@ export class Connection {
     this.ticks++
     if (this.client === undefined) return
     const [oldest] = this.calls
+    const bytesRead = bytesReadBy(this.client)
+    // Bytes that complete no reply are part of a long one. Others may be from another node of a Cluster.
+    const isReceiving = bytesRead > this.bytesRead && this.answers === 0
+    this.bytesRead = bytesRead
+    this.answers = 0
     const silent = this.isUp
-      ? oldest !== undefined && this.ticks - oldest.sentAt > TICKS_TO_ANSWER
+      ? oldest !== undefined && !isReceiving && --oldest.patience < 0
       : this.ticks - this.connectingAt > TICKS_TO_CONNECT
     if (silent) this.fail(this.client, new Error('Redis did not answer'))
+  }
+
+  /** Servers and proxies close idle connections. That is no failure unless the next one cannot be made. */
+  private lose(client: Client | undefined, error: unknown): void {
+    const wasIdle = this.isUp && this.calls.size === 0 && this.ticks - this.connectingAt > TICKS_TO_IDLE
+    if (client !== this.client || !wasIdle) {
+      this.fail(client, error)
+      return
+    }
+    this.failures = 0
+    // It stays up: the new client holds commands until it has connected.
+    void this.handshake()
+    client?.disconnect()
   }
 
   private fail(client: Client | undefined, error: unknown): void {
@@ -134,7 +167,10 @@ export class Connection {
     const delay = Math.min(FIRST_RETRY_MS * 2 ** this.failures++, LONGEST_RETRY_MS)
     // At random, so that a fleet does not come back all at once.
     this.retry = setTimeout(() => this.connect(), delay * (0.5 + Math.random() / 2)).unref()
-    this.reporter.error('a connection to Redis failed. Caches go on from memory while it is retried.', error)
+    this.context.reporter.error(
+      'a connection to Redis failed. Caches go on from memory while it is retried.',
+      error,
+    )
     this.onChange(false)
   }
 

@@ -1,3 +1,4 @@
+import type { Deadlines } from './deadlines.js'
 import type { ErrorReporter } from './error-reporter.js'
 import type { LogState } from './log/log-state.js'
 import type { Names } from './names.js'
@@ -9,5 +10,6 @@ export interface Context {
   readonly names: Names
   readonly log: LogState
   readonly reporter: ErrorReporter
-  readonly counts: { hits: number; misses: number }
+  readonly deadlines: Deadlines
+  readonly counts: { hits: number; misses: number; outOfReach: number }
 }

@@ -20,6 +20,11 @@ export class ErrorReporter {
     this.report(Infinity, message, error, cache)
   }
 
+  /** Logs, the first time, what is no failed operation but needs the operator's attention. */
+  warnOnce(message: string): void {
+    this.report(Infinity, message, undefined, undefined)
+  }
+
   private report(quietMs: number, message: string, error: unknown, cache: string | undefined): void {
     const text = `${cache ?? 'redisTier'}: ${message}`
     const now = performance.now()

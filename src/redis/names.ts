@@ -9,21 +9,28 @@ export class Names {
   readonly roster: string
   readonly server: string
   readonly sweep: string
+  readonly sharing: string
   /** The SCAN pattern for this namespace's values and nothing else. */
   readonly values: string
   private readonly start: string
 
-  constructor(keyPrefix: string, namespace: string) {
+  constructor(
+    keyPrefix: string,
+    namespace: string,
+    private readonly version?: string,
+  ) {
     this.start = `${keyPrefix}memo:${namespace}:`
     this.log = `${this.start}{log}`
     this.roster = `${this.log}:roster`
     this.server = `${this.log}:server`
     this.sweep = `${this.log}:sweep`
+    this.sharing = `${this.log}:sharing`
     this.values = `${this.start.replace(/[\\*?[\]]/g, '\\$&')}{*}:value`
   }
 
   entry(id: string): EntryKeys {
-    const stem = `${this.start}{${createHash('sha256').update(id).digest('hex').slice(0, 32)}}`
+    const identity = this.version === undefined ? id : JSON.stringify([this.version, id])
+    const stem = `${this.start}{${createHash('sha256').update(identity).digest('hex').slice(0, 32)}}`
     return [`${stem}:value`, `${stem}:lease`]
   }
 }

@@ -8,6 +8,7 @@ import {
   parseDuration,
   toMilliseconds,
 } from '../cache/options/index.js'
+import { heartbeatOf } from './log/roster.js'
 
 /** An ioredis `Redis` or `Cluster`, of version 5 or 6. */
 export interface RedisClient {
@@ -32,13 +33,17 @@ export interface RedisTierOptions {
   client?: RedisClient | undefined
   /** Processes with the same namespace are one fleet. Give each service its own. Default `'default'`. */
   namespace?: string | undefined
-  /** How long a miss waits for Redis before it goes to the loader. Default 100 ms. */
+  /** Your release, such as a commit hash. Only processes of one version share values; deletes reach all. */
+  version?: string | number | undefined
+  /** How long a miss waits for Redis before it goes to the loader. Default 100 ms plus 3 round trips. */
   timeout?: Duration | undefined
-  /** How long a delete waits for Redis and for the other processes to confirm it. Default 1 second. */
+  /** How long a delete waits for Redis and for the other processes to confirm it. Default 1 second plus 8 round trips. */
   confirmTimeout?: Duration | undefined
   /** How long one process's load may keep the others waiting. Default 10 seconds. */
   leaseTimeout?: Duration | undefined
-  /** How long the fleet counts a silent process as pending. Default 60 seconds; at least 1 second. */
+  /** How often an idle process reports to Redis. Default 500 ms, or an eighth of a shorter `forgetAfter`. */
+  heartbeat?: Duration | undefined
+  /** How long the fleet counts a silent process as pending. Default 60 seconds, or 8 heartbeats if longer. */
   forgetAfter?: Duration | undefined
   /** The oldest value that a process serves while off the roster. Default 5 seconds; 0 caches nothing then. */
   disconnectedTtl?: Duration | undefined
@@ -52,8 +57,11 @@ export interface RedisTierOptions {
 export interface TierSettings {
   readonly server: string | RedisClient
   readonly namespace: string
-  readonly timeout: number
-  readonly confirmTimeout: number
+  readonly version: string | undefined
+  /** This and `confirmTimeout` are absent unless given: see `Deadlines`. */
+  readonly timeout: number | undefined
+  readonly confirmTimeout: number | undefined
+  readonly heartbeat: number
   readonly leaseTimeout: number
   readonly forgetAfter: number
   readonly disconnectedTtl: number
@@ -63,14 +71,17 @@ export interface TierSettings {
 
 const OWNER = 'redisTier'
 const FEWEST_RULES = 100
+const FEWEST_HEARTBEATS = 4
 
 const OPTIONS: readonly (keyof RedisTierOptions)[] = [
   'url',
   'client',
   'namespace',
+  'version',
   'timeout',
   'confirmTimeout',
   'leaseTimeout',
+  'heartbeat',
   'forgetAfter',
   'disconnectedTtl',
   'maxRules',
@@ -98,10 +109,11 @@ export function toTierSettings(options: RedisTierOptions): TierSettings {
   return {
     server: toServer(options),
     namespace,
-    timeout: toWait('timeout', options.timeout ?? 100, 1),
-    confirmTimeout: toWait('confirmTimeout', options.confirmTimeout ?? 1000, 1),
+    version: toVersion(options.version),
+    timeout: optionalWait('timeout', options.timeout, 1),
+    confirmTimeout: optionalWait('confirmTimeout', options.confirmTimeout, 1),
     leaseTimeout: toWait('leaseTimeout', options.leaseTimeout ?? 10_000, 1),
-    forgetAfter: toWait('forgetAfter', options.forgetAfter ?? 60_000, 1000),
+    ...toHeartbeat(options),
     disconnectedTtl: parseDuration(OWNER, 'disconnectedTtl', options.disconnectedTtl ?? 5000),
     maxRules,
     serialize,
@@ -126,6 +138,26 @@ function toServer({ url, client }: RedisTierOptions): string | RedisClient {
     `${OWNER}: url must look like redis://user:password@host:6379, or rediss:// for TLS. ` +
       'Percent-encode any special characters in the password.',
   )
+}
+
+function toVersion(version: RedisTierOptions['version']): string | undefined {
+  return Number.isFinite(version) ? String(version) : optionalText(OWNER, 'version', version)
+}
+
+function toHeartbeat(options: RedisTierOptions): Pick<TierSettings, 'heartbeat' | 'forgetAfter'> {
+  const given = optionalWait('heartbeat', options.heartbeat, 100)
+  const forgetAfter =
+    optionalWait('forgetAfter', options.forgetAfter, 1000) ?? Math.max(60_000, 8 * (given ?? 0))
+  const heartbeat = given ?? heartbeatOf(forgetAfter)
+  if (forgetAfter >= FEWEST_HEARTBEATS * heartbeat) return { heartbeat, forgetAfter }
+  throw new CacheConfigError(
+    `${OWNER}: forgetAfter must be at least ${FEWEST_HEARTBEATS} times heartbeat, or the fleet forgets ` +
+      'a process that is well. Raise forgetAfter, or leave it out.',
+  )
+}
+
+function optionalWait(option: string, value: Duration | undefined, least: number): number | undefined {
+  return value == null ? undefined : toWait(option, value, least)
 }
 
 function toWait(option: string, value: Duration, least: number): number {

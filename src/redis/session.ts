@@ -11,6 +11,8 @@ import { Writer } from './values/writer.js'
 const OPEN_MS = 3000
 const FLUSH_MS = 1500
 const LEAVE_MS = 500
+/** To connect, read the log and append to it. */
+const TRIPS_TO_JOIN = 10
 
 /** The connections and background work of a tier, from one `open` to its `close`. */
 export class Session implements ClaimSession {
@@ -18,7 +20,7 @@ export class Session implements ClaimSession {
   readonly store: RedisValueStore
   readonly writer: Writer
   readonly claims = new Set<Claim>()
-  private readonly sweeper: Sweeper
+  readonly sweeper: Sweeper
 
   constructor(
     readonly context: Context,
@@ -27,7 +29,7 @@ export class Session implements ClaimSession {
     host: TierHost,
     onTrusted: (until: number) => void,
   ) {
-    this.store = new RedisValueStore(newClient, context.reporter)
+    this.store = new RedisValueStore(newClient, context)
     this.writer = new Writer(context, this.store)
     this.follower = new Follower(context, newClient, process, host, (trustedUntil) => {
       onTrusted(trustedUntil)
@@ -37,23 +39,25 @@ export class Session implements ClaimSession {
   }
 
   /** Resolves once the process has joined, or has failed to, or has tried for a while. */
-  opened(): Promise<void> {
-    return within(OPEN_MS, Promise.all([this.follower.catchUp(), this.store.tried]))
+  async opened(): Promise<void> {
+    const joined = Promise.all([this.follower.join(OPEN_MS), this.store.tried])
+    await within(OPEN_MS, joined)
+    await within(TRIPS_TO_JOIN * this.context.deadlines.roundTrip, joined)
   }
 
   async close(): Promise<void> {
     const { follower, store } = this
-    const { log, reporter } = this.context
+    const { log, reporter, deadlines } = this.context
     this.sweeper.close()
     for (const claim of this.claims) claim.release()
     store.connection.connect()
-    await within(FLUSH_MS, follower.flush())
-    await within(LEAVE_MS, Promise.allSettled([follower.leave(), store.settled()]))
-    store.connection.close()
+    await within(FLUSH_MS + TRIPS_TO_JOIN * deadlines.roundTrip, follower.flush())
+    await within(LEAVE_MS + 3 * deadlines.roundTrip, Promise.allSettled([follower.leave(), store.settled()]))
+    store.close()
     await follower.close()
     if (log.outbox.size > 0) {
       reporter.error(
-        `closed with ${log.outbox.size} delete(s) that Redis has not taken. Other processes miss them.`,
+        `closed with ${log.outbox.size} delete(s) that Redis has not confirmed. Other processes may miss them.`,
       )
     }
   }

@@ -1,5 +1,3 @@
-import { randomBytes } from 'node:crypto'
-import { hostname } from 'node:os'
 import type { Rule, Subject } from '../cache/rules/index.js'
 import type {
   Claim,
@@ -12,8 +10,10 @@ import type {
 } from '../cache/tier/index.js'
 import { clientFactoryFor, keyPrefixOf } from './clients.js'
 import type { Context } from './context.js'
+import { Deadlines } from './deadlines.js'
 import { ErrorReporter } from './error-reporter.js'
 import { LogState } from './log/log-state.js'
+import { newProcessName } from './log/roster.js'
 import { Names } from './names.js'
 import type { TierSettings } from './options.js'
 import { Session } from './session.js'
@@ -29,19 +29,21 @@ export class RedisTier implements Tier {
   // Truly private, so that logging the options that hold a tier does not print its password.
   readonly #context: Context
   #session: Session | undefined = undefined
-  #process = newProcessName()
+  #process: string
   /** The last `open` or `close`. Each waits for the one before. */
   #turn: Promise<unknown> = Promise.resolve()
 
   constructor(settings: TierSettings) {
     const reporter = new ErrorReporter()
     this.disconnectedTtl = settings.disconnectedTtl
+    this.#process = newProcessName(settings)
     this.#context = {
       settings,
       reporter,
-      names: new Names(keyPrefixOf(settings.server), settings.namespace),
+      names: new Names(keyPrefixOf(settings.server), settings.namespace, settings.version),
       log: new LogState(settings.maxRules, reporter),
-      counts: { hits: 0, misses: 0 },
+      deadlines: new Deadlines(settings),
+      counts: { hits: 0, misses: 0, outOfReach: 0 },
     }
   }
 
@@ -50,7 +52,7 @@ export class RedisTier implements Tier {
       if (this.#session !== undefined) return
       const newClient = await clientFactoryFor(this.#context.settings.server)
       // A new name, so that a late goodbye of the last session cannot take this one off the roster.
-      this.#process = newProcessName()
+      this.#process = newProcessName(this.#context.settings)
       const session: Session = new Session(this.#context, newClient, this.#process, host, (until) => {
         if (this.#session === session) this.trustedUntil = until
       })
@@ -69,6 +71,7 @@ export class RedisTier implements Tier {
   }
 
   claim(address: SharedAddress, onWait?: () => void): Claim {
+    this.#session?.sweeper.noteSharing()
     return this.#session === undefined ? NO_CLAIM : new RedisClaim(this.#session, address, onWait)
   }
 
@@ -76,8 +79,12 @@ export class RedisTier implements Tier {
     const { log } = this.#context
     const session = this.#session
     log.outbox.add(rule)
-    if (session === undefined) return { published: false, confirmed: 1, pending: log.roster.peers.size }
-    if (write !== undefined) session.writer.write(write.address, write.entry, log.mark())
+    if (session === undefined)
+      return { published: false, confirmed: 1, pending: Math.max(1, log.roster.peers.size) }
+    if (write !== undefined) {
+      session.sweeper.noteSharing()
+      session.writer.write(write.address, write.entry, log.mark())
+    }
     return session.follower.deliver()
   }
 
@@ -90,8 +97,7 @@ export class RedisTier implements Tier {
     const session = this.#session
     const now = performance.now()
     const sending = now - (log.outbox.oldest?.queuedAt ?? now)
-    const receiving =
-      session === undefined ? 0 : now - session.follower.currentAt - session.follower.heartbeat
+    const receiving = session === undefined ? 0 : now - session.follower.currentAt - settings.heartbeat
     return {
       connected: session?.follower.isCurrent === true && session.store.isAnswering,
       namespace: settings.namespace,
@@ -109,8 +115,4 @@ export class RedisTier implements Tier {
     this.#turn = done.catch(() => {})
     return done
   }
-}
-
-function newProcessName(): string {
-  return `${hostname()}:${process.pid}:${randomBytes(4).toString('hex')}`
 }

@@ -117,7 +117,7 @@ describe.skipIf(noRedis)('a shared value and the rules after it', () => {
     await a.set('k', 'new')
     await eventually(async () => expect(await redis.values()).toHaveLength(1))
     const found = b.find('k')
-    await eventually(async () => expect(await redis.admin.info('commandstats')).toMatch(/cmdstat_pttl/))
+    await eventually(async () => expect(await redis.admin.info('commandstats')).toMatch(/cmdstat_getrange/))
     applying.resolve(0)
     expect((await found).value).toBe('new')
   })

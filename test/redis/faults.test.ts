@@ -15,6 +15,7 @@ const ROUNDS = [
   ['killRedis'],
   ['freezeWire', 'rollBackRedis'],
   ['freezeProcess', 'cut', 'rollBackRedis'],
+  ['restartInDeploy'],
   ['none'],
 ]
 
@@ -26,6 +27,13 @@ describe.skipIf(noRedis)(`a fleet under faults, with SEED=${seed}`, { timeout: 1
     expect(events('answer').length).toBeGreaterThan(500)
     expect(events('confirmed').length).toBeGreaterThan(20)
     expect(events('unconfirmed').length).toBeGreaterThan(5)
+  })
+
+  it('does the same through a planned failover, during which a process starts', async () => {
+    const history = await storm({ seed, rounds: [['plannedFailover']] })
+    const events = (type) => history.filter((event) => event.type === type)
+    expect([staleReads(history), events('failed')]).toEqual([[], []])
+    expect(events('confirmed').length).toBeGreaterThan(0)
   })
 
   it.each([

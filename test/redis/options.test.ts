@@ -23,6 +23,10 @@ it.each([
   [{ url, leaseTimeout: Infinity }, /leaseTimeout must be/],
   [{ url, forgetAfter: 60 }, /forgetAfter must be a duration from 1000 ms/],
   [{ url, disconnectedTtl: -1 }, /disconnectedTtl must be/],
+  [{ url, heartbeat: 10 }, /heartbeat must be a duration from 100 ms/],
+  [{ url, heartbeat: '20s', forgetAfter: '1m' }, /forgetAfter must be at least 4 times heartbeat/],
+  [{ url, version: '' }, /version must be/],
+  [{ url, version: Number.NaN }, /version must be/],
   [{ url, maxRules: 10 }, /maxRules must be/],
   [{ url, serialize: JSON }, /serialize must be an object with the functions encode and decode/],
 ])('refuses %j, and says why without the password', (options, message) => {

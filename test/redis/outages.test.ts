@@ -62,7 +62,7 @@ describe.skipIf(noRedis)('without Redis', () => {
   it('starts untrusted when Redis is absent, logs that once, and joins when it comes', async () => {
     const redis = await startRedis()
     await redis.kill()
-    const { tier, logged } = await attach(redis)
+    const { tier, logged } = await attach({ url: redis.url })
     expect(await sharedCache().getOrSet('k', () => 'loaded')).toBe('loaded')
     expect(tier.trustedUntil).toBeLessThan(Date.now())
     await eventually(() => expect(tier.status().errors).toBeGreaterThan(2))
@@ -74,12 +74,12 @@ describe.skipIf(noRedis)('without Redis', () => {
     expect(tier.trustedUntil).toBeGreaterThan(Date.now())
   })
 
-  it('goes on when Redis is full and refuses writes', async () => {
+  it('queues deletes while Redis refuses writes', async () => {
     const { redis, a, b } = await startPair()
-    await redis.admin.config('SET', 'maxmemory', 1)
+    await redis.admin.config('SET', 'min-replicas-to-write', 1)
     expect(await a.tier.publish({ keys: ['k'] })).toMatchObject({ published: false })
-    expect([await a.find('k'), a.logged[0].message]).toEqual([undefined, expect.stringMatching(/OOM/)])
-    await redis.admin.config('SET', 'maxmemory', 0)
+    expect([await a.find('k'), a.logged[0].message]).toEqual([undefined, expect.stringMatching(/NOREPLICAS/)])
+    await redis.admin.config('SET', 'min-replicas-to-write', 0)
     await eventually(() => expect(b.applied).toEqual([{ keys: ['k'] }]))
   })
 })
@@ -135,7 +135,7 @@ describe.skipIf(noRedis)('a process that is cut off', () => {
   it('serves no entry and joins no load while untrusted, with a disconnectedTtl of 0', async () => {
     const redis = await startRedis()
     await redis.kill()
-    await attach(redis, { disconnectedTtl: 0 })
+    await attach({ url: redis.url }, { disconnectedTtl: 0 })
     let loads = 0
     const cache = new MemoryCache({ name: uniqueName() })
     const get = () => cache.getOrSet('k', async () => ++loads)

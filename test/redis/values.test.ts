@@ -137,6 +137,25 @@ describe.skipIf(noRedis)('a value on its way through Redis', () => {
     expect(status()).toMatchObject({ hits: 1, misses: 2 })
   })
 
+  it('stays among the processes of one version, while deletes and sets reach all', async () => {
+    const redis = await startRedis()
+    const [none, one, two] = [
+      await join(redis),
+      await join(redis, { version: 1 }),
+      await join(redis, { version: '2' }),
+    ]
+    const members = [none, one, two, await join(redis, { version: '1' })]
+    const found = async () => {
+      const values = []
+      for (const member of members) values.push((await member.find('k'))?.value)
+      return values
+    }
+    for (const [value, member] of [none, one, two].entries()) await member.share('k', value)
+    expect(await found()).toEqual([0, 1, 2, 1])
+    expect(await two.set('k', 'given')).toMatchObject({ confirmed: 4, pending: 0 })
+    expect(await found()).toEqual([undefined, undefined, 'given', undefined])
+  })
+
   it('keeps the time it has left', async () => {
     const redis = await startRedis()
     const a = await join(redis)

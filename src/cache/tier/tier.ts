@@ -42,7 +42,7 @@ export interface Delivery {
   readonly published: boolean
   /** The processes that have applied it, this one included. */
   readonly confirmed: number
-  /** The processes on the roster that have not said so. */
+  /** The processes on the roster that have not said so. At least 1 if there may be others, unknown. */
   readonly pending: number
 }
 
@@ -57,6 +57,8 @@ export interface TierStatus {
   readonly hits: number
   readonly misses: number
   readonly errors: number
+  /** Shared values that were dropped before their TTL, as more rules came after them than the log keeps. */
+  readonly outOfReach?: number
   /** Rules of this process that the tier has not taken yet. */
   readonly queuedRules: number
   /** How far invalidation is behind, in milliseconds: about 0 while rules flow in both directions. */

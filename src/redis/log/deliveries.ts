@@ -1,4 +1,5 @@
 import type { Delivery } from '../../cache/tier/index.js'
+import type { Context } from '../context.js'
 import { deadline } from '../timers.js'
 import type { LogState } from './log-state.js'
 import { sequenceOf } from './position.js'
@@ -14,15 +15,22 @@ interface Waiting {
 /** The deletes that are waiting to hear how far they got. */
 export class Deliveries {
   private readonly waiting = new Set<Waiting>()
+  private readonly log: LogState
+  /** When the roster that was last reviewed was asked for. */
+  private reviewedAt = -Infinity
+  /** Remembered, since the time allowed for coming back can grow. */
+  private settledStart: number | undefined = undefined
 
-  constructor(private readonly log: LogState) {}
+  constructor(private readonly context: Context) {
+    this.log = context.log
+  }
 
   get size(): number {
     return this.waiting.size
   }
 
-  /** Waits for the latest rule in the outbox to be confirmed, for at most `ms`. */
-  follow(ms: number): Promise<Delivery> {
+  /** Waits for the latest rule in the outbox to be confirmed, or for the deadline. */
+  follow(): Promise<Delivery> {
     return new Promise((resolve) => {
       const end = (): void => {
         cancel()
@@ -30,23 +38,30 @@ export class Deliveries {
         resolve(this.count(waiting.sequence))
       }
       const waiting: Waiting = { serial: this.log.outbox.serial, sequence: undefined, end }
-      const cancel = deadline(ms, end)
+      const cancel = deadline(this.context.deadlines.confirm(!this.knowsAll), end)
       this.waiting.add(waiting)
     })
   }
 
   /** Ends the waits that are over. The roster must be as fresh as the history, or a newcomer is missed. */
-  review(): void {
-    const { outbox, history, roster } = this.log
-    const now = performance.now()
-    let slowest = Infinity
-    for (const peer of roster.peers.values())
-      if (now < peer.lateAt) slowest = Math.min(slowest, this.reach(peer))
+  review(askedAt: number): void {
+    const { outbox, history } = this.log
+    this.reviewedAt = askedAt
+    const slowest = this.knowsAll ? this.slowest() : 0
     for (const waiting of this.waiting) {
       if (outbox.holds(waiting.serial)) break
       waiting.sequence ??= sequenceOf(history.head)
       if (waiting.sequence <= slowest) waiting.end()
     }
+  }
+
+  /** How far all processes that are not late have applied the log; 0 if one is not in this log yet. */
+  slowest(): number {
+    const now = performance.now()
+    let slowest = Infinity
+    for (const peer of this.log.roster.peers.values())
+      if (now < peer.lateAt) slowest = Math.min(slowest, this.reach(peer))
+    return slowest
   }
 
   /** The log is another one now, so what counts is the rule that makes up for the lost ones. */
@@ -66,7 +81,17 @@ export class Deliveries {
   count(sequence?: number): Delivery {
     const peers = [...this.log.roster.peers.values()]
     const pending = peers.filter((peer) => this.reach(peer) < (sequence ?? Infinity)).length
-    return { published: sequence !== undefined, confirmed: 1 + peers.length - pending, pending }
+    const published = sequence !== undefined
+    // 0 is a promise, which needs the log to have the rule and the roster to have everyone.
+    const least = published && this.knowsAll ? 0 : 1
+    return { published, confirmed: 1 + peers.length - pending, pending: Math.max(least, pending) }
+  }
+
+  /** Whether the roster was read after all had had time to come back from the latest start of the log. */
+  private get knowsAll(): boolean {
+    const { startedAt } = this.log
+    if (this.reviewedAt >= startedAt + this.context.deadlines.rejoin) this.settledStart = startedAt
+    return this.settledStart === startedAt
   }
 
   /** A position in a history that Redis has lost confirms nothing. */

@@ -43,17 +43,24 @@ export interface Reply {
   readonly state: 'current' | 'behind' | 'trimmed' | 'lost'
   readonly entries: readonly LogEntry[]
   readonly roster: readonly RosterEntry[] | undefined
+  /** Whether the server says which run of it this is. */
+  readonly hasRunId: boolean
 }
 
 /** In place of a position: the process has closed. */
 export const LEFT = 'left'
 
-const ENTRIES_PER_REPLY = 1000
+/** A reply ends with the entry that reaches either. */
+const ENTRIES_PER_REPLY = 2000
+const BYTES_PER_REPLY = 1_000_000
 
 const CLOCK = `
 local time = redis.call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000)
 local function whole(number) return string.format('%.0f', number) end`
+
+/** A full Redis refuses a script only at its first write, and never this one. The log and roster are bounded. */
+const evenIfFull = (roster: string): string => `redis.call('HDEL', ${roster}, '')`
 
 const EXCHANGE: Script = {
   name: 'memoExchange',
@@ -62,41 +69,49 @@ local log, roster, server = unpack(KEYS)
 local process, position, applied, forgetAfter, maxRules, wantsRoster, spareNonce = unpack(ARGV, 1, 7)
 local function sequenceOf(id) return tonumber(string.match(id, '^%d+')) end
 
+${evenIfFull('roster')}
 local last = redis.call('XREVRANGE', log, '+', '-', 'COUNT', 1)[1]
-local sequence = last and sequenceOf(last[1]) or 0
+local head = last and last[1]
 local function append(nonce, rule)
-  sequence = sequence + 1
-  redis.call('XADD', log, whole(sequence) .. '-' .. nonce, 'at', whole(now), 'rule', rule)
+  local id = whole((head and sequenceOf(head) or 0) + 1) .. '-' .. nonce
+  head = redis.call('XADD', log, id, 'at', whole(now), 'rule', rule)
 end
+local function beat() redis.call('HSET', roster, process, whole(now) .. ' ' .. forgetAfter .. ' ' .. applied) end
 
 local info = redis.pcall('INFO', 'server')
 local run = type(info) == 'string' and string.match(info, 'run_id:(%x+)')
-local known = redis.call('GET', server)
+local hasRunId = run and 1 or 0
 -- A stream that was emptied still refuses its old IDs.
 if not last then redis.call('DEL', log) end
-if not last or (run and run ~= known) then
+if not last or (run and run ~= redis.call('GET', server)) or redis.call('PTTL', roster) == -2 then
   append(spareNonce, 'start')
+  beat()
   if run then redis.call('SET', server, run) end
 end
 
-if position ~= '' and #redis.call('XRANGE', log, position, position) == 0 then
+if position ~= '' and position ~= head and #redis.call('XRANGE', log, position, position) == 0 then
   local first = redis.call('XRANGE', log, '-', '+', 'COUNT', 1)[1]
-  return { sequenceOf(first[1]) > sequenceOf(position) and 'trimmed' or 'lost', {} }
+  return { sequenceOf(first[1]) > sequenceOf(position) and 'trimmed' or 'lost', hasRunId, {} }
 end
 
 for at = 8, #ARGV, 2 do append(ARGV[at], ARGV[at + 1]) end
-local entries = {}
-local page = redis.call('XRANGE', log, position == '' and '-' or position, '+', 'COUNT', ${ENTRIES_PER_REPLY})
-for _, entry in ipairs(page) do
-  if entry[1] ~= position then
-    entries[#entries + 1] = { entry[1], now - (tonumber(entry[2][2]) or now), entry[2][4] or '' }
+local entries, bytes = {}, 0
+local function hasRoom() return #entries < ${ENTRIES_PER_REPLY} and bytes < ${BYTES_PER_REPLY} end
+while position ~= head and hasRoom() do
+  -- In growing steps, so that few large entries are read in vain.
+  for _, entry in ipairs(redis.call('XRANGE', log, position == '' and '-' or position, '+', 'COUNT', #entries + 8)) do
+    if entry[1] ~= position and hasRoom() then
+      local rule = entry[2][4] or ''
+      position, bytes = entry[1], bytes + #rule
+      entries[#entries + 1] = { position, now - (tonumber(entry[2][2]) or now), rule }
+    end
   end
 end
 if #ARGV > 7 then redis.call('XTRIM', log, 'MAXLEN', maxRules) end
-if #page == ${ENTRIES_PER_REPLY} then return { 'behind', entries } end
+if position ~= head then return { 'behind', hasRunId, entries } end
 
-redis.call('HSET', roster, process, whole(now) .. ' ' .. forgetAfter .. ' ' .. applied)
-if wantsRoster == '0' then return { 'current', entries } end
+beat()
+if wantsRoster == '0' then return { 'current', hasRunId, entries } end
 local others, fields = {}, redis.call('HGETALL', roster)
 for at = 1, #fields, 2 do
   local seen, limit, reach = string.match(fields[at + 1], '^(%d+) (%d+) (.*)')
@@ -104,28 +119,30 @@ for at = 1, #fields, 2 do
   if not seen or now - seen > 2 * limit then redis.call('HDEL', roster, fields[at])
   elseif fields[at] ~= process then others[#others + 1] = { fields[at], now - seen, tonumber(limit), reach } end
 end
-return { 'current', entries, others }`,
+return { 'current', hasRunId, entries, others }`,
 }
 
 const LEAVE: Script = {
   name: 'memoLeave',
   lua: `${CLOCK}
+${evenIfFull('KEYS[1]')}
 redis.call('HSET', KEYS[1], ARGV[1], whole(now) .. ' ' .. ARGV[2] .. ' ${LEFT}')`,
 }
 
-type RawReply = [Reply['state'], [Position, number, string][], [string, number, number, Position][]?]
+type RawReply = [Reply['state'], 0 | 1, [Position, number, string][], [string, number, number, Position][]?]
 
 /** Appends this process's rules, reports its position, and reads the entries after it. */
 export async function exchange(connection: Connection, names: Names, request: Request): Promise<Reply> {
   const { process, position, applied, forgetAfter, maxRules, wantsRoster } = request
   const rules = request.append.flatMap(({ nonce, text }) => [nonce, text])
-  const [state, entries, roster] = await connection.run<RawReply>(
+  const [state, hasRunId, entries, roster] = await connection.run<RawReply>(
     EXCHANGE,
     [names.log, names.roster, names.server],
     [process, position, applied, forgetAfter, maxRules, Number(wantsRoster), newNonce(), ...rules],
   )
   return {
     state,
+    hasRunId: hasRunId === 1,
     entries: entries.map(([position, age, text]) => ({ position, age, rule: parseRule(text) })),
     roster: roster?.map(([process, silence, forgetAfter, position]) => ({
       process,

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises'
 import type { Delivery, TierHost } from '../../cache/tier/index.js'
 import type { ClientFactory } from '../clients.js'
 import { Connection } from '../connection.js'
@@ -5,11 +6,12 @@ import type { Context } from '../context.js'
 import { Sleeper } from '../timers.js'
 import { Deliveries } from './deliveries.js'
 import { exchange, leave } from './exchange.js'
-import { heartbeatOf } from './roster.js'
 
 /** Confirmations are asked for this many times back to back, and then at growing intervals. */
 const EAGER_POLLS = 3
 const LONGEST_POLL_MS = 25
+/** After an error, however slow the heartbeat is. */
+const LONGEST_RETRY_MS = 500
 
 /**
  * Keeps the log state in step with Redis, by one exchange after another and never two at once. An exchange is
@@ -18,7 +20,7 @@ const LONGEST_POLL_MS = 25
 export class Follower {
   /** When the last exchange that brought this process up to date was sent, on `performance.now()`. */
   currentAt = performance.now()
-  readonly heartbeat: number
+  private readonly heartbeat: number
   /** `joining` is connected or on its first try, but has yet to reach the end of the log. */
   private state: 'joining' | 'joined' | 'down' | 'closed' = 'joining'
   private trustedUntil = 0
@@ -41,15 +43,15 @@ export class Follower {
     /** Hears of each exchange that leaves this process up to date, and until when the fleet now counts it. */
     private readonly onCurrent: (trustedUntil: number) => void,
   ) {
-    this.heartbeat = heartbeatOf(context.settings.forgetAfter)
-    this.deliveries = new Deliveries(context.log)
+    this.heartbeat = context.settings.heartbeat
+    this.deliveries = new Deliveries(context)
     context.log.outbox.sendAgain()
-    this.connection = new Connection(newClient, context.reporter, (isUp) => {
+    this.connection = new Connection(newClient, context, (isUp) => {
       if (!isUp) this.fail()
       else if (!this.isClosed()) this.state = 'joining'
       this.sleeper.wake()
     })
-    this.watcher = new Connection(newClient, context.reporter, () => this.watcherSleeper.wake())
+    this.watcher = new Connection(newClient, context, () => this.watcherSleeper.wake())
     this.running = this.follow()
     void this.watch()
   }
@@ -64,7 +66,7 @@ export class Follower {
     if (this.state === 'down' || this.state === 'closed') return Promise.resolve(this.deliveries.count())
     this.polls = 0
     this.sleeper.wake()
-    return this.deliveries.follow(this.context.settings.confirmTimeout)
+    return this.deliveries.follow()
   }
 
   /** Resolves once all that is in the log now has been applied, or the attempt has failed. */
@@ -72,6 +74,20 @@ export class Follower {
     if (this.state === 'closed') return Promise.resolve()
     this.sleeper.wake()
     return new Promise((resolve) => this.listeners.push(resolve))
+  }
+
+  /**
+   * The first `catchUp`. During a failover the others may still be at the old server, and confirm deletes
+   * without this process, so it also waits up to `ms` for those that are not late to arrive here.
+   */
+  async join(ms: number): Promise<void> {
+    const until = performance.now() + ms
+    await this.catchUp()
+    while (this.isCurrent && this.deliveries.slowest() === 0 && performance.now() < until) {
+      await sleep(LONGEST_POLL_MS)
+      this.rosterAt = -Infinity
+      await this.catchUp()
+    }
   }
 
   /** Resolves when the outbox is empty. It goes on trying until `close`. */
@@ -104,7 +120,7 @@ export class Follower {
     for (;;) {
       await this.sleeper.sleep(delay)
       const listeners = this.listeners.splice(0)
-      delay = this.heartbeat
+      delay = Math.min(this.heartbeat, LONGEST_RETRY_MS)
       try {
         if (this.connection.isUp) delay = await this.readToEnd()
       } catch (error) {
@@ -126,7 +142,7 @@ export class Follower {
 
   /** Gives how long to wait before the next exchange. */
   private async readToEnd(): Promise<number> {
-    const { log, names, settings } = this.context
+    const { log, names, settings, deadlines } = this.context
     const { deliveries, process } = this
     while (!this.isClosed()) {
       const sentAt = performance.now()
@@ -139,10 +155,10 @@ export class Follower {
         applied: log.applied,
         forgetAfter: settings.forgetAfter,
         maxRules: settings.maxRules,
-        // After a break the log is read first, as it may hold rules whose reply was lost.
-        append: joined ? log.outbox.nextBatch() : [],
+        append: log.outbox.nextBatch(joined),
         wantsRoster: !joined || deliveries.size > 0 || sentAt - this.rosterAt >= this.heartbeat / 2,
       })
+      if (reply.entries.length === 0) deadlines.noteRoundTrip(performance.now() - sentAt)
       await log.absorb(reply, this.host)
       if (this.isClosed() || !this.connection.isUp) break
       if (reply.state === 'trimmed' || reply.state === 'lost') {
@@ -158,7 +174,7 @@ export class Follower {
       if (!joined) this.watcherSleeper.wake()
       if (reply.roster !== undefined) {
         this.rosterAt = sentAt
-        deliveries.review()
+        deliveries.review(sentAt)
       }
       // New entries are confirmed by the next exchange, so that one goes at once.
       return reply.entries.length > 0 || log.outbox.size > 0 ? 0 : this.pause()
@@ -180,8 +196,10 @@ export class Follower {
         continue
       }
       try {
-        const news = await this.watcher.send((client) =>
-          client.xread('COUNT', 1, 'BLOCK', this.heartbeat, 'STREAMS', names.log, log.history.head),
+        const news = await this.watcher.send(
+          (client) =>
+            client.xread('COUNT', 1, 'BLOCK', this.heartbeat, 'STREAMS', names.log, log.history.head),
+          this.heartbeat,
         )
         if (news !== null) await this.catchUp()
       } catch (error) {

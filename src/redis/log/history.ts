@@ -21,6 +21,8 @@ export class History {
   private readonly kept = new Map<number, Kept>()
   private index = new RuleIndex<Kept>()
   private oldest = 0
+  /** The sequence number of the latest start that was seen. */
+  private start = 0
 
   constructor(private readonly maxRules: number) {}
 
@@ -31,6 +33,7 @@ export class History {
     const at = Math.max(performance.now() - age, kept.get(order - 1)?.at ?? -Infinity)
     const entry = { order, position, rule, serial, at }
     if (kept.size === 0) this.oldest = entry.order
+    if (rule === START) this.start = order
     kept.set(entry.order, entry)
     index.add(entry)
     this.head = position
@@ -48,6 +51,12 @@ export class History {
 
   has(position: Position): boolean {
     return this.kept.get(sequenceOf(position))?.position === position
+  }
+
+  /** Whether the position is of this log, but so many rules have followed it that it is no longer kept. */
+  hasDropped(position: Position): boolean {
+    const sequence = sequenceOf(position)
+    return sequence >= this.start && sequence < this.oldest
   }
 
   /** Whether a rule of another process has matched the subject since `time`, or one that is no longer here may have. */

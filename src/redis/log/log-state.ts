@@ -15,6 +15,11 @@ export interface Mark {
 
 const EVERYTHING: Rule = {}
 
+const NO_RUN_ID =
+  'Redis forbids INFO or gives no run_id, so a restart from a snapshot or a failover may go unnoticed. ' +
+  'A process that starts after one can read a deleted shared value, until one that saw the delete is back. ' +
+  'Allow INFO (+info in the ACL), or give shared caches a short ttl.'
+
 /**
  * What this process knows of the fleet's deletes, and what follows from it. It does no I/O.
  *
@@ -30,6 +35,8 @@ const EVERYTHING: Rule = {}
  *    moment a process knows of a rule, one of the two has it.
  * 5. A process that may have missed a rule drops its memory. One that has seen rules which the log has lost
  *    cannot tell who missed them, so it deletes everything, everywhere.
+ * 6. Where a log starts, the roster may lack processes that still trust their memory. No delete counts as
+ *    confirmed until they have had time to come back.
  */
 export class LogState {
   readonly history: History
@@ -37,6 +44,8 @@ export class LogState {
   readonly roster = new Roster()
   /** The position up to which memory is clean. */
   applied: Position = NOWHERE
+  /** When the latest start entered the log, on `performance.now()`. */
+  startedAt = -Infinity
   /** Whether the log has never been read to its end. */
   private isNew = true
   /** Whether rules were missed. Memory is dropped on reaching the end of the log, and so only once. */
@@ -74,7 +83,8 @@ export class LogState {
   }
 
   /** Takes in what Redis said. Resolves when it has been applied. */
-  async absorb({ state, entries, roster }: Reply, host: TierHost): Promise<void> {
+  async absorb({ state, entries, roster, hasRunId }: Reply, host: TierHost): Promise<void> {
+    if (!hasRunId) this.reporter.warnOnce(NO_RUN_ID)
     if (state === 'trimmed' || state === 'lost') {
       this.startOver(state)
       return
@@ -103,6 +113,7 @@ export class LogState {
       history.clear()
       this.roster.doubt()
     }
+    if (rule === 'start') this.startedAt = performance.now() - Math.max(0, age)
     const serial = this.outbox.readBack(nonceOf(position))
     history.add(position, rule === 'start' ? START : rule, serial ?? Infinity, age)
     return rule !== 'start' && serial === undefined && concernsUs ? [rule] : []

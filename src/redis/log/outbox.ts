@@ -15,6 +15,7 @@ export interface Queued extends Indexed {
 const MOST_RULES = 10_000
 const MOST_CHARACTERS = 8_000_000
 const RULES_PER_BATCH = 250
+const CHARACTERS_PER_BATCH = 250_000
 
 /** This process's rules, in order, from when they are made until they are read back from the log. */
 export class Outbox {
@@ -24,6 +25,8 @@ export class Outbox {
   private readonly queued = new Map<string, Queued>()
   private readonly index = new RuleIndex<Queued>()
   private characters = 0
+  /** Whether some rule may be in the log though it counts as not sent. */
+  private inDoubt = false
 
   constructor(private readonly reporter: ErrorReporter) {}
 
@@ -51,20 +54,30 @@ export class Outbox {
     return this.index.covers(subject, serial)
   }
 
-  /** The next rules to append. They count as sent from now on. */
-  nextBatch(): Queued[] {
+  /**
+   * The next rules to append. They count as sent from now on. Rules whose reply was lost wait until the log
+   * has been read to its end, as it may have them already.
+   */
+  nextBatch(hasReadLog: boolean): Queued[] {
+    if (this.inDoubt && !hasReadLog) return []
+    this.inDoubt = false
     const batch: Queued[] = []
+    let characters = 0
     for (const item of this.queued.values()) {
       if (item.sent) continue
       item.sent = true
-      if (batch.push(item) === RULES_PER_BATCH) break
+      characters += item.text.length
+      if (batch.push(item) === RULES_PER_BATCH || characters > CHARACTERS_PER_BATCH) break
     }
     return batch
   }
 
   /** What was sent may not have arrived. */
   sendAgain(): void {
-    for (const item of this.queued.values()) item.sent = false
+    for (const item of this.queued.values()) {
+      this.inDoubt ||= item.sent
+      item.sent = false
+    }
   }
 
   /** Takes out the rule that the log has under `nonce`, if it is one of these, and gives its serial. */

@@ -1,3 +1,5 @@
+import { randomBytes } from 'node:crypto'
+import { hostname } from 'node:os'
 import { LEFT, type RosterEntry } from './exchange.js'
 import type { Position } from './position.js'
 
@@ -15,9 +17,21 @@ export interface Peer {
 
 const BEATS_UNTIL_LATE = 4
 
-/** The time between two heartbeats of a process with this `forgetAfter`. */
+/** The time between two heartbeats of a process with this `forgetAfter`, unless it has set its own. */
 export function heartbeatOf(forgetAfter: number): number {
   return Math.min(500, Math.floor(forgetAfter / 8))
+}
+
+/** A name for this process on the roster. It ends in `@<ms>` to tell the others of an unusual heartbeat. */
+export function newProcessName({
+  heartbeat,
+  forgetAfter,
+}: {
+  heartbeat: number
+  forgetAfter: number
+}): string {
+  const name = `${hostname()}:${process.pid}:${randomBytes(4).toString('hex')}`
+  return heartbeat === heartbeatOf(forgetAfter) ? name : `${name}@${heartbeat}`
 }
 
 /**
@@ -45,7 +59,8 @@ export class Roster {
     for (const { process, silence, forgetAfter, position } of entries) {
       const heardAt = now - Math.max(0, silence)
       const until = Math.max(heardAt + forgetAfter, peers.get(process)?.until ?? 0)
-      const lateAt = heardAt + BEATS_UNTIL_LATE * heartbeatOf(forgetAfter)
+      const heartbeat = Number(/@(\d+)$/.exec(process)?.[1] ?? heartbeatOf(forgetAfter))
+      const lateAt = heardAt + BEATS_UNTIL_LATE * heartbeat
       peers.set(process, { position, forgetAfter, lateAt, until, listed: true })
     }
     for (const [process, peer] of peers)

@@ -5,9 +5,10 @@ import type { Follower } from '../log/follower.js'
 import type { Mark } from '../log/log-state.js'
 import type { EntryKeys } from '../names.js'
 import { deadline } from '../timers.js'
-import { fromRecord } from './format.js'
+import { fromRecord, type Header, headerOf } from './format.js'
+import { noteIfOutOfReach } from './reach.js'
 import { deserialize } from './serializer.js'
-import { LEASE_MS, type RedisValueStore } from './value-store.js'
+import { type Found, LEASE_MS, type RedisValueStore } from './value-store.js'
 import type { Writer } from './writer.js'
 
 /** What claims work with while the tier is open. */
@@ -72,7 +73,7 @@ export class RedisClaim implements Claim {
 
   private async ask(): Promise<void> {
     const { context, follower, store } = this.session
-    this.stopTimer = deadline(context.settings.timeout, () => {
+    this.stopTimer = deadline(context.deadlines.miss, () => {
       store.noteTimeout()
       this.load()
     })
@@ -85,29 +86,24 @@ export class RedisClaim implements Claim {
       if ('holder' in answer && answer.holder === this.token) break
       this.mayHoldLease = false
       if ('holder' in answer) return this.waitFor(answer.holder)
-      await this.consider(answer.record, askedAt + answer.ttl)
+      await this.consider(answer, askedAt + answer.ttl)
       refused = answer.record
     }
     this.load()
   }
 
   /** Ends the claim with the record's value, if that is valid. */
-  private async consider(record: Buffer, expiresAt: number): Promise<void> {
-    const { context, follower } = this.session
-    const { log, settings, reporter } = context
-    const { cache, key } = this.address
-    const stored = fromRecord(record)
-    if (stored === undefined || stored.header.cache !== cache || stored.header.key !== key) {
-      reporter.error(
-        'a value in Redis is damaged or of another format version, so it is loaded again.',
-        undefined,
-        cache,
-      )
-      return
-    }
+  private async consider({ record, isLarge }: Found, expiresAt: number): Promise<void> {
+    const { context } = this.session
+    const { settings, reporter } = context
+    const { cache } = this.address
+    if (isLarge && !(await this.isValid(headerOf(record)))) return
+    const whole = isLarge ? await this.download(record) : record
+    if (whole === undefined) return
+    const stored = fromRecord(whole)
+    // A rule can arrive, or the claim end, while the verdict is on its way here.
+    if (!(await this.isValid(stored?.header)) || stored === undefined || !this.accepts(stored.header)) return
     const { header, payload } = stored
-    if (log.isAhead(header.stamp)) await follower.catchUp()
-    if (this.state !== 'asking' || !follower.isCurrent || !log.accepts(header, header.stamp)) return
     try {
       const value = deserialize(payload, cache, settings.serialize)
       const ttl = Math.floor(expiresAt - performance.now())
@@ -122,6 +118,39 @@ export class RedisClaim implements Claim {
         cache,
       )
     }
+  }
+
+  private async isValid(header: Header | undefined): Promise<boolean> {
+    const { context, follower } = this.session
+    const { cache, key } = this.address
+    if (header === undefined || header.cache !== cache || header.key !== key) {
+      context.reporter.error(
+        'a value in Redis is damaged or of another format version, so it is loaded again.',
+        undefined,
+        cache,
+      )
+      return false
+    }
+    if (context.log.isAhead(header.stamp)) await follower.catchUp()
+    noteIfOutOfReach(context, header.stamp)
+    return this.accepts(header)
+  }
+
+  private accepts(header: Header): boolean {
+    const { context, follower } = this.session
+    return this.state === 'asking' && follower.isCurrent && context.log.accepts(header, header.stamp)
+  }
+
+  /** The record that begins with `start`, if Redis still has it. Its size is no sign of a slow Redis. */
+  private async download(start: Buffer): Promise<Buffer | undefined> {
+    const { context, store } = this.session
+    if (this.state !== 'asking') return undefined
+    this.stopTimer?.()
+    this.stopTimer = deadline(context.deadlines.download, () => this.load())
+    const record = await store.download(this.keys)
+    // Asking again would remove a record that is only out of reach for now.
+    if (record === undefined) this.load()
+    return this.state === 'asking' && record?.subarray(0, start.length).equals(start) ? record : undefined
   }
 
   private waitFor(holder: string): void {

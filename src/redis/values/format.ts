@@ -17,7 +17,8 @@ const CHECKSUM_BYTES = 16
 /** A record's first bytes, its version and checksum, tell it from any other. */
 export const IDENTITY_BYTES = 1 + CHECKSUM_BYTES
 
-const HEADER_AT = IDENTITY_BYTES + 4
+/** Where the header begins, after the four bytes that give its length. */
+export const HEADER_AT = IDENTITY_BYTES + 4
 
 export function toRecord(
   { cache, key, tags, partition, dependsOn }: Subject,

@@ -6,6 +6,7 @@ import type { Follower } from '../log/follower.js'
 import type { Position } from '../log/position.js'
 import { Sleeper } from '../timers.js'
 import { headerEnd, headerOf, IDENTITY_BYTES } from './format.js'
+import { noteIfOutOfReach } from './reach.js'
 
 /** Few, since a delete that arrives during a step waits for this process. */
 const KEYS_PER_STEP = 50
@@ -18,12 +19,20 @@ const TURN_MS = 5000
 /** Enough for most headers. */
 const FIRST_BYTES = 1024
 
-/** Takes or keeps the turn to sweep. Gives whose it is. */
+/** For this long after a process last said that it shares values, the others sweep too. */
+const SHARING_MS = 24 * 3_600_000
+
+/** Takes or keeps the turn to sweep, unless no process shares values. Gives whose it is. */
 const TAKE_TURN: Script = {
   name: 'memoTakeTurn',
   lua: `
+if ARGV[3] == '0' and not redis.call('GET', KEYS[2]) then return false end
 local turn = redis.call('GET', KEYS[1]) or ARGV[1]
-if turn == ARGV[1] then redis.call('SET', KEYS[1], turn, 'PX', ARGV[2]) end
+if turn ~= ARGV[1] then return turn end
+-- A full Redis refuses a script only at its first write, and never a DEL.
+redis.call('DEL', KEYS[1])
+redis.call('SET', KEYS[1], turn, 'PX', ARGV[2])
+if ARGV[3] == '1' then redis.call('SET', KEYS[2], '1', 'PX', ${SHARING_MS}) end
 return turn`,
 }
 
@@ -40,6 +49,7 @@ export class Sweeper {
   /** The position that the last pass, here or elsewhere, began at. */
   private swept: Position | undefined = undefined
   private closed = false
+  private isSharing = false
   private readonly sleeper = new Sleeper()
 
   constructor(
@@ -54,6 +64,16 @@ export class Sweeper {
   close(): void {
     this.closed = true
     this.sleeper.wake()
+  }
+
+  /** This process uses shared values, so there may be some to free. Without any, nothing is scanned. */
+  noteSharing(): void {
+    if (this.isSharing) return
+    this.isSharing = true
+    this.swept = undefined
+    const { sharing } = this.context.names
+    // If this fails, the next pass makes up for it.
+    this.connection.send((client) => client.set(sharing, '1', 'PX', SHARING_MS)).catch(() => {})
   }
 
   private get canWork(): boolean {
@@ -78,10 +98,11 @@ export class Sweeper {
     const { connection } = this
     const { names } = this.context
     const mine = `${position} ${this.process}`
-    const takeTurn = (ms: number): Promise<string> => connection.run(TAKE_TURN, [names.sweep], [mine, ms])
+    const takeTurn = (ms: number): Promise<string | null> =>
+      connection.run(TAKE_TURN, [names.sweep, names.sharing], [mine, ms, Number(this.isSharing)])
     const turn = await takeTurn(TURN_MS)
     if (turn !== mine) {
-      this.swept = turn.split(' ')[0]
+      this.swept = turn?.split(' ')[0] ?? position
       return
     }
     const startedAt = performance.now()
@@ -116,6 +137,7 @@ export class Sweeper {
     // What this process cannot judge may be good for another.
     if (header === undefined || !this.canWork || log.isAhead(header.stamp)) return
     if (log.history.upholds(header, header.stamp)) return
+    noteIfOutOfReach(this.context, header.stamp)
     await this.connection.run(UNLINK_IF_SAME, [key], [start.subarray(0, IDENTITY_BYTES)])
   }
 }

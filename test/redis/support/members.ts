@@ -8,12 +8,15 @@ import { eventually } from './redis.js'
 /** Deadlines that a busy machine does not run into. */
 export const PATIENT = { timeout: '10s', confirmTimeout: '10s' }
 
+export const DEFAULTS = { timeout: undefined, confirmTimeout: undefined }
+
 function newTier(server, options) {
   const { url, client } = server
   return redisTier({ ...(client ? { client } : { url }), namespace: 'test', ...PATIENT, ...options })
 }
 
 export async function attach(server, options) {
+  await server.ageLog?.(options?.namespace)
   const [tier, logged] = [newTier(server, options), reports()]
   const detach = await attachTier(tier)
   onTestFinished(detach)
@@ -25,7 +28,8 @@ export const sharedCache = (options) => new MemoryCache({ name: uniqueName(), sh
 export const addressOf = (key, cache = 'users') => ({ cache, key, id: `${cache} ${key}` })
 
 /** Another process, as the test plays it. `applied` has the rules that the tier gave it. */
-export async function join(server, options) {
+export async function join(server, options, { opens = true } = {}) {
+  await server.ageLog?.(options?.namespace)
   const tier = newTier(server, options)
   const member = {
     tier,
@@ -65,7 +69,7 @@ export async function join(server, options) {
       ),
   }
   onTestFinished(() => tier.close())
-  await member.open()
+  if (opens) await member.open()
   return member
 }
 

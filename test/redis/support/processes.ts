@@ -25,7 +25,8 @@ export function spawnProcess(source, { file = 'worker.mjs', env } = {}) {
   })
 }
 
-export async function startProcess({ url }, source, options, how) {
+export async function startProcess({ url, ageLog }, source, options, how) {
+  await ageLog?.(options?.namespace)
   const child = spawnProcess(source, how)
   await child.start({ url, namespace: 'test', ...PATIENT, ...options })
   return child

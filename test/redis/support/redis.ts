@@ -1,4 +1,6 @@
 import { spawnSync } from 'node:child_process'
+import { rmSync } from 'node:fs'
+import { join } from 'node:path'
 import { Redis } from 'ioredis'
 import { onTestFinished, vi } from 'vitest'
 import { freePort, launchRedis, MISSING } from './server.mjs'
@@ -11,6 +13,12 @@ if (noRedis) process.stderr.write(`Skipping the Redis tests. ${MISSING}\n`)
 
 /** Waits until `check` no longer throws. */
 export const eventually = (check) => vi.waitFor(check, { timeout: 20_000, interval: 10 })
+
+const OLD_LOG = `
+if redis.call('EXISTS', KEYS[1]) == 1 then return end
+redis.call('XADD', KEYS[1], '1-1', 'at', 0, 'rule', 'start')
+redis.call('HSET', KEYS[1] .. ':roster', 'gone', '0 1000 left')
+redis.call('SET', KEYS[1] .. ':server', string.match(redis.call('INFO', 'server'), 'run_id:(%x+)'))`
 
 /** A server for this test, with `admin`, a client for looking into it. */
 export async function startRedis(config = () => [], flags = []) {
@@ -25,10 +33,21 @@ export async function startRedis(config = () => [], flags = []) {
     await server.kill()
     await server.start()
   }
+  let aged
   return {
     ...server,
+    /** Starts the log long ago, which spares the first delete the wait that follows a start. */
+    ageLog(namespace = 'test') {
+      if (namespace === 'test') aged ??= admin.eval(OLD_LOG, 1, 'memo:test:{log}')
+      return aged
+    },
     admin,
     restart,
+    async restartEmpty() {
+      await server.kill()
+      rmSync(join(server.dir, 'dump.rdb'), { force: true })
+      await server.start()
+    },
     values: () => scan(admin, '*:value'),
     leases: () => scan(admin, '*:lease'),
   }
@@ -63,7 +82,7 @@ export async function startCluster() {
 }
 
 /** A master, its replica, and a Sentinel that knows both as `main`. */
-export async function startSentinel() {
+export async function startSentinel({ patience = 1000 } = {}) {
   const master = await startRedis(() => ['repl-diskless-sync-delay 0'])
   const replica = await startRedis(() => [`replicaof 127.0.0.1 ${master.port}`])
   await eventually(async () => {
@@ -72,8 +91,8 @@ export async function startSentinel() {
   const sentinel = await startRedis(
     () => [
       `sentinel monitor main 127.0.0.1 ${master.port} 1`,
-      'sentinel down-after-milliseconds main 1000',
-      'sentinel failover-timeout main 2000',
+      `sentinel down-after-milliseconds main ${patience}`,
+      `sentinel failover-timeout main ${2 * patience}`,
     ],
     ['--sentinel'],
   )
@@ -84,6 +103,14 @@ export async function startSentinel() {
   return {
     master,
     replica,
+    /** Asks for a planned failover, and resolves as soon as Sentinel gives out the new master's address. */
+    async failOver() {
+      await eventually(() => sentinel.admin.call('SENTINEL', 'FAILOVER', 'main'))
+      await eventually(async () => {
+        const [, port] = await sentinel.admin.call('SENTINEL', 'GET-MASTER-ADDR-BY-NAME', 'main')
+        if (Number(port) !== replica.port) throw new Error('not promoted yet')
+      })
+    },
     options: { name: 'main', sentinels: [{ host: '127.0.0.1', port: sentinel.port }] },
   }
 }

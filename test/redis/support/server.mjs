@@ -46,7 +46,7 @@ export async function launchRedis(config = () => [], flags = []) {
     try {
       await start()
       const [freeze, thaw] = ['SIGSTOP', 'SIGCONT'].map((signal) => () => child.kill(signal))
-      return { port, url: `redis://127.0.0.1:${port}`, start, kill, stop, freeze, thaw }
+      return { dir, port, url: `redis://127.0.0.1:${port}`, start, kill, stop, freeze, thaw }
     } catch (error) {
       // Someone else may take a free port before the server does.
       if (tries < 3 && /already in use/.test(error.message)) continue

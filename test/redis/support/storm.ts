@@ -1,8 +1,9 @@
 // Four processes read, write and delete against a versioned source while things break around them.
 import { setTimeout as sleep } from 'node:timers/promises'
+import { expect } from 'vitest'
 import { together } from './members.js'
 import { spawnProcess } from './processes.js'
-import { startRedis } from './redis.js'
+import { eventually, startRedis, startSentinel } from './redis.js'
 import { startWire } from './wire.js'
 
 const KEYS = ['user:1', 'user:2', 'user:3', 'order:1', 'order:2', 'order:3']
@@ -47,6 +48,25 @@ const FAULTS = {
       () => redis.admin.flushall(),
       () => {},
     ),
+  /** Redis comes back empty, and a new process is there before the others. */
+  async restartInDeploy(member, redis, { members, spawn }) {
+    const worker = await spawn()
+    const others = members.filter((other) => other !== member)
+    await member.worker.kill()
+    for (const { wire } of others) wire.cut()
+    await redis.restartEmpty()
+    await member.start(worker)
+    return () => {
+      for (const { wire } of others) wire.mend()
+    }
+  },
+  /** A new process starts at the new master, while the old master still takes writes. */
+  async plannedFailover(_member, _redis, { members, spawn, newMember, sentinel }) {
+    const worker = await spawn()
+    await sentinel.failOver()
+    members.push(await newMember(worker))
+    return () => {}
+  },
 }
 
 async function breaking(begin, end) {
@@ -56,25 +76,41 @@ async function breaking(begin, end) {
 
 /** Runs each round, a list of faults at once, under traffic. Gives the history for the checker. */
 export async function storm({ seed, rounds, prepare = () => {} }) {
-  const [plan, timing, redis] = [seeded(seed), seeded(seed + 1), await startRedis()]
+  const [plan, timing] = [seeded(seed), seeded(seed + 1)]
+  const sentinel = rounds.flat().includes('plannedFailover')
+    ? await startSentinel({ patience: 20_000 })
+    : undefined
+  const redis = sentinel?.master ?? (await startRedis())
+  await redis.ageLog()
   const versions = new Map(KEYS.map((key) => [key, 1]))
   const current = (key) => ({ version: versions.get(key), tags: [`#${key.at(-1)}`] })
   const load = (key) => sleep(timing.below(15), current(key))
-  const members = await Promise.all(
-    [0, 1, 2, 3].map(async () => {
-      const member = {
-        wire: await startWire(redis),
-        async start() {
-          const worker = spawnProcess({ load })
-          await prepare(worker)
-          await worker.start({ url: member.wire.url, ...OPTIONS })
-          member.worker = worker
-        },
-      }
-      await member.start()
-      return member
-    }),
-  )
+
+  /** A process that is ready to join. */
+  async function spawn() {
+    const worker = spawnProcess({ load })
+    await prepare(worker)
+    await worker.has('anything')
+    return worker
+  }
+
+  async function newMember(first) {
+    const wire = await startWire(redis)
+    // Two masters are two rosters, so a process must be counted for longer than a failover takes.
+    const options = sentinel ? { sentinel: sentinel.options, forgetAfter: '1m' } : { url: wire.url }
+    const member = {
+      wire,
+      async start(spawned) {
+        const worker = spawned ?? (await spawn())
+        await worker.start({ ...OPTIONS, ...options })
+        member.worker = worker
+      },
+    }
+    await member.start(first)
+    return member
+  }
+
+  const members = await Promise.all([0, 1, 2, 3].map(() => newMember()))
   const history = []
 
   async function read(worker, key, cache) {
@@ -100,9 +136,8 @@ export async function storm({ seed, rounds, prepare = () => {} }) {
       [{ tags: `#${id}` }, (other) => other.endsWith(id)],
     ])
     const covered = [...versions].filter(([other]) => matches(other))
-    const { published, processes } = await worker.invalidate(selector)
-    const confirmed = published !== false && processes.pending === 0
-    history.push({ type: confirmed ? 'confirmed' : 'unconfirmed', versions: covered })
+    const { processes } = await worker.invalidate(selector)
+    history.push({ type: processes.pending === 0 ? 'confirmed' : 'unconfirmed', versions: covered })
   }
 
   let running = true
@@ -134,12 +169,19 @@ export async function storm({ seed, rounds, prepare = () => {} }) {
       const first = plan.below(members.length)
       const ends = []
       for (const [at, name] of faults.entries())
-        ends.unshift(await FAULTS[name](members[(first + at) % 4], redis))
+        ends.unshift(
+          await FAULTS[name](members[(first + at) % 4], redis, { members, spawn, newMember, sentinel }),
+        )
       await sleep(400 + plan.below(LONGEST_FAULT_MS - 400))
       for (const end of ends) await end()
       // A delete answers for the processes it knows of, so all have met before Redis can lose them again.
       await together(...members.map(({ worker }) => worker))
+      // So that each round begins with deletes that are confirmed.
+      await eventually(async () =>
+        expect((await members[0].worker.invalidate({ key: 'none' })).processes.pending).toBe(0),
+      )
     }
+    await sleep(200)
   } finally {
     running = false
   }

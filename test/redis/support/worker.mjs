@@ -1,4 +1,5 @@
 // A process of the fleet without Fastify, on the built package. Its loaders ask the parent.
+import { Redis } from 'ioredis'
 import { link } from './rpc.mjs'
 
 // The bundle hides the tier's classes, so a process that is to be sabotaged runs the source.
@@ -21,8 +22,9 @@ const get = (key, cache = 'shared') => caches[cache].getOrSet(key, () => parent.
 let tier
 
 const parent = link(process, {
-  async start(tierOptions) {
-    tier = redisTier(tierOptions)
+  async start({ sentinel, ...tierOptions }) {
+    const client = sentinel && new Redis({ ...sentinel, lazyConnect: true })
+    tier = redisTier({ client, ...tierOptions })
     await attachTier(tier)
   },
   get,
