@@ -3,10 +3,9 @@ import type { Socket } from 'node:net'
 import { Writable } from 'node:stream'
 import type { FastifyReply } from 'fastify'
 import { ABSENT } from '../../cache/index.js'
-import { copyReply, shallowCopy } from './copies.js'
+import { copyReply, fieldsOf, shallowCopy } from './copies.js'
 import { before, discard, HandlerRun, hasLeft, PRIVATE, type Visit } from './handler-run.js'
 import { changeHooks, type Next } from './internals.js'
-import type { StoredResponse } from './response.js'
 import { isSession, SessionCopy } from './session-copy.js'
 
 /** With no `timeout`, a run that hangs has no client to leave it. */
@@ -17,21 +16,13 @@ const LONGEST_RUN_MS = 60_000
  *
  * It cannot reach that client. It starts once the client's headers are written. It has copies of the request,
  * the reply and any session. And it ends where the body is made: `onSend` and `onError` hooks, which save
- * sessions and end spans, do not run. What they would have said of the response is taken from the client's reply.
+ * sessions and end spans, do not run.
  */
-export class BackgroundRun extends HandlerRun {
-  private readonly sessions: SessionCopy[]
-  /** The properties of the request and the reply when the handler began, if the route has `onSend` hooks. */
-  private marks: Map<string, unknown>[] | undefined = undefined
+export abstract class BackgroundRun extends HandlerRun {
+  protected readonly sessions: readonly SessionCopy[]
 
   /** Must be made before the stored response is put on the client's reply. */
-  constructor(
-    visit: Visit,
-    /** The entry's id and key together. */
-    private readonly address: string,
-    /** The response that the client gets. */
-    private readonly served: StoredResponse | undefined,
-  ) {
+  constructor(visit: Visit) {
     super(visit, replyWithoutClient(visit.reply))
     const { request } = this.reply
     this.sessions = [...detachSessions(request), ...detachSessions(request.raw)]
@@ -40,6 +31,9 @@ export class BackgroundRun extends HandlerRun {
   protected get hasClient(): boolean {
     return false
   }
+
+  /** Takes the serialized body, and ends the reply with `next`, for a handler that awaits it. */
+  protected abstract onBody(payload: unknown, next: () => void): void
 
   start(timeout: AbortSignal): void {
     const { route, reply: real } = this.visit
@@ -65,53 +59,20 @@ export class BackgroundRun extends HandlerRun {
       this.settle(ABSENT)
       return
     }
-    changeHooks(this.reply, ({ preSerialization, onSend }) => {
-      if (onSend.length > 0) this.marks = this.currentMarks()
-      return {
-        preSerialization: [this.onPayload, ...preSerialization],
-        onError: [this.onError],
-        onSend: [(_request, _reply, payload, next): void => this.end(payload, next)],
-      }
-    })
+    changeHooks(this.reply, ({ preSerialization }) => ({
+      preSerialization: [this.onPayload, ...preSerialization],
+      onError: [this.onError],
+      onSend: [(_request, _reply, payload, next): void => this.end(payload, next)],
+    }))
     this.callHandler(timeout)
   }
 
   private end(payload: unknown, next: Next): void {
-    const { reply, visit } = this
     this.phase = 'answering'
-    const response = this.failsWith(payload) ? undefined : this.record(payload)
     discard(payload)
-    // Ends the reply, for a handler that awaits it. Only then does it show its trailers.
-    next(null, '')
-    if (response === undefined) return
-    if (this.leftSomethingToHooks()) {
-      visit.route.cache.warnOnce(
-        'background',
-        'the handler changes its session, request or reply, so it cannot run in the background. Move that to a hook.',
-      )
-    } else if (this.mayShare(reply, response) && this.mayShare(visit.reply, response)) {
-      const stored = this.recording.toStored(response, this.address, this.served?.vary)
-      if (this.marks !== undefined) visit.route.judgeOnFirstHit(stored)
-      this.settle(stored)
-    }
+    if (this.failsWith(payload)) next(null, '')
+    else this.onBody(payload, () => next(null, ''))
     this.settle(PRIVATE)
-  }
-
-  /** Whether the handler did something that an `onSend` hook might have turned into a cookie. */
-  private leftSomethingToHooks(): boolean {
-    const { marks, sessions } = this
-    if (sessions.some(({ changed }) => changed)) return true
-    if (marks === undefined) return false
-    return this.currentMarks().some((now, at) =>
-      [...now].some(([name, value]) => !Object.is(marks[at].get(name), value)),
-    )
-  }
-
-  private currentMarks(): Map<string, unknown>[] {
-    // `user` has a rule of its own, and the run itself sets `signal` and wraps methods.
-    const isMark = ([name, value]: [string, unknown]): boolean =>
-      name !== 'user' && name !== 'signal' && typeof value !== 'function'
-    return [this.reply.request, this.reply].map((holder) => new Map(fieldsOf(holder).filter(isMark)))
   }
 
   private abandon(): void {
@@ -160,9 +121,4 @@ function detachSessions(request: object): SessionCopy[] {
     })
     return copy
   })
-}
-
-/** An object's own properties, without calling a getter. */
-function fieldsOf(holder: object): [string, unknown][] {
-  return Object.entries(Object.getOwnPropertyDescriptors(holder)).map(([name, { value }]) => [name, value])
 }

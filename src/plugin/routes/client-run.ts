@@ -1,6 +1,7 @@
 import type { Readable } from 'node:stream'
 import type { FastifyReply } from 'fastify'
 import { ABSENT } from '../../cache/index.js'
+import { untracked } from '../../cache/process/index.js'
 import { copyReply } from './copies.js'
 import { discard, HandlerRun, hasLeft, type Outcome, PRIVATE, type Visit } from './handler-run.js'
 import { changeHooks, type Next } from './internals.js'
@@ -107,7 +108,8 @@ export class ClientRun extends HandlerRun {
     const { reply } = this
     const proceed = (): void => {
       this.phase = 'answering'
-      next()
+      // These hooks run again on each hit, so the entry does not depend on what they read.
+      untracked(() => next())
     }
     this.phase = 'sending'
     this.payload = payload

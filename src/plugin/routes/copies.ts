@@ -39,3 +39,8 @@ export function isPlain(value: unknown): value is object {
   const prototype = Object.getPrototypeOf(value)
   return prototype === Object.prototype || prototype === Array.prototype || prototype === null
 }
+
+/** An object's own properties, without calling a getter. */
+export function fieldsOf(holder: object): [string, unknown][] {
+  return Object.entries(Object.getOwnPropertyDescriptors(holder)).map(([name, { value }]) => [name, value])
+}

@@ -1,6 +1,7 @@
 import type { Readable } from 'node:stream'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { ABSENT } from '../../cache/index.js'
+import { currentScope, type Reader, runInScope } from '../../cache/process/index.js'
 import { isResponse, isThenable } from '../../cache/values/index.js'
 import type { Hook, Next } from './internals.js'
 import { HeaderReads } from './negotiation.js'
@@ -20,6 +21,8 @@ export interface Visit {
   readonly reply: FastifyReply
   /** Whether `key` or `public` has said whose response this is. */
   readonly declared: boolean
+  /** What `partition` gave, as text. */
+  readonly partition: string | undefined
   /** What `readByHooks` gave. */
   readonly hookReads: number
 }
@@ -48,6 +51,8 @@ export abstract class HandlerRun {
   /** Ends the wait for a handler that stays silent. */
   protected timer: ReturnType<typeof setTimeout> | undefined = undefined
   private readonly reads: HeaderReads
+  /** The loads that note the handler's cached calls. */
+  private readers: readonly Reader[] | undefined = undefined
   private thrown: { error: unknown } | undefined = undefined
   private resolve!: (outcome: Outcome) => void
   private reject!: (error: unknown) => void
@@ -88,6 +93,7 @@ export abstract class HandlerRun {
       this.sendThrown(error)
     }
     this.reads.begin()
+    this.readers = currentScope()?.readers
     try {
       const result = this.visit.handler.call(reply.server, reply.request, reply)
       if (isThenable(result)) {
@@ -105,7 +111,8 @@ export abstract class HandlerRun {
     if (this.phase === 'dropped') return
     this.phase = 'sending'
     this.recording.endOfHandler()
-    next()
+    // What these hooks read is in the stored body, even if the handler sends from another async context.
+    runInScope({ readers: this.readers }, () => next())
   }
 
   /** Goes ahead of the route's `onError` hooks. */
@@ -128,7 +135,7 @@ export abstract class HandlerRun {
 
   /** The response that has this body, if others may have it so far. Otherwise the run ends as private. */
   protected record(payload: unknown): CachedResponse | undefined {
-    if (payload != null && typeof payload !== 'string' && !Buffer.isBuffer(payload)) {
+    if (!isWhole(payload)) {
       const { cache } = this.visit.route
       cache.warnOnce('stream', 'a stream or a Response is not stored. Send a string, Buffer or object.')
     } else if (this.thrown === undefined && !this.settled) {
@@ -180,6 +187,11 @@ export abstract class HandlerRun {
       else queueMicrotask(() => this.settled || leave())
     })
   }
+}
+
+/** Whether a payload is a body that is all there, and no stream. */
+export function isWhole(payload: unknown): payload is string | Buffer | null | undefined {
+  return payload == null || typeof payload === 'string' || Buffer.isBuffer(payload)
 }
 
 /** Whether the client has hung up. An HTTP/2 response shows that only on its stream. */

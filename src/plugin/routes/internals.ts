@@ -16,10 +16,10 @@ export function isSupported(request: FastifyRequest): boolean {
   return contextOf(request)?.onSend !== undefined
 }
 
-/** Whether any hook sees the route's requests before its handler does. */
-export function hasRequestHooks(request: FastifyRequest): boolean {
+/** Whether the request's route has a hook of one of these kinds. */
+export function hasHooks(request: FastifyRequest, ...kinds: string[]): boolean {
   const context = contextOf(request)
-  return ['onRequest', 'preParsing', 'preValidation', 'preHandler'].some((name) => context?.[name] !== null)
+  return kinds.some((kind) => context?.[kind] !== null)
 }
 
 /** Gives this one reply the hooks that `change` makes of the route's. */

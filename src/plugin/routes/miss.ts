@@ -1,11 +1,11 @@
 import { ABSENT, answer, type LoadRequest, loadAlone } from '../../cache/index.js'
 import { CacheTimeoutError, type LoadContext } from '../../cache/options/index.js'
-import { BackgroundRun } from './background-run.js'
 import { ClientRun } from './client-run.js'
 import { ownText } from './copies.js'
 import { hasUser } from './credentials.js'
 import { hasLeft, PRIVATE, type Visit } from './handler-run.js'
 import { readableKey } from './identity.js'
+import { RefreshRun } from './refresh-run.js'
 import { replay, type StoredResponse } from './response.js'
 import { otherVariant } from './vary.js'
 
@@ -15,10 +15,11 @@ export class Miss implements LoadRequest<StoredResponse> {
   readonly takesAbsent = true
   readonly id: string
   readonly key: string
+  readonly partition: string | undefined
   readonly options: LoadRequest<StoredResponse>['options']
   /** The run of the handler that has this request's reply. */
   private own: ClientRun | undefined = undefined
-  private refresh: BackgroundRun | undefined = undefined
+  private refresh: RefreshRun | undefined = undefined
   private stale = false
   /** Whether a run that this request waited for has failed. */
   private sawFailure = false
@@ -32,6 +33,7 @@ export class Miss implements LoadRequest<StoredResponse> {
     const { route, request } = visit
     this.id = ownText(id)
     this.key = ownText(readableKey(route.keyStart, request.url))
+    this.partition = visit.partition && ownText(visit.partition)
     this.options = route.settings.writeOptionsFor(request)
   }
 
@@ -57,7 +59,7 @@ export class Miss implements LoadRequest<StoredResponse> {
 
   run({ signal }: LoadContext): Promise<StoredResponse> {
     if (this.refresh === undefined) this.own = new ClientRun(this.visit, this.id + this.key, this.rethrow)
-    const run = (this.refresh ?? this.own) as BackgroundRun | ClientRun
+    const run = (this.refresh ?? this.own) as RefreshRun | ClientRun
     run.start(signal)
     // The core stores neither of the other outcomes, and gives them to no other request.
     return run.outcome as Promise<StoredResponse>
@@ -94,7 +96,7 @@ export class Miss implements LoadRequest<StoredResponse> {
   onStale(refreshing: boolean): void {
     const { visit, id } = this
     this.stale = true
-    if (refreshing) this.refresh = new BackgroundRun(visit, id + this.key, visit.route.cache.peek(id, true))
+    if (refreshing) this.refresh = new RefreshRun(visit, id + this.key, visit.route.cache.peek(id, true))
   }
 
   private async fail(error: unknown): Promise<void> {

@@ -3,6 +3,8 @@ import {
   badOption,
   CACHE_OPTIONS,
   type CacheOptions,
+  type CommonOptions,
+  type CorrectnessOptions,
   checkOptionNames,
   type Duration,
   optionalChoice,
@@ -25,37 +27,40 @@ type Callback<Arguments extends unknown[], Result> = { call(...args: Arguments):
 export type RouteCacheOptions<Route extends RouteGenericInterface = RouteGenericInterface> = Pick<
   CacheOptions<CachedResponse>,
   'hooks' | 'policy' | 'staleWhileRevalidate' | 'jitter'
-> & {
-  /** The name in stats and metrics. Default: the method and path, as in `GET /products/:id`. */
-  name?: string
-  /** How long a response lives; 0 for no limit. Default: the plugin's `defaults.ttl`, or 5 minutes. */
-  ttl?: Duration | Callback<[response: CachedResponse, request: FastifyRequest<Route>], Duration>
-  /** For this long after expiry, answer with the last response in place of a 5xx or a timeout. Default 0. */
-  staleIfError?: Duration
-  /** How long requests wait for the handler before they get a 503. Default 0: no limit. */
-  timeout?: Duration
-  /** Tags to store the response under, fixed or computed. */
-  tags?:
-    | readonly string[]
-    | Callback<[response: CachedResponse, request: FastifyRequest<Route>], readonly string[]>
-  /** Whether to store the response. One that is refused goes to its own client alone. */
-  cacheIf?: Callback<[response: CachedResponse, request: FastifyRequest<Route>], boolean>
-  /**
-   * Who is asking. Each result has its own entry for each URL, and a request that gets one is cached even
-   * with `Authorization`, `Cookie` or `request.user`, so it must tell apart all users whose responses differ.
-   */
-  key?: Callback<[request: FastifyRequest<Route>], string | number | bigint | null | undefined>
-  /** The response is the same for all, even with `Authorization`, `Cookie` or `request.user`. Default `false`. */
-  public?: boolean
-  /** Request headers that the response depends on. Each value has its own entry, and `Vary` names them. */
-  vary?: readonly string[]
-  /** The most responses. Default 0: only `maxWeight` limits them. */
-  maxSize?: number
-  /** The most bytes, with keys and headers. Default 32 MiB; 0 for no limit. */
-  maxWeight?: number
-  /** Keep responses in the plugin's tier too, for the whole fleet. Default `false`. */
-  shared?: boolean
-}
+> &
+  Omit<CorrectnessOptions, 'bypass'> & {
+    /** Run the handler uncached: always, or for the requests for which this gives a truthy value. Default: none. */
+    bypass?: boolean | Callback<[request: FastifyRequest<Route>], unknown> | undefined
+    /** The name in stats and metrics. Default: the method and path, as in `GET /products/:id`. */
+    name?: string
+    /** How long a response lives; 0 for no limit. Default: the plugin's `defaults.ttl`, or 5 minutes. */
+    ttl?: Duration | Callback<[response: CachedResponse, request: FastifyRequest<Route>], Duration>
+    /** For this long after expiry, answer with the last response in place of a 5xx or a timeout. Default 0. */
+    staleIfError?: Duration
+    /** How long requests wait for the handler before they get a 503. Default 0: no limit. */
+    timeout?: Duration
+    /** Tags to store the response under, fixed or computed. */
+    tags?:
+      | readonly string[]
+      | Callback<[response: CachedResponse, request: FastifyRequest<Route>], readonly string[]>
+    /** Whether to store the response. One that is refused goes to its own client alone. */
+    cacheIf?: Callback<[response: CachedResponse, request: FastifyRequest<Route>], boolean>
+    /**
+     * Who is asking. Each result has its own entry for each URL, and a request that gets one is cached even
+     * with `Authorization`, `Cookie` or `request.user`, so it must tell apart all users whose responses differ.
+     */
+    key?: Callback<[request: FastifyRequest<Route>], string | number | bigint | null | undefined>
+    /** The response is the same for all, even with `Authorization`, `Cookie` or `request.user`. Default `false`. */
+    public?: boolean
+    /** Request headers that the response depends on. Each value has its own entry, and `Vary` names them. */
+    vary?: readonly string[]
+    /** The most responses. Default 0: only `maxWeight` limits them. */
+    maxSize?: number
+    /** The most bytes, with keys and headers. Default 32 MiB; 0 for no limit. */
+    maxWeight?: number
+    /** Keep responses in the plugin's tier too, for the whole fleet. Default `false`. */
+    shared?: boolean
+  }
 
 /** Checked options of one route. */
 export interface RouteSettings extends Pick<RouteCacheOptions, 'key' | 'cacheIf'> {
@@ -89,7 +94,7 @@ export function toRouteSettings(owner: string, given: unknown, keyStart: string)
   checkOptionNames(owner, options, ROUTE_OPTIONS)
   const { ttl, tags } = options
   const fixedTags = typeof tags === 'function' ? undefined : optionalTags(owner, tags)
-  const cacheOptions: CacheOptions<StoredResponse> = {
+  const cacheOptions: CommonOptions<StoredResponse> & CorrectnessOptions<never> = {
     ...options,
     name: options.name ?? owner,
     ttl: typeof ttl === 'function' ? undefined : ttl,

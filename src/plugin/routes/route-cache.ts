@@ -1,10 +1,24 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { type Cache, createCache, MISS } from '../../cache/index.js'
+import {
+  admit,
+  BYPASS,
+  type Cache,
+  checkHit,
+  createCache,
+  deleteEntry,
+  idIn,
+  isDueForCheck,
+  isPlainCall,
+  MISS,
+  noteWholeCache,
+} from '../../cache/index.js'
 import { badOption } from '../../cache/options/index.js'
+import { declareCache } from '../../cache/process/index.js'
+import { Check } from './check.js'
 import { callerOf, fingerprint } from './credentials.js'
-import type { Handler } from './handler-run.js'
+import type { Handler, Visit } from './handler-run.js'
 import { idOf, readableKey } from './identity.js'
-import { hasRequestHooks, isSupported } from './internals.js'
+import { hasHooks, isSupported } from './internals.js'
 import { Miss } from './miss.js'
 import { readByHooks } from './negotiation.js'
 import { type RouteSettings, toRouteSettings } from './options.js'
@@ -32,6 +46,7 @@ export class RouteCache {
     this.keyStart = `${method}:`
     this.settings = toRouteSettings(`${method} ${url}`, options, this.keyStart)
     const { cache: settings } = this.settings
+    declareCache(`${method} ${url}`, settings)
     // Routes may share a name, and even a path if their constraints differ.
     const address = JSON.stringify(['route', settings.name, method, url, constraints], (_name, value) =>
       value instanceof RegExp ? String(value) : value,
@@ -45,30 +60,32 @@ export class RouteCache {
    * by now. A hit is synchronous.
    */
   handle(handler: Handler, request: FastifyRequest, reply: FastifyReply): unknown {
-    const { settings } = this
+    const { settings, cache } = this
     const hookReads = readByHooks(request, this.hasRequestHooks)
+    const partition = settings.cache.asksEachCall || !isPlainCall() ? admit(cache, [request]) : undefined
+    if (partition === BYPASS) return runUncached(handler, request, reply)
     const named = this.canCache(request) ? this.keyOf(request) : undefined
     const declared = named !== '' || settings.public
     let user = declared ? named : callerOf(request)
     if (user === undefined) {
       if (!declared) this.refusals.add('credentials')
-      return handler.call(request.server, request, reply.header('x-cache', 'BYPASS'))
+      noteWholeCache(cache)
+      return runUncached(handler, request, reply)
     }
     if (settings.vary.length > 0) user = `~${fingerprint(settings.vary, request)}${user}`
+    const text = partition === undefined ? undefined : `${partition}`
+    const visit: Visit = { route: this, handler, request, reply, declared, hookReads, partition: text }
     const { method } = request
-    // HEAD may use GET's entry but never fills it, as a handler may leave out the body for HEAD.
-    if (
-      method !== this.method &&
-      this.tryHit(this.variantId(idOf('GET', request, user), request), request, reply)
-    ) {
-      return whenSent(reply)
+    // HEAD may use GET's entry but never fills or checks it, as a handler may leave out the body for HEAD.
+    if (method !== this.method) {
+      const ofGet = this.variantId(`${idIn(partition, idOf('GET', request, user))}`, request)
+      if (this.tryHit(visit, ofGet, false)) return whenSent(reply)
     }
-    const id = this.variantId(idOf(method, request, user), request)
-    if (this.tryHit(id, request, reply)) return whenSent(reply)
+    const id = this.variantId(`${idIn(partition, idOf(method, request, user))}`, request)
+    if (this.tryHit(visit, id, true)) return whenSent(reply)
     // What the handler throws leaves by this promise, as it would with no cache.
     return new Promise((resolve, reject) => {
-      const miss = new Miss({ route: this, handler, request, reply, declared, hookReads }, id, reject)
-      miss.answer().then(() => resolve(reply), reject)
+      new Miss(visit, id, reject).answer().then(() => resolve(reply), reject)
     })
   }
 
@@ -88,22 +105,25 @@ export class RouteCache {
     this.unjudged.add(response)
   }
 
-  private tryHit(id: string, request: FastifyRequest, reply: FastifyReply): boolean {
-    const response = this.cache.tryHit(id)
+  private tryHit(visit: Visit, id: string, mayCheck: boolean): boolean {
+    const { cache } = this
+    const response = cache.tryHit(id)
     if (response === MISS) return false
-    if (this.unjudged?.delete(response)) {
-      reply.raw.once('finish', () => {
-        if (isMarkedPrivate(reply)) this.cache.delete(id, readableKey(this.keyStart, request.url), 'delete')
-      })
-    }
-    replay(request, reply, response, 'HIT', this.cache.lastAccess)
+    if (mayCheck && isDueForCheck(cache)) checkHit(cache, new Check(visit, id))
+    if (this.unjudged?.delete(response)) this.deleteIfMarkedPrivate(visit, id)
+    replay(visit.request, visit.reply, response, 'HIT', cache.lastAccess)
     return true
+  }
+
+  private deleteIfMarkedPrivate({ request, reply, partition }: Visit, id: string): void {
+    const address = { id, partition, key: readableKey(this.keyStart, request.url) }
+    reply.raw.once('finish', () => isMarkedPrivate(reply) && deleteEntry(this.cache, address, 'delete'))
   }
 
   private canCache(request: FastifyRequest): boolean {
     if (this.supported === undefined) {
       this.supported = isSupported(request)
-      this.hasRequestHooks = hasRequestHooks(request)
+      this.hasRequestHooks = hasHooks(request, 'onRequest', 'preParsing', 'preValidation', 'preHandler')
     }
     if (!this.supported) {
       this.cache.warnOnce(
@@ -136,6 +156,10 @@ export class RouteCache {
       return undefined
     }
   }
+}
+
+function runUncached(handler: Handler, request: FastifyRequest, reply: FastifyReply): unknown {
+  return handler.call(request.server, request, reply.header('x-cache', 'BYPASS'))
 }
 
 /** Returning the reply tells Fastify, and any async wrapper of the handler, to wait for it. */

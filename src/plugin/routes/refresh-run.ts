@@ -1,0 +1,59 @@
+import { BackgroundRun } from './background-run.js'
+import { fieldsOf } from './copies.js'
+import type { Visit } from './handler-run.js'
+import { hasHooks } from './internals.js'
+import type { StoredResponse } from './response.js'
+
+/**
+ * The run behind a stale reply. Since no `onSend` hook sees its response, what they would have said of it is
+ * taken from that reply, and it is not stored if the handler has left them anything to act on.
+ */
+export class RefreshRun extends BackgroundRun {
+  /** The properties of the request and the reply before the handler ran, if the route has `onSend` hooks. */
+  private readonly marks: Map<string, unknown>[] | undefined
+
+  constructor(
+    visit: Visit,
+    /** The entry's id and key together. */
+    private readonly address: string,
+    private readonly stale: StoredResponse | undefined,
+  ) {
+    super(visit)
+    this.marks = hasHooks(visit.request, 'onSend') ? this.currentMarks() : undefined
+  }
+
+  protected onBody(payload: unknown, next: () => void): void {
+    const { reply, visit } = this
+    const response = this.record(payload)
+    // A reply shows its trailers only once it has ended.
+    next()
+    if (response === undefined) return
+    if (this.leftSomethingToHooks()) {
+      visit.route.cache.warnOnce(
+        'background',
+        'the handler changes its session, request or reply, so it cannot run in the background. Move that to a hook.',
+      )
+    } else if (this.mayShare(reply, response) && this.mayShare(visit.reply, response)) {
+      const stored = this.recording.toStored(response, this.address, this.stale?.vary)
+      if (this.marks !== undefined) visit.route.judgeOnFirstHit(stored)
+      this.settle(stored)
+    }
+  }
+
+  /** Whether the handler did something that an `onSend` hook might have turned into a cookie. */
+  private leftSomethingToHooks(): boolean {
+    const { marks, sessions } = this
+    if (sessions.some(({ changed }) => changed)) return true
+    if (marks === undefined) return false
+    return this.currentMarks().some((now, at) =>
+      [...now].some(([name, value]) => !Object.is(marks[at].get(name), value)),
+    )
+  }
+
+  private currentMarks(): Map<string, unknown>[] {
+    // `user` has a rule of its own, and the run itself sets `signal` and wraps methods.
+    const isMark = ([name, value]: [string, unknown]): boolean =>
+      name !== 'user' && name !== 'signal' && typeof value !== 'function'
+    return [this.reply.request, this.reply].map((holder) => new Map(fieldsOf(holder).filter(isMark)))
+  }
+}
