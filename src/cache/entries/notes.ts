@@ -64,7 +64,7 @@ export function noteWholeCache(source: Source & { readonly settings: Correctness
   if (readers === undefined) return
   const dependency = wholeCache(source.settings.name as string, source.settings.keyStart ?? '')
   const lag = optionOf(source.settings, 'sourceLag')
-  const lags = lag && isLagging({ ...dependency, dependsOn: [dependency] }, Date.now(), lag)
+  const lags = lag && isLagging({ ...dependency, dependsOn: [dependency] }, lag)
   for (const reader of readers) {
     reader.note(dependency)
     if (lags) reader.markLagging()

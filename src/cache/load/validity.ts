@@ -71,12 +71,14 @@ export class Validity<T> {
     const own = this.asDependency(tags)
     const subject = { ...own, dependsOn: own.unknown ? [own, ...dependsOn] : dependsOn }
     this.outdate(unjudged?.find(({ matcher }) => matcher.matchesSubject(subject))?.at ?? Infinity)
-    const lags = inputs?.isLagging === true || (lag > 0 && isLagging(subject, this.beganAt, lag))
+    const lags =
+      inputs?.isLagging === true ||
+      (lag > 0 && isLagging(subject, lag, Math.max(0, Date.now() - this.beganAt)))
     for (const waiter of inputs?.waiters ?? []) {
       waiter.note(own)
       for (const dependency of dependsOn) waiter.note(dependency)
       if (lags) waiter.markLagging()
-      waiter.outdate(this.outdatedAt)
+      if (this.outdatedAt !== Infinity) waiter.outdate(this.outdatedAt)
     }
     return !lags && this.outdatedAt === Infinity
   }

@@ -53,7 +53,7 @@ export function checkHit<T>(cache: Cache<T>, request: LoadRequest<T>): void {
     ...entry,
   }
   // After a `set`, it is the source that is behind.
-  if (lag > 0 && isLagging(subject, Date.now(), lag)) return
+  if (lag > 0 && isLagging(subject, lag)) return
   checking.set(settings, entries)
   entries.push(entry)
   request.onDeferred?.()

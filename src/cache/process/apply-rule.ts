@@ -1,7 +1,7 @@
 import type { Rule } from '../rules/index.js'
+import { rememberDelete } from './configure.js'
 import { DeletePlan } from './delete-plan.js'
 import { hasUntrackedCalls, warnOfUntracked } from './nesting.js'
-import { rememberDelete } from './recent-deletes.js'
 import { type Deletion, type RegisteredCache, registry } from './registry.js'
 import { inSlices, type Steps } from './slices.js'
 

@@ -7,8 +7,10 @@ import {
   checkOptionNames,
   toCorrectness,
 } from '../options/index.js'
+import type { Rule } from '../rules/index.js'
 import { callContext, requireAsyncContext } from './context.js'
 import { useDefaults } from './defaults.js'
+import { RecentDeletes } from './recent-deletes.js'
 import { processWide } from './registry.js'
 
 /** Options for all methods, functions, routes and named caches of the process, whenever they are made. */
@@ -27,6 +29,8 @@ interface Configuration {
   ownTracking: boolean
   /** The longest `sourceLag` in use. */
   longestLag: number
+  /** Absent while that is 0. */
+  recentDeletes: RecentDeletes | undefined
   /** Whether any cache tracks dependencies. */
   isTracking: boolean
 }
@@ -39,6 +43,7 @@ export const configuration: Configuration = processWide<Configuration>('configur
   ownLag: 0,
   ownTracking: false,
   longestLag: 0,
+  recentDeletes: undefined,
   isTracking: false,
 }))
 
@@ -78,6 +83,11 @@ export function optionOf<K extends keyof Correctness>(
   return settings[option] ?? (settings.name === undefined ? undefined : configuration.current[option])
 }
 
+/** Keeps a delete or set in mind, if any cache's source lags. */
+export function rememberDelete(rule: Rule): void {
+  configuration.recentDeletes?.add(rule, configuration.longestLag)
+}
+
 function update(layers: readonly Correctness[]): void {
   const newest = (option: keyof Correctness): unknown =>
     layers.find((layer) => layer[option] !== undefined)?.[option]
@@ -89,5 +99,7 @@ function update(layers: readonly Correctness[]): void {
   configuration.layers = layers
   configuration.current = current
   configuration.longestLag = Math.max(configuration.ownLag, current.sourceLag ?? 0)
+  configuration.recentDeletes =
+    configuration.longestLag === 0 ? undefined : (configuration.recentDeletes ?? new RecentDeletes())
   configuration.isTracking = configuration.ownTracking || current.trackDependencies === true
 }

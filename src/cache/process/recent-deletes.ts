@@ -1,6 +1,4 @@
 import { firstWhere, type Indexed, type Rule, RuleIndex, type Subject } from '../rules/index.js'
-import { configuration } from './configure.js'
-import { processWide } from './registry.js'
 
 /** The most keys, tags and patterns that are kept. */
 const MOST_WEIGHT = 50_000
@@ -20,9 +18,19 @@ export class RecentDeletes {
   /** For each cache that rules name, the time of the newest that was forgotten. */
   private readonly forgotten = new Map<string | undefined, number>()
 
+  private latest = -Infinity
+  private setBack = 0
+
+  /** `Date.now()`, so that fake timers work, but standing still where that is set back. */
+  now(): number {
+    this.setBack = Math.max(this.setBack, this.latest - Date.now())
+    this.latest = Date.now() + this.setBack
+    return this.latest
+  }
+
   add(rule: Rule, lag: number): void {
     const { kept, index } = this
-    const now = Date.now()
+    const now = this.now()
     const recent = { order: ++this.last, rule, at: now }
     kept.set(recent.order, recent)
     index.add(recent)
@@ -48,11 +56,4 @@ export class RecentDeletes {
     )
     return first <= this.last && this.index.covers(subject, first - 1)
   }
-}
-
-export const recentDeletes: RecentDeletes = processWide('recent-deletes', () => new RecentDeletes())
-
-/** Keeps a delete or set in mind, if any cache's source lags. */
-export function rememberDelete(rule: Rule): void {
-  if (configuration.longestLag > 0) recentDeletes.add(rule, configuration.longestLag)
 }

@@ -1,6 +1,6 @@
 // How deletes leave the cache that they were made in: for other caches, the fleet, or the end of a transaction.
 
-import { currentTransaction, recentDeletes } from '../process/index.js'
+import { configuration, currentTransaction } from '../process/index.js'
 import type { Rule, Subject } from '../rules/index.js'
 import { attachedTier } from './attach.js'
 import type { Delivery, SharedWrite } from './tier.js'
@@ -13,8 +13,9 @@ export function publishRule(rule: Rule, write?: SharedWrite): Promise<Delivery> 
   return undefined
 }
 
-/** Whether the source may still be behind a delete of the subject, for a load that began at `beganAt`. */
-export function isLagging(subject: Subject, beganAt: number, lag: number): boolean {
-  if (recentDeletes.matchedSince(subject, beganAt - lag)) return true
-  return attachedTier()?.wasDeleted?.(subject, Date.now() - beganAt + lag) ?? false
+/** Whether the source may have been behind a delete of the subject, for a load that began `age` ms ago. */
+export function isLagging(subject: Subject, lag: number, age = 0): boolean {
+  const recent = configuration.recentDeletes
+  if (recent?.matchedSince(subject, recent.now() - age - lag)) return true
+  return attachedTier()?.wasDeleted?.(subject, age + lag) ?? false
 }
