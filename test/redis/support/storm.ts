@@ -148,7 +148,7 @@ export async function storm({ seed, rounds, prepare = () => {} }) {
       const call =
         random.below(6) === 0
           ? write(worker, key, random)
-          : read(worker, key, random.pick(['shared', 'shared', 'local']))
+          : read(worker, key, random.pick(['shared', 'shared', 'local', 'pages']))
       const done = call.catch((error) => {
         if (!/process is gone|Channel closed|EPIPE|ECONNRESET/.test(error.message))
           history.push({ type: 'failed', error })
