@@ -4,7 +4,19 @@ import { parseArgs } from 'node:util'
 import { machine, printRow, printTargets } from './lib/report.mjs'
 import { measureRow } from './lib/rounds.mjs'
 
-const SUITES = ['speed', 'import', 'memory', 'delete', 'hold', 'growth', 'soak', 'http', 'hit-ratio', 'fleet']
+const SUITES = [
+  'speed',
+  'import',
+  'memory',
+  'delete',
+  'hold',
+  'growth',
+  'soak',
+  'http',
+  'hit-ratio',
+  'size',
+  'fleet',
+]
 const USAGE = 'Usage: node bench/run.mjs [suite or row]... [--rounds n] [--trace path]... [--list]'
 
 function stop(message) {

@@ -47,6 +47,8 @@ export type CacheStats = {
   size: number
   /** Their total weight; 0 without `maxWeight`. */
   weight: number
+  /** Their estimated memory. Only with `maxBytes`. */
+  bytes?: number
 }
 
 /** Makes a cache, and registers it if it has a name. `sharedAs` sets its entries apart in the tier. */
@@ -95,11 +97,8 @@ export class MemoryCache<T = unknown> {
     const owner = typeof options?.name === 'string' && options.name !== '' ? options.name : 'MemoryCache'
     checkOptionNames(owner, options, CACHE_OPTIONS)
     const ttl = options.ttl ?? BUILT_IN_LIMITS.ttl
-    const settings = toSettings(owner, {
-      ...options,
-      ttl,
-      maxSize: options.maxSize ?? BUILT_IN_LIMITS.maxSize,
-    })
+    const given = toSettings(owner, { ...options, ttl, maxBytes: options.maxBytes ?? 0 })
+    const settings = { ...given, maxSize: given.maxSize ?? BUILT_IN_LIMITS.maxSize }
     if (settings.shared && settings.name === undefined) {
       throw new CacheConfigError('MemoryCache: a shared cache needs a name, by which other processes know it')
     }
@@ -259,8 +258,10 @@ export class MemoryCache<T = unknown> {
   /** The counts since the last `resetStats`, and what the cache holds now. */
   getStats(): CacheStats {
     const size = this.size()
-    const { hits, misses, evictions, expirations } = this.cache.counters
-    return { hits, misses, evictions, expirations, size, weight: this.cache.store.weight }
+    const { counters, store, maxBytes } = this.cache
+    const { hits, misses, evictions, expirations } = counters
+    const stats = { hits, misses, evictions, expirations, size, weight: store.weight }
+    return maxBytes === Infinity ? stats : { ...stats, bytes: store.bytes }
   }
 
   /** Sets the counts to 0. Prometheus counters are not affected. */

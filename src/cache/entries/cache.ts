@@ -15,6 +15,7 @@ import { Matcher, type Rule } from '../rules/index.js'
 import type { EntryAddress } from '../store/address.js'
 import { SMALL_STORE } from '../store/candidates.js'
 import type { Id } from '../store/policy.js'
+import type { GhostSample } from '../store/sizing.js'
 import { Store } from '../store/store.js'
 import { attachedTier, longestAge, type TierLink } from '../tier/index.js'
 import { COPIED, copy, PROMISED, WEAK, type WeakValue } from '../values/index.js'
@@ -49,6 +50,10 @@ export class Cache<T> {
   registered: RegisteredCache | undefined = undefined
   /** Whether a load of it has ever tracked its dependencies. */
   hasTracked = false
+  /** Some of the keys that it has evicted, from which `sizing` is estimated. See sampling.ts. */
+  sample: GhostSample | undefined = undefined
+  /** For the sample: the last id for which `find` gave 0. */
+  private notFound: Id = 0
   private warned: Set<string> | undefined = undefined
   private alias: string | undefined = undefined
   private droppedAt = -Infinity
@@ -78,7 +83,14 @@ export class Cache<T> {
   }
 
   get maxSize(): number {
-    return this.settings.maxSize ?? defaultLimits().maxSize
+    const { maxSize, maxBytes } = this.settings
+    if (maxSize !== undefined) return maxSize
+    const limits = defaultLimits()
+    return (maxBytes === undefined ? limits.maxSizeWithBytes : undefined) ?? limits.maxSize
+  }
+
+  get maxBytes(): number {
+    return this.settings.maxBytes ?? defaultLimits().maxBytes ?? Infinity
   }
 
   get size(): number {
@@ -127,7 +139,10 @@ export class Cache<T> {
     if (registry.deletions !== undefined || this.sweeps !== undefined) this.applyDeletesTo(id)
     const { store } = this
     const slot = store.slots.get(id)
-    if (slot === undefined) return 0
+    if (slot === undefined) {
+      if (this.sample !== undefined) this.notFound = id
+      return 0
+    }
     // A function's cache reports its last access exactly; any other reads the clock only if it must.
     if (store.expiry === undefined && store.idsAreKeys && attachedTier() === undefined) return slot
     const now = Date.now()
@@ -149,9 +164,10 @@ export class Cache<T> {
     return value
   }
 
-  /** Counts a miss. `found` is what `find` gave. */
+  /** Counts a miss. `found` is what `find` has just given. */
   miss(key: string, found: number): void {
     this.counters.misses++
+    this.sample?.onMiss(found === 0 ? this.notFound : (this.store.ids[-found] as Id))
     if (found !== 0) this.expireIfSpent(-found, 'get')
     else this.lastAccess = this.store.idsAreKeys ? Number.NaN : Date.now()
     this.hooks?.add('onMiss', { key, reason: found === 0 ? 'not_found' : 'expired' })
@@ -206,7 +222,9 @@ export class Cache<T> {
     this.store.remove(slot)
   }
 
+  /** Drops what is known of an entry that is outdated: its running load, and its ghost if it was evicted. */
   detach(id: Id): void {
+    this.sample?.onDelete(id)
     this.loads?.detach(id)
   }
 
@@ -225,11 +243,10 @@ export class Cache<T> {
   beginDelete(matcher: Matcher, source: DeleteSource, spared?: Id): number | Steps<number> {
     const { store } = this
     if (this.loads !== undefined) for (const load of this.loads.values()) load.consider(matcher)
+    const keyStart = this.settings.keyStart ?? ''
+    this.sample?.onDeleteMatching(matcher, keyStart)
+    if (!store.mayMatch(matcher, keyStart)) return 0
     const { size } = store
-    const byTag = matcher.tags.size > 0 && store.tagIndex !== undefined
-    const mayMatch =
-      byTag || store.dependencyIndex !== undefined || matcher.mayMatchKeysFrom(this.settings.keyStart ?? '')
-    if (size === 0 || !mayMatch) return 0
     if (matcher.all && !this.hooks?.wants('onDelete')) {
       store.clear()
       this.counters.deletes += size
@@ -254,12 +271,14 @@ export class Cache<T> {
     if (this.loads !== undefined) for (const load of this.loads.values()) load.detach()
     this.counters.expirations += this.store.size
     this.store.clear()
+    this.sample?.clear()
     return true
   }
 
   resetCounters(): void {
     if (this.group !== undefined) addCounters(this.group.reset, this.counters)
     Object.assign(this.counters, new Counters())
+    this.sample?.resetCounts()
   }
 
   /** Counts and logs an error that is kept from callers. With a key, `onError` hears of it too. */

@@ -9,13 +9,15 @@ import {
 import { configuration, defaultLimits } from '../process/index.js'
 import type { Dependency } from '../rules/index.js'
 import type { Metadata } from '../store/store.js'
-import { COPIED, copy, isResponse } from '../values/index.js'
+import { COPIED, copy, type Footprint, footprintOf, isResponse } from '../values/index.js'
 import type { Cache } from './cache.js'
 
 /** How a value is to be stored, once all of the user's functions have had their say. */
 export interface EntrySpec extends Metadata {
   /** In milliseconds. At 0 or less, nothing is stored and the old entry goes. */
   readonly ttl: number
+  /** The memory of the value as it is stored. `toStoredValue` fills it in, under `maxBytes`. */
+  footprint?: Footprint
 }
 
 /** Runs `ttl`, `tags` and `sizeCalculation`. Any of them may throw; the cache is not changed. */
@@ -26,11 +28,10 @@ export function toEntrySpec<T>(
   options: WriteOptions<T>,
   flags: number,
 ): EntrySpec {
-  const { settings } = cache
+  const { usualSpec } = cache.settings
   // Most writes are alike. Sharing their spec spares the collector, which a busy Map already keeps at work.
-  if (settings.usualSpec !== undefined && options === NO_WRITE_OPTIONS && flags === 0 && !isResponse(value)) {
-    return settings.usualSpec
-  }
+  const isUsual = options === NO_WRITE_OPTIONS && flags === 0 && cache.maxBytes === Infinity
+  if (usualSpec !== undefined && isUsual && !isResponse(value)) return usualSpec
   return ownSpec(cache, key, value, options, flags)
 }
 
@@ -52,7 +53,11 @@ export function withExtras<T>(
 
 /** What the store is to hold for a value: the value itself, or a copy. It may throw, as `clone` may. */
 export function toStoredValue<T>(cache: Cache<T>, value: T, spec: EntrySpec): T {
-  return spec.flags & COPIED ? copy(value, cache.settings.clone) : value
+  const kept = spec.flags & COPIED ? copy(value, cache.settings.clone) : value
+  const { maxBytes } = cache
+  // Here and not in `write`, since looking into a proxy runs the user's code.
+  if (maxBytes !== Infinity && spec.ttl > 0) spec.footprint = footprintOf(kept, maxBytes)
+  return kept
 }
 
 function ownSpec<T>(

@@ -50,6 +50,8 @@ export class Registered<T> implements RegisteredCache {
       weight: cache.store.weight,
       maxSize: cache.maxSize,
       maxWeight: cache.settings.maxWeight,
+      ...(cache.maxBytes !== Infinity && { bytes: cache.store.bytes, maxBytes: cache.maxBytes }),
+      sample: cache.sample?.counts,
       loadsInFlight: cache.loadsInFlight,
       lastAccess: this.lastAccess,
     }

@@ -1,28 +1,81 @@
+import { formatBytes } from '../options/index.js'
 import type { Counters } from '../process/index.js'
+import { SIZING_FACTORS } from '../store/sizing.js'
 import type { Cache } from './cache.js'
 
 /** Evictions are compared with hits once in this many. */
 export const THRASH_WINDOW = 128
 
-const lastChecks = new WeakMap<Counters, { hits: number; evictions: number }>()
+/** How far an estimated hit rate may be off. */
+const SIZING_ERROR = 0.03
+/** An estimate this high is given without waiting for the sample to fill, since it can hardly rise. */
+const NEARLY_ALL = 0.95
 
-/** Warns, once, of a named cache that has evicted twice its own size while hitting less often than that. */
+interface Check extends Pick<Counters, 'hits' | 'misses' | 'evictions'> {
+  readonly saved: readonly number[]
+  /** Whether the sample was warm by then. */
+  readonly wasWarm: boolean
+}
+
+const NO_CHECK: Check = { hits: 0, misses: 0, evictions: 0, saved: [], wasWarm: false }
+
+const lastChecks = new WeakMap<Counters, Check>()
+
+/**
+ * Warns, once, of a named cache that has evicted twice its own size while hitting less often than that. The
+ * warning waits until it can say what a larger cache would have hit in that time.
+ */
 export function checkThrashing<T>(cache: Cache<T>): void {
-  const { counters, maxSize } = cache
+  const { counters, sample } = cache
   // A cache of one entry remembers the last call on purpose.
-  if (cache.group === undefined || maxSize === 1) return
-  const last = lastChecks.get(counters)
-  const since = last !== undefined && last.evictions < counters.evictions ? last : { hits: 0, evictions: 0 }
-  const evictions = counters.evictions - since.evictions
-  if (evictions < 2 * cache.store.size) return
-  lastChecks.set(counters, { hits: counters.hits, evictions: counters.evictions })
-  if (evictions <= counters.hits - since.hits) return
-  const limit =
-    cache.store.size + 1 < maxSize
-      ? `maxWeight (now ${cache.settings.maxWeight})`
-      : `maxSize (now ${maxSize})`
-  cache.warnOnce(
-    'thrashing',
-    `it evicts more often than it hits. Raise ${limit}, or use fewer distinct keys.`,
-  )
+  if (cache.group === undefined || cache.maxSize === 1) return
+  const last = lastChecks.get(counters) ?? NO_CHECK
+  const since = last.evictions < counters.evictions ? last : { ...NO_CHECK, wasWarm: last.wasWarm }
+  if (counters.evictions - since.evictions < 2 * cache.store.size) return
+  const saved = sample?.counts.saved ?? []
+  const { hits, misses, evictions } = counters
+  lastChecks.set(counters, { hits, misses, evictions, saved, wasWarm: sample?.isWarm ?? false })
+  const [newHits, newMisses] = [hits - since.hits, misses - since.misses]
+  if (evictions - since.evictions <= newHits) return
+  const rateWith = (more: number): number =>
+    Math.min(1, (newHits + Math.max(0, more)) / (newHits + newMisses))
+  const rates = newMisses > 0 ? saved.map((count, at) => rateWith(count - (since.saved[at] ?? 0))) : []
+  if (rates.length > 0 && !since.wasWarm && Math.max(...rates) < NEARLY_ALL) return
+  cache.warnOnce('thrashing', `it evicts more often than it hits. ${advice(cache, rateWith(0), rates)}`)
+}
+
+/** Names the smallest size that gets nearly all there is to gain. `rates` is empty if they are not known. */
+function advice<T>(cache: Cache<T>, rate: number, rates: readonly number[]): string {
+  const { option, value, format } = limitOf(cache)
+  const raise = `Raise ${option} (now ${format(value)}), or use fewer distinct keys`
+  if (rates.length === 0) return `${raise}.`
+  const best = Math.max(...rates)
+  const helps = best - rate > SIZING_ERROR
+  const at = helps ? rates.findIndex((each) => each >= best - SIZING_ERROR / 2) : rates.length - 1
+  const larger = `with ${option} ${format(SIZING_FACTORS[at] * value, true)} it would hit ${percent(rates[at])}`
+  return helps
+    ? `${raise}: ${larger}, not ${percent(rate)}.`
+    : `Use fewer distinct keys, or raise ${option} (now ${format(value)}) a long way: even ${larger}.`
+}
+
+interface Limit {
+  readonly option: string
+  readonly value: number
+  format(value: number, grouped?: boolean): string
+}
+
+/** The limit that the cache has reached. */
+function limitOf<T>({ store, settings, maxSize, maxBytes }: Cache<T>): Limit {
+  const format = (value: number, grouped = false): string =>
+    grouped ? value.toLocaleString('en-US') : `${value}`
+  const { maxWeight } = settings
+  if (store.size + 1 >= maxSize) return { option: 'maxSize', value: maxSize, format }
+  return maxWeight === Infinity || store.bytes / maxBytes > store.weight / maxWeight
+    ? { option: 'maxBytes', value: maxBytes, format: formatBytes }
+    : { option: 'maxWeight', value: maxWeight, format }
+}
+
+/** Never 100%, which an estimate cannot promise. */
+function percent(rate: number): string {
+  return `${Math.min(99, Math.round(100 * rate))}%`
 }

@@ -1,14 +1,17 @@
 import type { WriteOptions } from '../options/index.js'
 import { callContext, optionOf, registry } from '../process/index.js'
 import type { EntryAddress } from '../store/address.js'
+import type { Cost } from '../store/byte-count.js'
 import type { Id } from '../store/policy.js'
-import type { Store } from '../store/store.js'
+import type { Metadata, Store } from '../store/store.js'
 import type { SharedWrite } from '../tier/index.js'
 import { WEAK, WeakValue } from '../values/index.js'
 import { isInTransaction } from './admit.js'
 import type { Cache } from './cache.js'
+import { costOf, isTooLarge } from './cost.js'
 import { deleteEntry, deleteTwins, isFollowed, spread } from './delete.js'
 import { type EntrySpec, toEntrySpec, toStoredValue, withExtras } from './entry-spec.js'
+import { offerSample } from './sampling.js'
 import { checkThrashing, THRASH_WINDOW } from './thrashing.js'
 
 /** A cache of up to this many entries leaves expired ones alone until it is full or they are asked for. */
@@ -36,7 +39,7 @@ export function set<T>(
   if (!cache.store.idsAreKeys) deleteTwins(cache, address)
   if (registry.deletions !== undefined) cache.applyDeletesTo(id)
   cache.dropIfCutOff()
-  cache.detach(id)
+  cache.loads?.detach(id)
   write(cache, id, key, kept, spec, address.anchors)
   if (isFollowed(cache))
     spread(cache, { keys: [key], partition }, 'set', toSharedWrite(cache, address, value, spec))
@@ -67,17 +70,21 @@ export function write<T>(
   const { maxWeight } = cache.settings
   let slot = store.slots.get(id) ?? 0
   if (slot !== 0 && cache.sweeps !== undefined && cache.isSwept(slot)) slot = 0
-  if (spec.ttl <= 0 || spec.weight > maxWeight) {
+  const cost = costOf(cache, id, key, spec, anchors)
+  if (spec.ttl <= 0 || spec.weight > maxWeight || (cost !== undefined && isTooLarge(cache, cost))) {
     // The new value cannot stay, and the old one must not stand in for it.
     if (slot !== 0 && spec.ttl <= 0) cache.expire(slot, 'prune')
     else if (slot !== 0) evict(cache, slot)
+    cache.sample?.onDelete(id)
     return
   }
   const now = spec.ttl === Infinity && store.expiry === undefined ? 0 : Date.now()
   const held = anchors === undefined ? value : new WeakValue(value, anchors, remover(new WeakRef(store), id))
-  const metadata = anchors === undefined ? spec : { ...spec, flags: spec.flags | WEAK }
+  const metadata =
+    anchors === undefined && cost === undefined ? spec : toMetadata(spec, anchors !== undefined, cost)
   const { maxSize } = cache
-  const fits = store.weight - store.weightOf(slot) + spec.weight <= maxWeight
+  const fits =
+    store.weight - store.weightOf(slot) + spec.weight <= maxWeight && hasBytesFor(cache, cost, slot)
   const expired = store.earliestDeadline < now
   if (expired && (!fits || (slot === 0 && (store.size >= maxSize || store.size > PRUNE_ABOVE)))) {
     prune(cache, now, PRUNE_PER_WRITE)
@@ -86,10 +93,11 @@ export function write<T>(
   if (isUpdate && fits) store.replace(slot, held, metadata, now + spec.ttl)
   else {
     if (isUpdate) store.remove(slot)
-    makeRoom(cache, maxSize, maxWeight - spec.weight, expired)
+    makeRoom(cache, maxSize, maxWeight - spec.weight, cost, expired)
     slot = store.add(id, key, held, metadata, now + spec.ttl, maxSize)
   }
   if (cache.sweeps !== undefined) for (const sweep of cache.sweeps) sweep.spare(slot)
+  cache.sample?.onWrite(store, slot)
   counters.sets++
   if (isUpdate) counters.overwrites++
   if (cache.hooks?.wants('onSet')) cache.hooks.add('onSet', { key, value: cache.read(slot), isUpdate })
@@ -106,12 +114,36 @@ export function prune<T>(cache: Cache<T>, now: number, limit: number): number {
   return pruned
 }
 
-/** Evicts until there is a free place and the weight is at most `room`. Stale entries go before fresh ones. */
-function makeRoom<T>(cache: Cache<T>, maxSize: number, room: number, anyExpired: boolean): void {
+function toMetadata(
+  { flags, weight, tags, extras }: EntrySpec,
+  isWeak: boolean,
+  cost: Cost | undefined,
+): Metadata {
+  return { flags: isWeak ? flags | WEAK : flags, weight, tags, extras, cost }
+}
+
+/** Whether `maxBytes` has room for an entry, in place of the one in `slot` if that is not 0. */
+function hasBytesFor<T>(cache: Cache<T>, cost: Cost | undefined, slot: number): boolean {
+  return cost === undefined || (cache.store.byteCount?.totalWith(cost, slot) ?? 0) <= cache.maxBytes
+}
+
+/** Evicts until there is a free place, the weight is at most `room`, and `cost` fits. Stale entries go first. */
+function makeRoom<T>(
+  cache: Cache<T>,
+  maxSize: number,
+  room: number,
+  cost: Cost | undefined,
+  anyExpired: boolean,
+): void {
   const { store } = cache
-  while (store.size >= maxSize || store.weight > room) {
+  while (store.size >= maxSize || store.weight > room || !hasBytesFor(cache, cost, 0)) {
     if (anyExpired && store.earliestDeadline < Date.now()) cache.expire(store.expiry?.first ?? 0, 'prune')
-    else evict(cache, store.policy.victim(store.ids))
+    else {
+      const victim = store.policy.victim(store.ids)
+      if (cache.sample === undefined && cache.counters.evictions % THRASH_WINDOW === 0) offerSample(cache)
+      cache.sample?.onEvict(store, victim, store.size >= maxSize)
+      evict(cache, victim)
+    }
   }
   if (store.isSparse && store.size <= COMPACT_PER_WRITE) store.compact()
 }

@@ -1,5 +1,6 @@
 // Checking options, and the errors that name a bad one.
 
+export * from './bytes.js'
 export * from './correctness.js'
 export * from './duration.js'
 export * from './errors.js'

@@ -1,3 +1,4 @@
+import { parseByteLimit } from './bytes.js'
 import {
   asksEachCall,
   CORRECTNESS_OPTIONS,
@@ -21,6 +22,9 @@ import type { CacheOptions, CommonOptions, LoadOptions, Ttl } from './types.js'
 export interface Limits {
   readonly ttl: number
   readonly maxSize: number
+  readonly maxBytes?: number
+  /** In place of `maxSize`, for a cache that takes this `maxBytes`. Older copies of the package know neither. */
+  readonly maxSizeWithBytes?: number
 }
 
 /** A checked TTL: milliseconds, with Infinity for no limit, or the user's function. */
@@ -32,6 +36,7 @@ export interface Settings<T> extends Correctness {
   /** Absent: the plugin's `defaults` decide, at each use. */
   readonly ttl: TtlSetting<T> | undefined
   readonly maxSize: number | undefined
+  readonly maxBytes: number | undefined
   readonly maxWeight: number
   readonly sizeCalculation: ((value: T, key: string) => number) | undefined
   readonly hooks: CacheHooks<T> | undefined
@@ -63,6 +68,7 @@ export const CACHE_OPTIONS: readonly (keyof CommonOptions | keyof CorrectnessOpt
   'name',
   'ttl',
   'maxSize',
+  'maxBytes',
   'maxWeight',
   'sizeCalculation',
   'hooks',
@@ -102,13 +108,16 @@ export function toSettings<T>(
   const ttl = toTtl(owner, options.ttl)
   const clone = toClone(owner, options.clone)
   const uniform = typeof ttl === 'number' && jitter === 0 && clone === undefined && !options.maxWeight
+  const maxBytes = options.maxBytes == null ? undefined : parseByteLimit(owner, 'maxBytes', options.maxBytes)
+  const maxSize = options.maxSize ?? (maxBytes === undefined || maxBytes === Infinity ? undefined : 0)
   const own = toCorrectness(owner, options)
   return {
     ...own,
     asksEachCall: asksEachCall(own),
     name: optionalText(owner, 'name', options.name),
     ttl,
-    maxSize: options.maxSize == null ? undefined : toMaxSize(owner, options.maxSize),
+    maxSize: maxSize === undefined ? undefined : toMaxSize(owner, maxSize),
+    maxBytes,
     maxWeight,
     sizeCalculation: options.maxWeight ? sizeCalculation : undefined,
     hooks: toHooks(owner, options.hooks),

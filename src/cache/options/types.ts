@@ -1,3 +1,4 @@
+import type { ByteSize } from './bytes.js'
 import type { CorrectnessOptions } from './correctness.js'
 import type { Duration } from './duration.js'
 import type { CacheHooks } from './hooks.js'
@@ -15,8 +16,10 @@ export type CommonOptions<T = unknown> = {
   name?: string
   /** How long an entry lives, counted from when it is stored. Default 5 minutes; 0 for no limit. */
   ttl?: Ttl<T>
-  /** The most entries. Default 100; 0 for no limit. */
+  /** The most entries. Default 100, or no limit with `maxBytes`; 0 for no limit. */
   maxSize?: number
+  /** The most memory, by a built-in estimate: bytes, or text such as `'64mb'`. Default 0: no limit. */
+  maxBytes?: ByteSize
   /** The most total weight, in the units of `sizeCalculation`. Default 0: no limit. */
   maxWeight?: number
   /** The weight of one entry: a finite number, 0 or more. Needed with `maxWeight`. */
@@ -63,6 +66,8 @@ export interface LoadContext {
 export type CacheDefaults = {
   /** Default 5 minutes; 0 for no limit. */
   ttl?: Duration
-  /** Default 100; 0 for no limit. */
+  /** Default 100, or no limit with `maxBytes`; 0 for no limit. */
   maxSize?: number
+  /** For each cache: bytes, or text such as `'64mb'`. Default 0: no limit. */
+  maxBytes?: ByteSize
 }

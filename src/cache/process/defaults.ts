@@ -3,6 +3,7 @@ import {
   type CacheDefaults,
   checkOptionNames,
   type Limits,
+  parseByteLimit,
   parseDuration,
   toMaxSize,
 } from '../options/index.js'
@@ -10,10 +11,12 @@ import { registry } from './registry.js'
 
 /** Makes `defaults` the limits of decorators that name none, until the returned function is called. */
 export function useDefaults(owner: string, defaults: CacheDefaults): () => void {
-  checkOptionNames(owner, defaults, ['ttl', 'maxSize'])
+  checkOptionNames(owner, defaults, ['ttl', 'maxSize', 'maxBytes'])
+  const maxBytes = parseByteLimit(owner, 'maxBytes', defaults.maxBytes ?? 0)
   const limits: Limits = {
     ttl: parseDuration(owner, 'ttl', defaults.ttl ?? BUILT_IN_LIMITS.ttl) || Infinity,
     maxSize: toMaxSize(owner, defaults.maxSize ?? BUILT_IN_LIMITS.maxSize),
+    ...(maxBytes !== Infinity && { maxBytes, maxSizeWithBytes: toMaxSize(owner, defaults.maxSize ?? 0) }),
   }
   registry.defaults = [limits, ...registry.defaults]
   return () => {

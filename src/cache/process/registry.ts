@@ -1,5 +1,6 @@
 import type { Limits, LoadOutcome } from '../options/index.js'
 import type { Matcher } from '../rules/index.js'
+import type { SampleCounts } from '../store/sizing.js'
 import { addCounters, Counters } from './counters.js'
 import type { Steps } from './slices.js'
 
@@ -23,6 +24,10 @@ export interface Gauges {
   weight: number
   maxSize: number
   maxWeight: number
+  /** These two only with `maxBytes`. */
+  bytes?: number
+  maxBytes?: number
+  sample?: SampleCounts | undefined
   loadsInFlight: number
   /** In milliseconds since the epoch; `null` before the first call. */
   lastAccess: number | null

@@ -1,8 +1,17 @@
+import { type SampleCounts, SIZING_FACTORS } from '../store/sizing.js'
 import { addCounters, Counters } from './counters.js'
 import { type Gauges, type Group, registry } from './registry.js'
 
 /** The counts that stats have only once they are above 0. */
 type OptionalCounts = Pick<Counters, 'bypassed' | 'checks' | 'mismatches'>
+
+/** The hit rate that a cache would have had with room for more entries. */
+export interface SizeEstimate {
+  /** The entries that there would be room for, in each instance. */
+  maxSize: number
+  /** From 0 to 1. */
+  hitRate: number
+}
 
 /** The figures of all caches of one name, or of one function's cache. */
 export interface NamedCacheStats extends Omit<Counters, keyof OptionalCounts>, Partial<OptionalCounts> {
@@ -14,6 +23,12 @@ export interface NamedCacheStats extends Omit<Counters, keyof OptionalCounts>, P
   maxSize: number
   /** The most weight, added up over the caches; 0 for no limit. */
   maxWeight: number
+  /** The estimated memory of the entries. Only with `maxBytes`. */
+  bytes?: number
+  /** The most memory, added up over the caches. Only with `maxBytes`. */
+  maxBytes?: number
+  /** The estimated hit rate with 2, 4, 8 and 16 times as many entries. Only once the cache has evicted. */
+  sizing?: SizeEstimate[]
   /** How many caches have this name: for a method, one for each live instance that has called it. */
   instances: number
   loadsInFlight: number
@@ -55,13 +70,17 @@ function statsOf(group: Group): NamedCacheStats {
 }
 
 export function summarize(counters: Counters, gauges: readonly Gauges[]): NamedCacheStats {
-  const sum = (field: Exclude<keyof Gauges, 'lastAccess'>): number => {
-    const total = gauges.reduce((sofar, each) => sofar + each[field], 0)
+  const sum = (field: Exclude<keyof Gauges, 'lastAccess' | 'sample'>): number => {
+    const total = gauges.reduce((sofar, each) => sofar + (each[field] ?? 0), 0)
     return total === Infinity ? 0 : total
   }
   const lookups = counters.hits + counters.misses
   const lastAccess = gauges.reduce((latest, each) => Math.max(latest, each.lastAccess ?? -1), -1)
   const { bypassed, checks, mismatches, ...always } = counters
+  const sizing = toSizing(
+    counters,
+    gauges.flatMap(({ sample }) => sample ?? []),
+  )
   return {
     ...always,
     ...(bypassed > 0 && { bypassed }),
@@ -70,10 +89,24 @@ export function summarize(counters: Counters, gauges: readonly Gauges[]): NamedC
     weight: sum('weight'),
     maxSize: sum('maxSize'),
     maxWeight: sum('maxWeight'),
+    ...(sum('maxBytes') > 0 && { bytes: sum('bytes'), maxBytes: sum('maxBytes') }),
+    ...(sizing !== undefined && { sizing }),
     instances: gauges.length,
     loadsInFlight: sum('loadsInFlight'),
     hitRate: lookups === 0 ? 0 : counters.hits / lookups,
     missRate: lookups === 0 ? 0 : counters.misses / lookups,
     lastAccess: lastAccess < 0 ? null : lastAccess,
   }
+}
+
+/** Caches without a sample are taken to lose as many hits by an eviction as those with one. */
+function toSizing(counters: Counters, samples: readonly SampleCounts[]): SizeEstimate[] | undefined {
+  const sampled = samples.reduce((sum, { evictions }) => sum + evictions, 0)
+  if (sampled === 0) return undefined
+  const { hits, misses, evictions } = counters
+  const { capacity } = samples.reduce((most, each) => (each.evictions > most.evictions ? each : most))
+  return SIZING_FACTORS.map((factor, at) => {
+    const saved = samples.reduce((sum, each) => sum + each.saved[at], 0) * (evictions / sampled)
+    return { maxSize: factor * capacity, hitRate: (hits + Math.min(saved, misses)) / (hits + misses || 1) }
+  })
 }

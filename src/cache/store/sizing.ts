@@ -4,6 +4,7 @@ import { fingerprint } from './adaptive-ghosts.js'
 import { candidates } from './candidates.js'
 import { extend, NO_BYTES } from './columns.js'
 import { Lru } from './lru.js'
+import { labelBytes } from './overhead.js'
 import type { Id } from './policy.js'
 import { GhostQueue, LargerCache } from './sizing-queues.js'
 import { Store } from './store.js'
@@ -11,9 +12,17 @@ import { Store } from './store.js'
 /** The sizes for which a hit rate is estimated, as multiples of the cache's own. */
 export const SIZING_FACTORS: readonly number[] = [2, 4, 8, 16]
 
-/** The bytes of a ghost in all columns and tables when they are at their emptiest, and of each of its tags. */
+/** What a sample has found since the counters were last reset. */
+export interface SampleCounts {
+  /** How many entries the cache holds when it evicts. */
+  readonly capacity: number
+  readonly evictions: number
+  /** For each of `SIZING_FACTORS`, how many misses would have been hits. */
+  readonly saved: readonly number[]
+}
+
+/** The bytes of a ghost in all columns and tables when they are at their emptiest. */
 const GHOST_BYTES = { lru: 200, adaptive: 320 }
-const TAG_BYTES = 112
 /** What is left of the sampling rate each time that the sample outgrows its budget. */
 const THINNING = 0.85
 const ALL_PRINTS = 2 ** 32
@@ -35,11 +44,12 @@ const CACHED = 2
  */
 export class GhostSample {
   /** How many entries the cache holds when it evicts. Under a limit of weight or bytes, an average. */
-  capacity = 0
-  /** The evictions that it has heard of. */
-  evictions = 0
-  /** The same as the sample tells it. The difference is the sample's luck, which `saved` takes out. */
+  private capacity = 0
+  /** The evictions since the counts were reset. */
+  private evictions = 0
+  /** The same as the sample tells it. The difference is the sample's luck, which `counts` takes out. */
   private sampledEvictions = 0
+  private allEvictions = 0
   private evictionsSinceMiss = 0
   private threshold = ALL_PRINTS
   /** Ids are hashes, and each value is the ghost's bytes. Deletes find ghosts as they find entries. */
@@ -56,15 +66,20 @@ export class GhostSample {
   /** `budget` is the most memory that it may hold, in bytes. */
   constructor(
     private readonly policy: 'lru' | 'adaptive',
-    readonly budget: number,
+    private readonly budget: number,
   ) {
     this.larger = SIZING_FACTORS.map((factor) => new LargerCache(policy, factor))
   }
 
-  /** For each of `SIZING_FACTORS`, how many misses would have been hits. */
-  get saved(): number[] {
+  get counts(): SampleCounts {
     const scale = this.sampledEvictions === 0 ? 0 : this.evictions / this.sampledEvictions
-    return this.larger.map((cache) => cache.saved * scale)
+    const saved = this.larger.map((cache) => cache.saved * scale)
+    return { capacity: Math.round(this.capacity), evictions: this.evictions, saved }
+  }
+
+  /** Whether it has seen enough evictions to fill the largest size. Until then it estimates too little. */
+  get isWarm(): boolean {
+    return this.allEvictions >= 15 * this.capacity
   }
 
   /** A cache that is only being written to has no hit rate to improve, so its writes are spared the hashing. */
@@ -110,6 +125,7 @@ export class GhostSample {
     const { size } = store
     this.capacity = isFull || this.capacity === 0 ? size : this.capacity + (size - this.capacity) / 64
     this.evictions++
+    this.allEvictions++
     this.evictionsSinceMiss++
     if (this.isResting) this.sampledEvictions++
     else {
@@ -123,9 +139,10 @@ export class GhostSample {
     if (slot !== 0) this.forget(slot)
   }
 
-  onDeleteMatching(matcher: Matcher): void {
+  /** `keyStart` is how all keys of the cache start. */
+  onDeleteMatching(matcher: Matcher, keyStart: string): void {
     const { ghosts } = this
-    if (ghosts.size === 0) return
+    if (!ghosts.mayMatch(matcher, keyStart)) return
     for (const slots of candidates(ghosts, matcher)) {
       for (const slot of slots) if (ghosts.matches(slot, matcher)) this.forget(slot)
     }
@@ -186,21 +203,22 @@ export class GhostSample {
     while (returned.size > 4 * scaledCapacity + 8) this.drop(returned, returned.victim(ghosts.ids))
   }
 
-  /** Gives the ghost's slot, or 0 for an entry with so many tags that it would crowd out the rest. */
+  /** Gives the ghost's slot, or 0 for an entry with so many tags or dependencies that it would crowd out the rest. */
   private addGhost(print: number, store: Store, from: number): number {
     const { ghosts } = this
     // A copy, since a key that was cut from a longer text keeps all of it alive.
     const key = ` ${shorten(store.keyOf(from))}`.slice(1)
     const tags = store.tagIndex?.tagsOf(from)
-    let bytes = GHOST_BYTES[this.policy] + stringSize(key)
-    if (tags !== undefined) for (const tag of tags) bytes += TAG_BYTES + stringSize(tag)
+    const extras = store.extras?.[from]
+    // Labels at their worst: one that two ghosts share has a table of its own.
+    const bytes = GHOST_BYTES[this.policy] + stringSize(key) + 1.5 * labelBytes(tags, extras)
     if (bytes > this.budget / 16) return 0
     const known = ghosts.slots.get(print)
     if (known !== undefined) this.forget(known)
     while (this.bytes + bytes > this.budget) this.thin()
     if (print >>> 0 >= this.threshold) return 0
     const most = Math.floor(this.budget / GHOST_BYTES[this.policy]) + 1
-    const slot = ghosts.add(print, key, bytes, { flags: 0, weight: 0, tags }, Infinity, most)
+    const slot = ghosts.add(print, key, bytes, { flags: 0, weight: 0, tags, extras }, Infinity, most)
     const capacity = ghosts.ids.length
     if (capacity > this.phases.length) {
       this.phases = extend(this.phases, capacity)

@@ -1,6 +1,7 @@
 import type { Dependency, Matcher } from '../rules/index.js'
 import { PROMISED } from '../values/index.js'
 import { Adaptive } from './adaptive.js'
+import { ByteCount, type Cost } from './byte-count.js'
 import { extend, extendArray, NO_BYTES } from './columns.js'
 import { DependencyIndex } from './dependency-index.js'
 import { Expiry } from './expiry.js'
@@ -17,6 +18,8 @@ export interface Metadata {
   readonly weight: number
   readonly tags: readonly string[] | undefined
   readonly extras?: Extras | undefined
+  /** Only under `maxBytes`. */
+  readonly cost?: Cost | undefined
 }
 
 /** What only the entries of caches with `partition`, `trackDependencies` or `verify` have. One for each write. */
@@ -42,7 +45,7 @@ const COMPACT_FROM = 1024
  *
  * Slot 0 means "none". A slot is live exactly when `ids` has something there; it is then in `slots`, in
  * the policy, and in each index that exists. A free slot's value is the number of the next free slot.
- * Columns for expiry, weights, tags and extras exist only once an entry has needed them.
+ * Columns for expiry, weights, bytes, tags and extras exist only once an entry has needed them.
  *
  * The store has no limits, clock, counters or hooks; those are the cache's.
  */
@@ -57,6 +60,7 @@ export class Store {
   keyIndex: KeyIndex | undefined = undefined
   dependencyIndex: DependencyIndex | undefined = undefined
   extras: (Extras | undefined)[] | undefined = undefined
+  byteCount: ByteCount | undefined = undefined
   backoffs: Map<number, Backoff> | undefined = undefined
   weight = 0
   /** Whether any value has been stored that a read has to copy or unwrap. */
@@ -85,6 +89,11 @@ export class Store {
     return this.slots.size
   }
 
+  /** The memory of the entries that have a cost. */
+  get bytes(): number {
+    return this.byteCount?.total ?? 0
+  }
+
   get earliestDeadline(): number {
     return this.expiry === undefined ? Infinity : this.expiry.deadlines[this.expiry.first]
   }
@@ -108,6 +117,13 @@ export class Store {
 
   weightOf(slot: number): number {
     return this.weights === undefined ? 0 : this.weights[slot]
+  }
+
+  /** Whether it is worth looking for the matcher's entries, given how all keys start. */
+  mayMatch(matcher: Matcher, keyStart: string): boolean {
+    if (this.size === 0) return false
+    const byTag = matcher.tags.size > 0 && this.tagIndex !== undefined
+    return byTag || this.dependencyIndex !== undefined || matcher.mayMatchKeysFrom(keyStart)
   }
 
   /** Whether `slot` is live and the matcher's. */
@@ -169,6 +185,7 @@ export class Store {
         weight: old.weightOf(slot),
         tags: old.tagIndex?.tagsOf(slot),
         extras: old.extras?.[slot],
+        cost: old.byteCount?.costOf(slot),
       }
       const id = old.ids[slot] as Id
       const moved = this.add(id, old.keyOf(slot), old.values[slot], metadata, old.deadlineOf(slot), capacity)
@@ -197,7 +214,7 @@ export class Store {
   private fill(
     slot: number,
     value: unknown,
-    { flags, weight, tags, extras }: Metadata,
+    { flags, weight, tags, extras, cost }: Metadata,
     deadline: number,
   ): void {
     this.values[slot] = value
@@ -217,11 +234,16 @@ export class Store {
       this.tagIndex.add(slot, tags)
     }
     if (extras !== undefined) this.setExtras(slot, extras)
+    if (cost !== undefined) {
+      this.byteCount ??= this.sized(new ByteCount())
+      this.byteCount.add(slot, cost)
+    }
   }
 
   private empty(slot: number): void {
     this.expiry?.remove(slot)
     this.tagIndex?.remove(slot)
+    this.byteCount?.remove(slot)
     this.backoffs?.delete(slot)
     if (this.extras !== undefined) {
       this.dependencyIndex?.remove(slot, this.extras[slot]?.dependsOn)
@@ -244,6 +266,7 @@ export class Store {
     this.policy.grow(capacity)
     this.expiry?.grow(capacity)
     this.tagIndex?.grow(capacity)
+    this.byteCount?.grow(capacity)
   }
 
   private sized<S extends { grow(capacity: number): void }>(structure: S): S {

@@ -1,4 +1,5 @@
 // How much memory a value holds, going by how V8 lays it out with pointers of 8 bytes.
+import { bufferedBody } from './response.js'
 
 /** The memory that a value keeps alive. */
 export interface Footprint {
@@ -12,6 +13,8 @@ export interface Footprint {
 
 const WORD = 8
 const OBJECT = 32
+/** The room for more fields that an instance of a class often has. */
+const SPARE_FIELDS = 16
 const ARRAY = 48
 const BOXED_NUMBER = 16
 const DATE = 112
@@ -84,7 +87,8 @@ class Walk {
         this.addOpaque(objects[at])
       }
     }
-    const buffers = this.buffers && [...this.buffers].filter((buffer) => !this.hasMet(buffer))
+    if (this.buffers !== undefined) for (const met of objects) this.buffers.delete(met as ArrayBufferLike)
+    const buffers = this.buffers && [...this.buffers]
     return { bytes: this.bytes, buffers, opaque: this.opaque }
   }
 
@@ -152,7 +156,7 @@ class Walk {
     } else if (kind === 'Date') this.bytes += DATE - OBJECT
     else if (kind === 'Blob') this.bytes += WEB_OBJECT + (object as Blob).size
     else if (kind === 'URL' || kind === 'URLSearchParams') this.bytes += WEB_OBJECT + String(object).length
-    else if (kind === 'Response') this.bytes += RESPONSE
+    else if (kind === 'Response') this.bytes += RESPONSE + (bufferedBody(object as Response)?.byteLength ?? 0)
     else {
       if (kind === 'Map') this.addMap(object as Map<unknown, unknown>)
       else if (kind === 'Set') this.addSet(object as Set<unknown>)
@@ -162,6 +166,7 @@ class Walk {
       const keys = symbols.length === 0 ? names : [...names, ...symbols]
       if (kind === 'instance' && keys.length === 0) this.addOpaque(object)
       if (kind !== 'plain') this.hasInstances = true
+      if (kind === 'instance') this.bytes += SPARE_FIELDS
       this.addProperties(object, keys, false)
     }
   }

@@ -1,0 +1,26 @@
+import { badOption } from './errors.js'
+
+/** Bytes, or text such as `'512kb'`, `'64mb'` or `'1.5gb'`. Each unit is 1,024 of the one before. */
+export type ByteSize = number | string
+
+const TEXT = /^(\d+(?:\.\d+)?|\.\d+) *(?:([kmgt])i?b|b)?$/
+
+/** Reads a limit in bytes, with Infinity for 0, or throws a `CacheConfigError` that names the option. */
+export function parseByteLimit(owner: string, option: string, value: unknown): number {
+  const match = typeof value === 'string' ? TEXT.exec(value.trim().toLowerCase()) : null
+  const bytes = match === null ? value : Number(match[1]) * 1024 ** ' kmgt'.indexOf(match[2] ?? ' ')
+  if (typeof bytes === 'number' && bytes >= 0) return Math.ceil(bytes) || Infinity
+  throw badOption(
+    owner,
+    option,
+    "a non-negative number of bytes (0 for no limit), or text such as '64mb'",
+    value,
+  )
+}
+
+/** A number of bytes as the option would be written, such as `64mb`. */
+export function formatBytes(bytes: number): string {
+  let unit = 0
+  while (unit < 4 && bytes >= 1024 ** (unit + 1)) unit++
+  return `${Number((bytes / 1024 ** unit).toFixed(2))}${['', 'kb', 'mb', 'gb', 'tb'][unit]}`
+}
