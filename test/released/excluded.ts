@@ -5,7 +5,19 @@ const PRIVATE_FIELDS = 'It reads private fields of the cache.'
 const INNER_MODULES = 'It tests inner modules, which the package does not export.'
 
 /** Tests that pin a wrong result that has since been corrected. The reason says what was wrong. */
-const CORRECTED = []
+const CORRECTED = [
+  {
+    file: 'test/redis/outages.test.ts',
+    test: 'goes on when Redis is full',
+    reason: 'A full Redis refused deletes, so nothing could free it. It now takes them.',
+  },
+  {
+    file: 'test/routes/trouble.test.ts',
+    test: 'ends a refresh that is in a hook',
+    reason:
+      'It waits for a background refresh to run the onSend hooks, which saved sessions and ended spans a second time.',
+  },
+]
 
 /** Tests that do not go through the public entry points. */
 const NOT_PUBLIC = [
