@@ -28,6 +28,7 @@ import {
   type LoadContext,
   type LoadOptions,
   NO_WRITE_OPTIONS,
+  parseByteLimit,
   SET_OPTIONS,
   type SetOptions,
   type Settings,
@@ -97,8 +98,9 @@ export class MemoryCache<T = unknown> {
     const owner = typeof options?.name === 'string' && options.name !== '' ? options.name : 'MemoryCache'
     checkOptionNames(owner, options, CACHE_OPTIONS)
     const ttl = options.ttl ?? BUILT_IN_LIMITS.ttl
-    const given = toSettings(owner, { ...options, ttl, maxBytes: options.maxBytes ?? 0 })
-    const settings = { ...given, maxSize: given.maxSize ?? BUILT_IN_LIMITS.maxSize }
+    const maxBytes = parseByteLimit(owner, 'maxBytes', options.maxBytes ?? 0)
+    const maxSize = options.maxSize ?? (maxBytes === Infinity ? BUILT_IN_LIMITS.maxSize : 0)
+    const settings = toSettings(owner, { ...options, ttl, maxSize, maxBytes })
     if (settings.shared && settings.name === undefined) {
       throw new CacheConfigError('MemoryCache: a shared cache needs a name, by which other processes know it')
     }

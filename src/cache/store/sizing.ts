@@ -58,6 +58,9 @@ export class GhostSample {
   /** Keeps the newest ghosts whose keys are in the cache, for their deadlines. */
   private readonly returned = new GhostQueue(new Lru())
   private phases = NO_BYTES
+  /** The last miss and its hash, since its write often comes next. */
+  private missedId: Id | undefined = undefined
+  private missedPrint = 0
   private bytes = 0
   /** Whether ghosts have been added since the limits were last enforced. */
   private hasGrown = false
@@ -95,7 +98,9 @@ export class GhostSample {
   onMiss(id: Id): void {
     if (this.isResting) this.clear()
     this.evictionsSinceMiss = 0
-    const slot = this.find(id)
+    this.missedId = id
+    this.missedPrint = fingerprint(id)
+    const slot = this.find(this.missedPrint)
     if (slot === 0) return
     if (this.phases[slot] === CACHED) {
       // It expired in the cache, and so in larger ones.
@@ -115,7 +120,8 @@ export class GhostSample {
   /** Comes when the entry is in `store`, after the evictions that made room for it. */
   onWrite(store: Store, slot: number): void {
     if (this.isResting) return
-    const print = fingerprint(store.ids[slot] as Id)
+    const id = store.ids[slot] as Id
+    const print = id === this.missedId ? this.missedPrint : fingerprint(id)
     if (print >>> 0 < this.threshold) this.welcome(print, store, slot)
     if (this.hasGrown) this.trim()
   }
@@ -135,7 +141,7 @@ export class GhostSample {
   }
 
   onDelete(id: Id): void {
-    const slot = this.find(id)
+    const slot = this.find(fingerprint(id))
     if (slot !== 0) this.forget(slot)
   }
 
@@ -157,14 +163,15 @@ export class GhostSample {
     return (this.capacity * this.threshold) / ALL_PRINTS
   }
 
-  private find(id: Id): number {
-    const print = fingerprint(id)
+  private find(print: number): number {
     return print >>> 0 < this.threshold ? (this.ghosts.slots.get(print) ?? 0) : 0
   }
 
   private remember(print: number, store: Store, from: number): void {
     const known = this.ghosts.slots.get(print) ?? 0
-    const slot = known !== 0 && this.phases[known] === CACHED ? known : this.addGhost(print, store, from)
+    const isCached = known !== 0 && this.phases[known] === CACHED
+    if (known !== 0 && !isCached) this.forget(known)
+    const slot = isCached ? known : this.addGhost(print, store, from)
     if (slot === 0) return
     this.phases[slot] = EVICTED
     this.returned.remove(slot)
@@ -206,15 +213,12 @@ export class GhostSample {
   /** Gives the ghost's slot, or 0 for an entry with so many tags or dependencies that it would crowd out the rest. */
   private addGhost(print: number, store: Store, from: number): number {
     const { ghosts } = this
-    // A copy, since a key that was cut from a longer text keeps all of it alive.
-    const key = ` ${shorten(store.keyOf(from))}`.slice(1)
+    const key = ownCopy(shorten(store.keyOf(from)))
     const tags = store.tagIndex?.tagsOf(from)
     const extras = store.extras?.[from]
     // Labels at their worst: one that two ghosts share has a table of its own.
     const bytes = GHOST_BYTES[this.policy] + stringSize(key) + 1.5 * labelBytes(tags, extras)
     if (bytes > this.budget / 16) return 0
-    const known = ghosts.slots.get(print)
-    if (known !== undefined) this.forget(known)
     while (this.bytes + bytes > this.budget) this.thin()
     if (print >>> 0 >= this.threshold) return 0
     const most = Math.floor(this.budget / GHOST_BYTES[this.policy]) + 1
@@ -260,4 +264,9 @@ export class GhostSample {
     this.bytes -= this.ghosts.values[slot] as number
     this.ghosts.remove(slot)
   }
+}
+
+/** A string of 13 characters or more may be a view of a longer text, and keep all of it alive. */
+function ownCopy(text: string): string {
+  return text.length < 13 ? text : ` ${text}`.slice(1)
 }
