@@ -2,6 +2,7 @@ import acceptsSerializer from '@fastify/accepts-serializer'
 import cors from '@fastify/cors'
 import Fastify from 'fastify'
 import { describe, expect, it, onTestFinished, vi } from 'vitest'
+import { invalidate } from '../../src/cache/invalidate.js'
 import { registerRouteCaching } from '../../src/plugin/routes/index.js'
 import { useFakeClock } from '../support/by-hand.js'
 import { appBeside, ORDERS } from './beside.js'
@@ -107,6 +108,51 @@ describe('a handler that reads Accept-Language', () => {
     await all()
     await until(() => route.stats().loads === 6)
     expect([await all(), route.runs]).toEqual([languages, 6])
+  })
+})
+
+it.each([{}, { accept: 'text/html' }, { accept: '*/*', [LANGUAGE]: 'fr' }])(
+  'a handler can pass on, clone and change the headers %j as on any route',
+  async (headers) => {
+    const app = newApp().addHook('onRequest', async () => {})
+    const handler = ({ headers }) => {
+      const before = [[...new Headers(headers)], structuredClone(headers), `${headers}`]
+      headers[LANGUAGE] = 'de'
+      delete headers.accept
+      return [before, { ...headers }]
+    }
+    app.get('/bare', handler)
+    const route = addRoute(app, {}, handler)
+    expect((await route.get(headers)).json()).toEqual((await route.get(headers, '/bare')).json())
+  },
+)
+
+describe('a request that looked like a hit before its hooks ran', () => {
+  it.each([
+    ['reads', ({ headers }) => headers[LANGUAGE], 'MISS de'],
+    ['does not read', () => 'en', 'HIT en'],
+  ])(
+    'and whose entry goes while a hook %s the language, stores one like it',
+    async (_what, pick, expected) => {
+      const app = newApp().addHook('onRequest', async (request) => {
+        request.locale = pick(request)
+        if (request.headers.write) await invalidate({ key: 'GET:/' })
+      })
+      const { get } = addRoute(app, {}, ({ locale }) => locale)
+      await get({ [LANGUAGE]: 'en' })
+      expect(seen(await get({ [LANGUAGE]: 'en', write: '1' }))).toBe('MISS en')
+      expect(seen(await get({ [LANGUAGE]: 'de' }))).toBe(expected)
+    },
+  )
+
+  it('and turns out to have an entry of its own, shares that with no other language', async () => {
+    const app = newApp().addHook('onRequest', async (request) => {
+      request.locale = request.headers.team ? request.headers[LANGUAGE] : 'en'
+    })
+    const { get } = addRoute(app, { key: ({ headers }) => headers.team }, ({ locale }) => locale)
+    await get()
+    await get({ team: 'a', [LANGUAGE]: 'fr' })
+    expect(seen(await get({ team: 'a', [LANGUAGE]: 'de' }))).toBe('MISS de')
   })
 })
 

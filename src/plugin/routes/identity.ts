@@ -7,8 +7,11 @@ const PLAIN_NAME = /[\w$-]+(?=$|[&=.[]|%5b)/iy
 /** A query with more parameters than this keeps its order. */
 const MOST_SORTED = 100
 
+/** The parts of a request that say which entry is its own. */
+export type RequestHead = Pick<FastifyRequest, 'host' | 'protocol' | 'headers' | 'raw'>
+
 /** The id of a request's entry. `user` tells apart those who may not share it, and is empty for everyone's. */
-export function idOf(method: string, request: FastifyRequest, user: string): string {
+export function idOf(method: string, request: RequestHead, user: string): string {
   const { host, protocol = '', raw } = request
   const url = sortQuery(raw.url as string)
   // A handler behind `rewriteUrl` may answer by the URL that the client sent.
@@ -30,12 +33,12 @@ export function readableKey(keyStart: string, url: string): string {
 }
 
 /** A request header by its lower-case name: as it is now or, if a hook or a schema removed it, as it was sent. */
-export function headerOf(request: FastifyRequest, name: string): string | string[] | undefined {
+export function headerOf(request: RequestHead, name: string): string | string[] | undefined {
   return request.headers[name] ?? sentHeader(request, name)
 }
 
 /** A request header by its lower-case name, as the client sent it. */
-export function sentHeader(request: FastifyRequest, name: string): string | undefined {
+export function sentHeader(request: RequestHead, name: string): string | undefined {
   const { rawHeaders = [] } = request.raw
   let sent: string | undefined
   for (let at = 0; at < rawHeaders.length; at += 2) {

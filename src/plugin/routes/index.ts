@@ -2,7 +2,6 @@ import type { FastifyInstance, FastifyReply, FastifyRequest, RouteOptions } from
 import { CacheConfigError, type Duration } from '../../cache/options/index.js'
 import type { Handler } from './handler-run.js'
 import { checkNoRouteIsMissed, MARK, wantsCache } from './missed-routes.js'
-import { watchHeaders } from './negotiation.js'
 import type { RouteCacheOptions } from './options.js'
 import { RouteCache } from './route-cache.js'
 
@@ -62,7 +61,7 @@ function cachedHandler(cache: RouteCache, handler: Handler): Handler {
 function watchingFactory(cache: RouteCache, factory: LoggerFactory): LoggerFactory {
   return function (this: FastifyInstance, logger, bindings, options, raw) {
     const child = factory.call(this, logger, bindings, options, raw)
-    if (cache.hasRequestHooks) watchHeaders(raw)
+    cache.beforeHooks(raw)
     return child
   }
 }

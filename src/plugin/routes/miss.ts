@@ -76,6 +76,7 @@ export class Miss implements LoadRequest<StoredResponse> {
       return true
     }
     route.refusals.stop()
+    route.hasVariants ||= response.vary.length > 0
     const { maxWeight } = cache.settings
     if (response.bytes > maxWeight) {
       cache.warnOnce(

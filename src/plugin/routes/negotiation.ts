@@ -3,6 +3,8 @@
 import type { FastifyRequest } from 'fastify'
 
 const NEGOTIATED = ['accept', 'accept-language']
+/** The bits of all of them, for where it cannot be told what was read. */
+export const ALL = -1
 const WATCH = Symbol('fastify-memo.headerWatch')
 
 type Headers = Record<string, unknown>
@@ -10,11 +12,34 @@ type Headers = Record<string, unknown>
 /** The headers that have been read, as a bit for each of `NEGOTIATED`. */
 interface Watch {
   read: number
+  /** Set if nothing is watched, as a hit is expected at this id. */
+  readonly expected?: string
 }
 
 interface RawRequest {
   readonly headers: Headers
   [WATCH]?: Watch
+}
+
+/** The watch on each set of headers that lacks one of `NEGOTIATED`. */
+const watches = new WeakMap<object, Watch>()
+
+/**
+ * Their prototype, which notices a read of the absent header. A property of their own, even a hidden one, would
+ * be sent by `fetch(url, { headers })`. It stands in for `Object.prototype`, so they still pass for a plain object.
+ */
+const LACKING: object = Object.create(null, Object.getOwnPropertyDescriptors(Object.prototype))
+for (const [at, name] of NEGOTIATED.entries()) {
+  Object.defineProperty(LACKING, name, {
+    get(this: Headers): undefined {
+      const watch = watches.get(this)
+      if (watch !== undefined) watch.read |= 1 << at
+      return undefined
+    },
+    set(this: Headers, value: unknown): void {
+      watchHeader(this, name, value, watches.get(this) ?? { read: 0 }, 1 << at)
+    },
+  })
 }
 
 /** From now on, notes which of the headers are read. */
@@ -24,33 +49,52 @@ export function watchHeaders(raw: RawRequest): Watch {
   raw[WATCH] = watch
   let absent = 0
   for (let at = 0; at < NEGOTIATED.length; at++) {
-    if (headers[NEGOTIATED[at]] === undefined) absent |= 1 << at
-    watchHeader(headers, NEGOTIATED[at], watch, 1 << at)
+    const value = headers[NEGOTIATED[at]]
+    if (value === undefined) absent |= 1 << at
+    else watchHeader(headers, NEGOTIATED[at], value, watch, 1 << at)
   }
+  if (absent === 0) return watch
+  watches.set(headers, watch)
+  Reflect.setPrototypeOf(headers, LACKING)
   // Code that copies all headers sees that one is absent without asking for it. It gives itself away by another.
-  if (absent !== 0) watchHeader(headers, 'user-agent' in headers ? 'user-agent' : 'host', watch, absent)
+  const other = headers['user-agent'] === undefined ? 'host' : 'user-agent'
+  if (headers[other] !== undefined) watchHeader(headers, other, headers[other], watch, absent)
   return watch
 }
 
-function watchHeader(headers: Headers, name: string, watch: Watch, bits: number): void {
-  let value = headers[name]
+function watchHeader(headers: Headers, name: string, initial: unknown, watch: Watch, bits: number): void {
+  let value = initial
   Reflect.defineProperty(headers, name, {
     configurable: true,
-    enumerable: value !== undefined,
+    enumerable: true,
     get: (): unknown => {
       watch.read |= bits
       return value
     },
     set: (next: unknown): void => {
       value = next
-      Reflect.defineProperty(headers, name, { enumerable: true })
     },
   })
 }
 
-/** What the hooks have read so far, for `HeaderReads`. If they were not watched, it may be anything. */
-export function readByHooks(request: FastifyRequest, hasRequestHooks: boolean): number {
-  return hasRequestHooks ? ((request.raw as RawRequest)[WATCH]?.read ?? -1) : 0
+/**
+ * Watching costs a tenth of a hit, so a request that is about to hit at `id` is spared it. Should that entry go
+ * while the hooks run, they are taken to have read what they did for the entry, whose `vary` this is.
+ */
+export function expectHit(raw: RawRequest, id: string, vary: readonly string[]): void {
+  let read = 0
+  for (let at = 0; at < NEGOTIATED.length; at++) if (vary.includes(NEGOTIATED[at])) read |= 1 << at
+  raw[WATCH] = { read, expected: id }
+}
+
+/** What the hooks have read so far. Taken before the cache looks at the request itself. */
+export function readByHooks(request: FastifyRequest): number {
+  return (request.raw as RawRequest)[WATCH]?.read ?? ALL
+}
+
+/** Whether the hooks went unwatched for the sake of an entry other than the one at `id`. */
+export function expectedAnother(request: FastifyRequest, id: string): boolean {
+  return ((request.raw as RawRequest)[WATCH]?.expected ?? id) !== id
 }
 
 /** What one run of a handler reads, and what the hooks before it did. The cache's own reads are left out. */
@@ -67,7 +111,7 @@ export class HeaderReads {
     // Anew, since a hook may have replaced the object that was watched.
     this.watch = watchHeaders(this.request.raw)
     // With headers assigned to the request, Fastify hands out copies, which cannot be watched.
-    if (this.request.headers !== this.request.raw.headers) this.watch.read = -1
+    if (this.request.headers !== this.request.raw.headers) this.watch.read = ALL
   }
 
   names(): string[] {

@@ -17,10 +17,10 @@ import { declareCache } from '../../cache/process/index.js'
 import { Check } from './check.js'
 import { callerOf, fingerprint } from './credentials.js'
 import type { Handler, Visit } from './handler-run.js'
-import { idOf, readableKey } from './identity.js'
+import { idOf, type RequestHead, readableKey } from './identity.js'
 import { hasHooks, isSupported } from './internals.js'
 import { Miss } from './miss.js'
-import { readByHooks } from './negotiation.js'
+import { ALL, expectedAnother, expectHit, readByHooks, watchHeaders } from './negotiation.js'
 import { type RouteSettings, toRouteSettings } from './options.js'
 import { replay, type StoredResponse } from './response.js'
 import { isMarkedPrivate, Refusals } from './sharing.js'
@@ -33,7 +33,11 @@ export class RouteCache {
   readonly keyStart: string
   readonly refusals: Refusals
   /** Taken to be so until the first request tells. */
-  hasRequestHooks = true
+  private hasRequestHooks = true
+  /** That of the last request, as Fastify has not yet worked it out in `beforeHooks`. */
+  private protocol: RequestHead['protocol'] = 'http'
+  /** Whether any response has depended on request headers. Until then, a hit needs one lookup. */
+  hasVariants = false
   private unjudged: WeakSet<StoredResponse> | undefined = undefined
   private supported: boolean | undefined = undefined
 
@@ -55,13 +59,29 @@ export class RouteCache {
     this.refusals = new Refusals(this.cache)
   }
 
+  /** Prepares to learn whether the hooks choose by `Accept` or `Accept-Language`. */
+  beforeHooks(raw: FastifyRequest['raw']): void {
+    if (!this.hasRequestHooks) return
+    const { headers } = raw
+    const head = {
+      host: headers.host ?? String(headers[':authority']),
+      protocol: this.protocol,
+      headers,
+      raw,
+    }
+    const id = this.variantId(idOf(raw.method as string, head, ''), head)
+    const response = this.cache.peek(id)
+    if (response === undefined) watchHeaders(raw)
+    else expectHit(raw, id, response.vary)
+  }
+
   /**
    * Stands in for the route's handler on GET and HEAD. Fastify calls that last, so every hook has had its say
    * by now. A hit is synchronous.
    */
   handle(handler: Handler, request: FastifyRequest, reply: FastifyReply): unknown {
     const { settings, cache } = this
-    const hookReads = readByHooks(request, this.hasRequestHooks)
+    let hookReads = this.hasRequestHooks ? readByHooks(request) : 0
     const partition = settings.cache.asksEachCall || !isPlainCall() ? admit(cache, [request]) : undefined
     if (partition === BYPASS) return runUncached(handler, request, reply)
     const named = this.canCache(request) ? this.keyOf(request) : undefined
@@ -74,14 +94,18 @@ export class RouteCache {
     }
     if (settings.vary.length > 0) user = `~${fingerprint(settings.vary, request)}${user}`
     const text = partition === undefined ? undefined : `${partition}`
-    const visit: Visit = { route: this, handler, request, reply, declared, hookReads, partition: text }
     const { method } = request
+    const id = this.variantId(`${idIn(partition, idOf(method, request, user))}`, request)
+    if (this.hasRequestHooks) {
+      this.protocol = request.protocol
+      if (expectedAnother(request, id)) hookReads = ALL
+    }
+    const visit: Visit = { route: this, handler, request, reply, declared, hookReads, partition: text }
     // HEAD may use GET's entry but never fills or checks it, as a handler may leave out the body for HEAD.
     if (method !== this.method) {
       const ofGet = this.variantId(`${idIn(partition, idOf('GET', request, user))}`, request)
       if (this.tryHit(visit, ofGet, false)) return whenSent(reply)
     }
-    const id = this.variantId(`${idIn(partition, idOf(method, request, user))}`, request)
     if (this.tryHit(visit, id, true)) return whenSent(reply)
     // What the handler throws leaves by this promise, as it would with no cache.
     return new Promise((resolve, reject) => {
@@ -90,8 +114,8 @@ export class RouteCache {
   }
 
   /** Follows the entries that are other variants', from `id` to where the request's own belongs. */
-  variantId(id: string, request: FastifyRequest): string {
-    const response = this.cache.peek(id, true)
+  variantId(id: string, request: RequestHead): string {
+    const response = this.hasVariants ? this.cache.peek(id, true) : undefined
     const next = response && otherVariant(id, response, request)
     if (next === undefined) return id
     // The entry leads to the other variants, so it must not be evicted before them.

@@ -2,9 +2,8 @@
 // URL lives at the URL's id, and a request that it does not suit goes on to an id of its own. So nothing
 // about Vary is kept outside the entries, and it travels through the tier with them.
 import { createHash } from 'node:crypto'
-import type { FastifyRequest } from 'fastify'
 import { shorten } from '../../cache/rules/index.js'
-import { headerOf } from './identity.js'
+import { headerOf, type RequestHead } from './identity.js'
 
 /** What a response depends on beside its URL. */
 export interface Varying {
@@ -22,7 +21,7 @@ export function itemsOf(header: unknown): string[] {
     .filter((item) => item !== '')
 }
 
-export function variantOf(vary: readonly string[], request: FastifyRequest): string {
+export function variantOf(vary: readonly string[], request: RequestHead): string {
   if (vary.length === 0) return ''
   const variant = JSON.stringify(vary.map((name) => [name, headerOf(request, name)]))
   // Hooks and the tier see the variant, and must not learn credentials from it.
@@ -31,7 +30,7 @@ export function variantOf(vary: readonly string[], request: FastifyRequest): str
 }
 
 /** Nothing if the response at `id` suits the request, or else the id at which to look next. */
-export function otherVariant(id: string, response: Varying, request: FastifyRequest): string | undefined {
+export function otherVariant(id: string, response: Varying, request: RequestHead): string | undefined {
   const variant = variantOf(response.vary, request)
   return variant === response.variant ? undefined : shorten(`${id.length} ${variant.length} ${id}${variant}`)
 }
