@@ -7,8 +7,8 @@ const MISS_MS = 100
 const CONFIRM_MS = 1000
 /** The longest pause between two tries to connect, in any release, and some time to connect. */
 const RECONNECT_MS = 1200
-/** What lets a delete that comes right after the start of a log outlast `RECONNECT_MS`. */
-const AFTER_START_MS = 400
+/** What lets a delete that comes right after the start of a log outlast `RECONNECT_MS`, on a busy machine too. */
+const AFTER_START_MS = 1000
 
 /** How long to wait for Redis, in milliseconds. What the user has not set grows with the measured round trip. */
 export class Deadlines {

@@ -91,7 +91,7 @@ describe.skipIf(noRedis)('a large value on a narrow link', () => {
   })
 
   it('is not served if it is deleted on its way', async () => {
-    const { redis, near, far } = await startPair(2e6)
+    const { redis, near, far } = await startPair(1e6)
     await near.share('large', large)
     const found = far.find('large')
     await eventually(async () => expect(await redis.admin.client('LIST')).toMatch(/(cmd=get .*){2}/s))
