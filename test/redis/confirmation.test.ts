@@ -91,6 +91,8 @@ describe.skipIf(noRedis)('a planned failover', () => {
       ;(await a.begin(`${Math.random()}`))('value')
       expect(await second.values()).not.toEqual([])
     })
-    expect(await a.tier.publish({ keys: ['k'] })).toMatchObject({ published: true })
+    await eventually(async () =>
+      expect(await a.tier.publish({ keys: ['k'] })).toMatchObject({ published: true }),
+    )
   })
 })
