@@ -35,6 +35,15 @@ groups:
           summary: "{{ $value | humanizePercentage }} of the loads of {{ $labels.cache }} in {{ $labels.job }} fail or time out"
           description: Check the source behind this cache. Callers get its errors, or old values while staleIfError lasts.
 
+      # One is enough: verify checks a small share of the hits, so each mismatch stands for many wrong answers.
+      - alert: MemoWrongValues
+        expr: sum by (job, cache) (increase(memo_cache_mismatches_total[30m])) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.cache }} in {{ $labels.job }} served values that differ from their source"
+          description: The log names the key and the field. Look for a write with no delete, a missing partition, or a key that leaves out an argument.
+
       - alert: MemoRedisUnreachable
         expr: memo_redis_connected == 0
         for: 1m

@@ -2,10 +2,11 @@ import type { FastifyInstance, FastifyRequest } from 'fastify'
 import {
   badOption,
   CacheConfigError,
-  type CacheDefaults,
+  CORRECTNESS_OPTIONS,
   checkOptionNames,
   optionalFunction,
 } from '../cache/options/index.js'
+import type { ProcessOptions } from '../cache/process/index.js'
 import type { Tier } from '../cache/tier/index.js'
 import { withoutForeignOptions } from './autoload.js'
 import { DEFAULT_REGISTRY, type MetricsRegistry } from './metrics/registry.js'
@@ -33,14 +34,12 @@ export interface MetricsOptions {
   authorize?: Authorize | undefined
 }
 
-/** Options of `memoPlugin`. It needs none. */
-export interface MemoPluginOptions {
+/** Options of `memoPlugin`. It needs none. Those of `configure` hold for the process until the app closes. */
+export interface MemoPluginOptions extends ProcessOptions {
   /** The admin routes and the operator's page, or `false` for none. */
   admin?: AdminOptions | boolean | undefined
   /** The Prometheus metrics, or `false` for none. */
   metrics?: MetricsOptions | boolean | undefined
-  /** The `ttl` and `maxSize` of decorators that name none. */
-  defaults?: CacheDefaults | undefined
   /** Joins this process to a fleet: `redisTier({ url, namespace })`. Closed with the app. Default: none. */
   tier?: Tier | undefined
 }
@@ -55,6 +54,8 @@ export interface ScopeOptions {
 export interface AdminSettings extends AdminOptions {
   path: string
   logLevel: string | undefined
+  /** Whether the plugin has `partition`. */
+  isPartitioned: boolean
 }
 
 export interface MetricsSettings extends MetricsOptions {
@@ -68,14 +69,15 @@ export interface MetricsSettings extends MetricsOptions {
 export interface PluginSettings {
   admin: AdminSettings | undefined
   metrics: MetricsSettings | undefined
-  defaults: CacheDefaults | undefined
+  /** For `configure`, which checks them. */
+  processOptions: ProcessOptions
   tier: Tier | undefined
   scope: ScopeOptions
 }
 
 export const OWNER = 'memoPlugin'
 
-const OPTIONS = ['admin', 'metrics', 'defaults', 'tier']
+const OPTIONS = ['admin', 'metrics', 'defaults', 'tier', ...CORRECTNESS_OPTIONS]
 
 export function toPluginSettings(
   app: FastifyInstance,
@@ -84,14 +86,16 @@ export function toPluginSettings(
   const { prefix, logLevel, logSerializers, ...rest } = options
   const own = withoutForeignOptions(app, rest, OPTIONS)
   checkOptionNames(OWNER, own, OPTIONS)
-  const admin = toPart('admin', own.admin, ['path', 'token', 'authorize'])
-  const metrics = toPart('metrics', own.metrics, ['path', 'registry', 'authorize'])
+  const { admin: adminOptions, metrics: metricsOptions, tier, ...processOptions } = own
+  const admin = toPart('admin', adminOptions, ['path', 'token', 'authorize'])
+  const metrics = toPart('metrics', metricsOptions, ['path', 'registry', 'authorize'])
   return {
     admin: admin && {
       path: toPath('admin.path', admin.path ?? '/_cache'),
       token: toToken(admin.token),
       authorize: optionalFunction(OWNER, 'admin.authorize', admin.authorize),
       logLevel,
+      isPartitioned: Boolean(own.partition),
     },
     metrics: metrics && {
       path: metrics.path === false ? false : toPath('metrics.path', metrics.path ?? '/metrics'),
@@ -99,8 +103,8 @@ export function toPluginSettings(
       isDefaultRegistry: metrics.registry == null,
       authorize: optionalFunction(OWNER, 'metrics.authorize', metrics.authorize),
     },
-    defaults: own.defaults ?? undefined,
-    tier: toTier(own.tier),
+    processOptions,
+    tier: toTier(tier),
     scope: { prefix, logLevel, logSerializers },
   }
 }

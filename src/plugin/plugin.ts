@@ -4,10 +4,10 @@ import { type InvalidateResult, invalidate } from '../cache/index.js'
 import { CacheConfigError } from '../cache/options/index.js'
 import {
   cacheStats,
+  configureAs,
   type NamedCacheStats,
   observe,
   type Report,
-  useDefaults,
 } from '../cache/process/index.js'
 import type { Selector } from '../cache/rules/index.js'
 import { attachTier } from '../cache/tier/index.js'
@@ -38,7 +38,7 @@ declare module 'fastify' {
 type MemoPlugin = (app: Pick<FastifyInstance, 'version'>, options: MemoPluginOptions) => Promise<void>
 
 async function start(app: FastifyInstance, options: MemoPluginOptions): Promise<void> {
-  const { admin, metrics, defaults, tier, scope } = toPluginSettings(app, options)
+  const { admin, metrics, processOptions, tier, scope } = toPluginSettings(app, options)
   if (app.hasDecorator('memo')) {
     throw new CacheConfigError(`${OWNER}: this app already has app.memo. Register the plugin once.`)
   }
@@ -59,7 +59,7 @@ async function start(app: FastifyInstance, options: MemoPluginOptions): Promise<
   })
   try {
     held.push(observe({ onReport: (report) => log(app, report) }))
-    if (defaults !== undefined) held.push(useDefaults(`${OWNER}: defaults`, defaults))
+    held.push(configureAs(OWNER, processOptions))
     if (metrics !== undefined) held.push(fillRegistry(metrics.registry))
     if (metrics?.path) {
       const { path } = metrics

@@ -64,6 +64,26 @@ tests:
               summary: 16% of the loads of failing in api fail or time out
               description: Check the source behind this cache. Callers get its errors, or old values while staleIfError lasts.
 
+  - name: one mismatch fires at once and for half an hour, and a restart does not
+    interval: 1m
+    input_series:
+      - series: 'memo_cache_mismatches_total{job="api",instance="a",cache="wrong"}'
+        values: 0 0 0 1+0x40
+      - series: 'memo_cache_mismatches_total{job="api",instance="a",cache="right"}'
+        values: 0+0x43
+      - series: 'memo_cache_mismatches_total{job="api",instance="a",cache="mended"}'
+        values: 5 5 0+0x41
+    alert_rule_test:
+      - { eval_time: 2m, alertname: MemoWrongValues, exp_alerts: [] }
+      - eval_time: 3m
+        alertname: MemoWrongValues
+        exp_alerts:
+          - exp_labels: { severity: warning, job: api, cache: wrong }
+            exp_annotations:
+              summary: wrong in api served values that differ from their source
+              description: The log names the key and the field. Look for a write with no delete, a missing partition, or a key that leaves out an argument.
+      - { eval_time: 35m, alertname: MemoWrongValues, exp_alerts: [] }
+
   - name: a lost connection fires until it is back, and a blip does not
     interval: 1m
     input_series:

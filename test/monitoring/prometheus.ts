@@ -2,10 +2,19 @@ import { spawn, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { vi } from 'vitest'
 import { freePort, root, until, writeFiles } from '../package/support.js'
 
 export const ALERTS = join(root, 'monitoring/alerts.yml')
 export const dashboard = JSON.parse(readFileSync(join(root, 'monitoring/dashboard.json'), 'utf8'))
+
+/** What Grafana puts in a query when "All" is chosen. */
+const VARIABLES = Object.fromEntries([
+  ['$__rate_interval', '1m'],
+  ...dashboard.templating.list.map(({ name, allValue }) => [`$${name}`, allValue]),
+])
+export const expand = (query) => query.replace(/\$\w+/g, (name) => VARIABLES[name])
+export const eventually = (check) => vi.waitFor(check, { timeout: 60_000, interval: 500 })
 
 /** For `describe.skipIf`. Never true under CI=true, where a missing binary fails the tests instead. */
 export const noPrometheus =

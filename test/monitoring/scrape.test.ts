@@ -1,16 +1,8 @@
-import { describe, expect, it, onTestFinished, vi } from 'vitest'
+import { describe, expect, it, onTestFinished } from 'vitest'
 import { startExample } from '../example/start-example.js'
 import { scratchFolder } from '../package/support.js'
 import { noRedis, startRedis } from '../redis/support/redis.js'
-import { dashboard, noPrometheus, promtool, startPrometheus } from './prometheus.js'
-
-/** What Grafana puts in a query when "All" is chosen. */
-const VARIABLES = Object.fromEntries([
-  ['$__rate_interval', '1m'],
-  ...dashboard.templating.list.map(({ name, allValue }) => [`$${name}`, allValue]),
-])
-const expand = (query) => query.replace(/\$\w+/g, (name) => VARIABLES[name])
-const eventually = (check) => vi.waitFor(check, { timeout: 60_000, interval: 500 })
+import { dashboard, eventually, expand, noPrometheus, promtool, startPrometheus } from './prometheus.js'
 
 describe.skipIf(noPrometheus || noRedis)(
   'a real Prometheus that scrapes two example servers on Redis',

@@ -12,7 +12,9 @@ export const HIGHEST_LIMIT = 1000
 
 /** The parameters that may repeat, and the selector's field for each. */
 const LISTS = { pattern: 'pattern', prefix: 'prefix', key: 'key', tag: 'tags' } as const
-const SELECTORS = [...Object.keys(LISTS), 'cache']
+/** The parameters that narrow the others, and select by themselves. */
+const SCOPES = ['cache', 'partition'] as const
+const SELECTORS = [...Object.keys(LISTS), ...SCOPES]
 
 export interface DeleteQuery {
   selector: Selector
@@ -21,6 +23,8 @@ export interface DeleteQuery {
 
 export interface KeysQuery {
   selector: Selector
+  /** List the entries that were built from the matches, and not the matches. */
+  dependents: boolean
   limit: number
   cursor: KeyCursor | undefined
 }
@@ -35,15 +39,16 @@ export function readDeleteQuery(request: FastifyRequest): DeleteQuery {
   if (selector === undefined) {
     throw new Refusal(400, `Say what to delete, with one of ${SELECTORS.join(', ')}. pattern=* deletes all.`)
   }
-  return { selector, dryRun: toDryRun(single(query, 'dryRun')) }
+  return { selector, dryRun: toFlag(query, 'dryRun') }
 }
 
 export function readKeysQuery(request: FastifyRequest): KeysQuery {
-  const given = readQuery(request, [...SELECTORS, 'limit', 'cursor'])
+  const given = readQuery(request, [...SELECTORS, 'dependents', 'limit', 'cursor'])
   // Listing too much does no harm, so a blank field of a form is a field left out.
   const query = new URLSearchParams([...given].filter(([, value]) => value !== ''))
   return {
     selector: toSelector(query) ?? { pattern: '*' },
+    dependents: toFlag(given, 'dependents'),
     limit: toLimit(single(query, 'limit')),
     cursor: toCursor(single(query, 'cursor')),
   }
@@ -76,15 +81,17 @@ function toSelector(query: URLSearchParams): Selector | undefined {
       throw new Refusal(400, `${name} is longer than ${LONGEST_SELECTOR} characters. Use a shorter prefix.`)
     }
   }
-  const selector: Selector = query.has('cache') ? { cache: single(query, 'cache') } : {}
+  const selector: Selector = {}
+  for (const name of SCOPES) if (query.has(name)) selector[name] = single(query, name)
   for (const [name, field] of Object.entries(LISTS)) if (query.has(name)) selector[field] = query.getAll(name)
   return selector
 }
 
-function toDryRun(text: string | undefined): boolean {
+function toFlag(query: URLSearchParams, name: string): boolean {
+  const text = single(query, name)
   if (text === undefined || text === 'false' || text === '0') return false
   if (text === '' || text === 'true' || text === '1') return true
-  throw new Refusal(400, `dryRun must be true or false, got ${describe(text)}.`)
+  throw new Refusal(400, `${name} must be true or false, got ${describe(text)}.`)
 }
 
 function toLimit(text: string | undefined): number {

@@ -1,7 +1,7 @@
 import { hostname } from 'node:os'
 import type { FastifyInstance, FastifyReply, FastifyRequest, RouteOptions } from 'fastify'
 import { type InvalidateResult, invalidate } from '../../cache/index.js'
-import { cacheStats, countMatches, listKeys } from '../../cache/process/index.js'
+import { cacheStats, countMatches, listKeys, recentMismatches } from '../../cache/process/index.js'
 import { toRule } from '../../cache/rules/index.js'
 import { attachedTier } from '../../cache/tier/index.js'
 import { type Guard, requireApproval, requireLocalDeveloper, requireToken } from '../access.js'
@@ -16,7 +16,7 @@ const NOT_PUBLISHED = 'Redis did not take the delete. It holds in this process, 
 
 export function addAdminRoutes(
   scope: FastifyInstance,
-  { path, token, authorize, logLevel }: AdminSettings,
+  { path, token, authorize, logLevel, isPartitioned }: AdminSettings,
 ): void {
   const guards: Record<string, Guard> = {}
   if (token !== undefined) guards.token = requireToken(token)
@@ -35,11 +35,11 @@ export function addAdminRoutes(
   // An open page polls this route, which would fill a log of the usual level with request lines.
   const quiet = logLevel === undefined && scope.log.level === 'info' ? { logLevel: 'warn' as const } : {}
   add({ method: 'GET', url: path, schema: statsSchema, ...quiet, handler: showStats })
-  add({ method: 'GET', url: `${base}/keys`, schema: keysSchema, handler: showKeys })
+  add({ method: 'GET', url: `${base}/keys`, schema: keysSchema(isPartitioned), handler: showKeys })
   add({
     method: 'DELETE',
     url: path,
-    schema: deleteSchema,
+    schema: deleteSchema(isPartitioned),
     handler: (request, reply) => deleteEntries(request, reply, access),
   })
   scope.register(async function memoPage(page: FastifyInstance): Promise<void> {
@@ -50,17 +50,21 @@ export function addAdminRoutes(
 }
 
 async function showStats(_request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
+  const caches = cacheStats()
+  const mismatches = Object.keys(caches).flatMap((name) => recentMismatches(name))
   return sendJson(reply, 200, {
-    caches: cacheStats(),
+    caches,
+    mismatches: mismatches.length === 0 ? undefined : mismatches.sort((a, b) => b.at - a.at),
     process: { pid: process.pid, hostname: hostname(), uptimeMs: Math.round(process.uptime() * 1000) },
     tier: attachedTier()?.status(),
   })
 }
 
 async function showKeys(request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
-  const { selector, limit, cursor } = readKeysQuery(request)
-  const page = await listKeys(toRule(OWNER, selector), limit, cursor)
-  return sendJson(reply, 200, { keys: page.keys, cursor: writeCursor(page.cursor) })
+  const { selector, dependents, limit, cursor } = readKeysQuery(request)
+  const page = await listKeys(toRule(OWNER, selector), limit, cursor, dependents)
+  const keys = dependents ? page.keys.filter((info) => info.dependent) : page.keys
+  return sendJson(reply, 200, { keys, cursor: writeCursor(page.cursor) })
 }
 
 async function deleteEntries(

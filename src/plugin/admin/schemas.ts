@@ -15,6 +15,7 @@ type Schema = Record<string, unknown>
 const integer = (description: string): Schema => ({ type: 'integer', description })
 const number = (description: string): Schema => ({ type: 'number', description })
 const string = (description: string): Schema => ({ type: 'string', description })
+const array = (items: Schema): Schema => ({ type: 'array', items })
 const nullable = (schema: Schema): Schema => ({ ...schema, nullable: true })
 
 function object(
@@ -38,13 +39,19 @@ const selectorList = (description: string): Schema => ({
   description,
 })
 
-function querystring(others: Record<string, Schema>): Schema {
+function querystring(isPartitioned: boolean, others: Record<string, Schema>): Schema {
   const properties = {
     pattern: selectorList('Whole keys in which * stands for any run of characters, such as user:*'),
     prefix: selectorList('Starts of keys'),
     key: selectorList('Whole keys'),
     tag: selectorList('Tags'),
     cache: { ...selectorText, description: 'Only the caches of this name. Alone, all their entries' },
+    ...(isPartitioned && {
+      partition: {
+        ...selectorText,
+        description: 'Only entries of this partition or of none. Alone, all of this partition',
+      },
+    }),
     ...others,
   }
   return { type: 'object', additionalProperties: false, properties }
@@ -61,7 +68,19 @@ const refusals = {
   403: object('The access rule turned the request down', errorFields),
 }
 
-const cacheFields: Partial<Record<keyof NamedCacheStats, Schema>> & Record<string, Schema> = {
+const optionalCacheFields = {
+  bypassed: integer('Calls that ran uncached, as in a transaction'),
+  checks: integer('Hits that verify compared with the source'),
+  mismatches: integer('The checks that found the entry wrong'),
+  sizing: array(
+    object('The hit rate that a larger cache would have had', {
+      maxSize: integer('Its size'),
+      hitRate: number('An estimate'),
+    }),
+  ),
+}
+
+const cacheFields: Partial<Record<keyof NamedCacheStats, Schema>> = {
   hits: integer('Calls answered from an entry'),
   misses: integer('Calls that found neither an entry nor a load to join'),
   joined: integer('Calls that waited for a running load'),
@@ -103,7 +122,28 @@ const optionalTierFields = {
   outOfReach: integer('Shared values dropped before their TTL, as the log no longer reached back to them'),
 }
 
-const deleted = integer("Entries that went from this process's memory, or with dryRun would go")
+const address = { cache: string("Its cache's name"), key: string('Its key') }
+const mismatch = object('An entry that verify found wrong', {
+  ...address,
+  path: string('The first field that differed; empty for the value as a whole'),
+  at: number('When, in milliseconds since the epoch'),
+})
+const entry = object(
+  'One entry',
+  {
+    ...address,
+    ttlMs: nullable(integer('The time left: null for no limit, 0 if kept only for stale serving')),
+    tags: array({ type: 'string' }),
+  },
+  {
+    partition: string('Its partition'),
+    dependsOn: array(object('An entry that it was built from', address)),
+  },
+)
+
+const deleted = integer(
+  "Entries that went from this process's memory, dependents included, or with dryRun would go",
+)
 const processes = object('With a tier: how far the delete got', {
   confirmed: integer('Processes that have applied it, this one included'),
   pending: integer('Processes that have not said so'),
@@ -120,23 +160,30 @@ export const statsSchema: Schema = {
     200: object(
       'The figures',
       {
-        caches: { type: 'object', additionalProperties: object('The caches of one name', cacheFields) },
+        caches: {
+          type: 'object',
+          additionalProperties: object('The caches of one name', cacheFields, optionalCacheFields),
+        },
         process: object('The process that answered', {
           pid: integer('Its id'),
           hostname: string('Its host'),
           uptimeMs: integer('The time since it started'),
         }),
       },
-      { tier: object('With a tier: the state of Redis', tierFields, optionalTierFields) },
+      {
+        tier: object('With a tier: the state of Redis', tierFields, optionalTierFields),
+        mismatches: array(mismatch),
+      },
     ),
     ...refusals,
   },
 }
 
-export const keysSchema: Schema = {
+export const keysSchema = (isPartitioned: boolean): Schema => ({
   tags,
   summary: 'List the keys in this process, never their values',
-  querystring: querystring({
+  querystring: querystring(isPartitioned, {
+    dependents: { type: 'boolean', description: 'List the entries that were built from the matches' },
     limit: {
       ...integer('The most keys on a page'),
       minimum: 1,
@@ -147,26 +194,18 @@ export const keysSchema: Schema = {
   }),
   response: {
     200: object('One page', {
-      keys: {
-        type: 'array',
-        items: object('One entry', {
-          cache: string("Its cache's name"),
-          key: string('Its key'),
-          ttlMs: nullable(integer('The time left: null for no limit, 0 if kept only for stale serving')),
-          tags: { type: 'array', items: { type: 'string' } },
-        }),
-      },
+      keys: array(entry),
       cursor: nullable(string('Gives the next page; null on the last')),
     }),
     400: badQuery,
     ...refusals,
   },
-}
+})
 
-export const deleteSchema: Schema = {
+export const deleteSchema = (isPartitioned: boolean): Schema => ({
   tags,
   summary: 'Delete the entries that any of the selectors matches',
-  querystring: querystring({
+  querystring: querystring(isPartitioned, {
     dryRun: { type: 'boolean', description: 'Count the matches and delete nothing' },
   }),
   response: {
@@ -185,4 +224,4 @@ export const deleteSchema: Schema = {
       { hint },
     ),
   },
-}
+})

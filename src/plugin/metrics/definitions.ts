@@ -52,6 +52,21 @@ export const CACHE_METRICS: readonly Definition<NamedCacheStats>[] = [
     help: 'Errors that were kept from callers, such as a hook that threw.',
     read: (stats) => stats.errors,
   },
+  {
+    name: 'memo_cache_bypassed_total',
+    help: 'Calls that ran uncached, as in a transaction.',
+    read: (stats) => stats.bypassed ?? 0,
+  },
+  {
+    name: 'memo_cache_checks_total',
+    help: 'Hits that verify compared with the source.',
+    read: (stats) => stats.checks ?? 0,
+  },
+  {
+    name: 'memo_cache_mismatches_total',
+    help: 'Checks that found the entry wrong.',
+    read: (stats) => stats.mismatches ?? 0,
+  },
   { name: 'memo_cache_entries', help: 'Entries held now.', read: (stats) => stats.size },
   {
     name: 'memo_cache_max_entries',
