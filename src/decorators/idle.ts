@@ -1,6 +1,13 @@
 import type { Cache } from '../cache/index.js'
 import { LONGEST_TIMER_MS } from '../cache/options/index.js'
 
+/**
+ * Runs a function in the async context in which this module was loaded. A timer that is set in a request's
+ * context keeps all of that context alive.
+ */
+const outsideRequests: (run: () => void) => void =
+  globalThis.process?.getBuiltinModule?.('async_hooks')?.AsyncLocalStorage.snapshot() ?? ((run) => run())
+
 /** Empties a cache that has had no call for a while. Its one timer keeps neither it nor the process alive. */
 export class IdleWatch {
   private readonly cache: WeakRef<Cache<unknown>>
@@ -25,7 +32,7 @@ export class IdleWatch {
 
   private wait(delay: number): void {
     this.waiting = true
-    setTimeout(() => this.check(), Math.min(delay, LONGEST_TIMER_MS)).unref?.()
+    outsideRequests(() => setTimeout(() => this.check(), Math.min(delay, LONGEST_TIMER_MS)).unref?.())
   }
 
   private check(): void {

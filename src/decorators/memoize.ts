@@ -1,4 +1,5 @@
 import { badOption, CacheConfigError, type Ttl } from '../cache/options/index.js'
+import { mayUseThis } from '../cache/values/index.js'
 import type { ArgumentsOf, ValueOf } from './cached.js'
 import { CachedFunction } from './cached-function.js'
 import { mergeOptions, toDeclaration } from './declaration.js'
@@ -35,21 +36,11 @@ export function memoize(fn: AnyFunction, first?: unknown, second?: unknown): Any
       ? cached.callWithId(this, args[0])
       : cached.call(this, ...args)
   }
+  // A function that reads `this` needs a cache for each object that it is called on. Any other must have
+  // just one, whether it is called as `fn()` or as `exports.fn()`.
   const kind = declaration.scope === 'instance' && mayUseThis(fn) ? 'this-function' : 'function'
   const cached = new CachedFunction(fn, declaration, label, {}, kind)
   cached.cacheFor(undefined)
   list(memoized, undefined, cached)
   return copyMetadata(memoized, fn)
-}
-
-/**
- * A function that reads `this` needs a cache for each object that it is called on. Any other must have
- * just one, whether it is called as `fn()` or as `exports.fn()`. Only its source tells which it is.
- */
-function mayUseThis(fn: AnyFunction): boolean {
-  const source = Function.prototype.toString.call(fn)
-  // A bound function cannot see the caller's `this`; other native ones, and proxies, might.
-  if (source.endsWith('{ [native code] }')) return !fn.name.startsWith('bound ')
-  const isArrow = /^(async\s*)?(\(|[\w$]+\s*=>)/.test(source)
-  return !isArrow && /\b(this|super)\b/.test(source)
 }

@@ -1,5 +1,6 @@
 // Keys, and the rules that match them.
 export * from './long-key.js'
+export * from './marks.js'
 export * from './matcher.js'
 export * from './merge.js'
 export * from './pattern.js'

@@ -1,5 +1,5 @@
-// SHA-256 (FIPS 180-4). The core has no imports and keys are made synchronously, which rules out both
-// node:crypto and WebCrypto; and callers choose the text, so a weaker hash would let them share entries.
+// SHA-256 (FIPS 180-4): the runtime's own where it has one. Keys are made synchronously, which rules out
+// WebCrypto, so browsers get the code below. Callers choose the text, so a weaker hash would let them share entries.
 
 const PRIMES: number[] = []
 for (let n = 2; PRIMES.length < 64; n++) if (PRIMES.every((prime) => n % prime !== 0)) PRIMES.push(n)
@@ -11,17 +11,48 @@ const ROUNDS = Int32Array.from(PRIMES, (prime) => fractionBits(Math.cbrt(prime))
 const rotate = (word: number, bits: number): number => (word >>> bits) | (word << (32 - bits))
 const schedule = new Int32Array(64)
 
+/** How many characters go to the native hash at a time, so that a long text is never copied whole. */
+const CHUNK = 2 ** 16
+
+interface Hash {
+  update(bytes: Uint8Array): Hash
+  digest(encoding: 'hex'): string
+}
+
+let native: { createHash(name: string): Hash } | null | undefined
+
+function nativeHash(): Hash | undefined {
+  if (native === undefined) native = globalThis.process?.getBuiltinModule?.('crypto') ?? null
+  return native?.createHash('sha256')
+}
+
 /** The hash, in hex, of the text's UTF-16BE code units: unlike UTF-8, they keep lone surrogates apart. */
 export function sha256(text: string): string {
-  const { length } = text
-  const unit = (at: number): number => (at < length ? text.charCodeAt(at) : at === length ? 0x8000 : 0)
+  const hash = typeof Buffer === 'function' ? nativeHash() : undefined
+  if (hash === undefined)
+    return portableSha256(2 * text.length, (at) => text.charCodeAt(at >> 1) >> (at & 1 ? 0 : 8))
+  for (let at = 0; at < text.length; at += CHUNK) {
+    hash.update(Buffer.from(text.slice(at, at + CHUNK), 'utf16le').swap16())
+  }
+  return hash.digest('hex')
+}
+
+/** The hash of binary data, in hex. */
+export function sha256OfBytes(bytes: Uint8Array): string {
+  return nativeHash()?.update(bytes).digest('hex') ?? portableSha256(bytes.length, (at) => bytes[at])
+}
+
+function portableSha256(length: number, byteAt: (at: number) => number): string {
+  const byte = (at: number): number => (at < length ? byteAt(at) & 0xff : at === length ? 0x80 : 0)
   const state = INITIAL.slice()
-  const end = Math.ceil((length + 5) / 32) * 32
-  for (let at = 0; at < end; at += 32) {
-    for (let i = 0; i < 16; i++) schedule[i] = (unit(at + 2 * i) << 16) | unit(at + 2 * i + 1)
-    if (at + 32 === end) {
-      schedule[14] = length / 2 ** 28
-      schedule[15] = length * 16
+  const end = Math.ceil((length + 9) / 64) * 64
+  for (let start = 0; start < end; start += 64) {
+    for (let i = 0, at = start; i < 16; i++, at += 4) {
+      schedule[i] = (byte(at) << 24) | (byte(at + 1) << 16) | (byte(at + 2) << 8) | byte(at + 3)
+    }
+    if (start + 64 === end) {
+      schedule[14] = length / 2 ** 29
+      schedule[15] = length * 8
     }
     compress(state)
   }

@@ -1,7 +1,12 @@
 // Telling kinds of values apart.
 
+export * from './classes.js'
+export * from './clone.js'
 export * from './difference.js'
+export * from './reflection.js'
+export * from './response.js'
 export * from './response.js'
 export * from './size.js'
+export * from './source.js'
 export * from './values.js'
 export * from './weak-value.js'

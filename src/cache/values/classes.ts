@@ -1,0 +1,140 @@
+// What a class's instances keep outside their own fields. No reflection shows that, but the class's source does.
+import { type Library, libraryOf } from './libraries.js'
+import { isNative, sourceOf, tokensOf } from './source.js'
+
+type Reader = (this: object) => unknown
+
+/** What is known of a class and all its ancestors. */
+export interface ClassFacts {
+  /** Whether instances have native or private state that nothing reads out, so that only identity is sure. */
+  opaque: boolean
+  /** Getters and methods that do nothing but give private state. */
+  readonly readers: Reader[]
+  /** Prototypes that hold data, as `Object.create(defaults)` gives. */
+  readonly defaults: object[]
+  /** The public field that `toJSON` returns, if that is all it does. */
+  readonly jsonField: string | undefined
+  library: Library | undefined
+}
+
+/** Built-in classes whose state the encoder reads whole. */
+const READABLE = /^(Object|(Shared)?ArrayBuffer|\w*Array|DataView|Date|RegExp|Map|Set|\w*Error)$/
+/** The same, for those that a runtime may write in JavaScript. */
+const READABLE_TAG = /^(URL|URLSearchParams|Headers|FormData)$/
+
+const NAME = '(?<![\\p{ID_Continue}$])[\\p{ID_Continue}$]+'
+const pattern = (text: string): RegExp =>
+  new RegExp(
+    text.replaceAll('NAME', () => NAME),
+    'gu',
+  )
+
+/** Private fields as compilers and older code write them. Each captures the field's name. */
+const PRIVATE_FORMS = [
+  // TypeScript, esbuild and SWC; then Babel; then TypeScript, minified.
+  '(?<![\\w$.])[\\w$.]*[pP]rivate_?(?:[fF]ield_?)?[gG]et\\d*\\)?\\(\\s*this\\s*,\\s*(NAME)[^()]*\\)',
+  '(?<![\\w$.])[\\w$.]*PrivateFieldGet\\d*\\)?\\(\\s*(NAME)\\s*,\\s*this\\s*\\)',
+  'NAME\\(this,(NAME),"f?"\\)',
+  // A WeakMap by instance.
+  '(NAME)\\.get\\(\\s*this\\s*\\)',
+].map(pattern)
+const PRIVATE_USE = pattern('\\.\\s*#(NAME)|(NAME)(?<!\\b_|Reflect)\\.set\\(\\s*this\\s*,')
+/** Private methods and static fields are no state of an instance. */
+const NOT_STATE = pattern('static #(NAME)|(?<!\\.)#(NAME)\\(')
+const RETURNS = /^[^(]*\(\)\{return ?(.*?);?\}$/
+const FIELD_READ = pattern('^this\\.(#?NAME)((?:\\??\\.NAME)*)$')
+/** State behind a helper, as in `internals(this).id`: a getter that gives it, or code that sets it. */
+const HELPER_READ = /^[\w$]+\(this\)\.[\w$]+$/
+const HELPER_WRITE = /[\w$]\(this\)\.[\w$]+\s*=[^=]/
+
+const known = new WeakMap<object, ClassFacts>()
+
+/** The facts of the class that has this prototype. They are worked out once. */
+export function classFactsOf(prototype: object): ClassFacts {
+  let facts = known.get(prototype)
+  if (facts === undefined) {
+    const toJson: unknown = Reflect.get(prototype, 'toJSON', {})
+    const returned = typeof toJson === 'function' ? returnedBy(toJson as Reader) : undefined
+    const jsonField = /^this\.([\w$]+)$/.exec(returned ?? '')?.[1]
+    facts = { opaque: false, readers: [], defaults: [], jsonField, library: undefined }
+    for (let level: object | null = prototype; level !== null; level = Object.getPrototypeOf(level)) {
+      facts.library = libraryOf(level)
+      if (facts.library !== undefined || !inspect(level, facts)) break
+    }
+    known.set(prototype, facts)
+  }
+  return facts
+}
+
+/** Adds what one prototype declares. Says whether its ancestors need a look too. */
+function inspect(prototype: object, facts: ClassFacts): boolean {
+  const members: Record<PropertyKey, PropertyDescriptor> = Object.getOwnPropertyDescriptors(prototype)
+  const maker: unknown = Object.hasOwn(members, 'constructor') && members['constructor' as string].value
+  const tag: unknown = members[Symbol.toStringTag]?.value
+  if (typeof tag === 'string' && READABLE_TAG.test(tag)) return false
+  if (typeof maker !== 'function') {
+    const holdsData = Object.values(members).some(
+      (each) => each.enumerable && typeof each.value !== 'function',
+    )
+    if (holdsData) facts.defaults.push(prototype)
+    // An iterator or a generator.
+    if (typeof members.next?.value === 'function' || /Generator/.test(`${tag}`)) facts.opaque = true
+  } else if (isNative(sourceOf(maker))) {
+    facts.opaque ||= !READABLE.test(maker.name)
+    return false
+  } else if (maker.name === 'Buffer' && 'readUInt8' in members) return false
+
+  const functions = Reflect.ownKeys(members)
+    .map((name) => ({ name, getter: members[name].get, fn: members[name].get ?? members[name].value }))
+    .filter(({ fn }) => typeof fn === 'function')
+  const unread = new Set(functions.flatMap(({ fn }) => namesIn(withPrivateSyntax(sourceOf(fn)), PRIVATE_USE)))
+  // Uses are looked for in comments and strings too, and exemptions only in code, so a misreading finds too many.
+  if (unread.size > 0 && typeof maker === 'function') {
+    for (const name of namesIn(codeOf(sourceOf(maker)), NOT_STATE)) unread.delete(name)
+  }
+  // `toJSON` goes first: where it reads all, the text of a key needs nothing added.
+  functions.sort((a, b) => Number(b.name === 'toJSON') - Number(a.name === 'toJSON'))
+  for (const { fn, getter } of functions) {
+    facts.opaque ||= HELPER_WRITE.test(sourceOf(fn))
+    const returned = fn === maker ? undefined : returnedBy(fn)
+    if (returned === undefined) continue
+    if (getter !== undefined && HELPER_READ.test(returned)) facts.opaque = true
+    const reads = fieldsReadBy(returned).filter(({ field }) => unread.has(field))
+    if (reads.length > 0) facts.readers.push(fn)
+    for (const { field, whole } of reads) if (whole) unread.delete(field)
+  }
+  facts.opaque ||= unread.size > 0
+  return true
+}
+
+function withPrivateSyntax(source: string): string {
+  if (!/\(\s*this|this\s*\)/.test(source)) return source
+  return PRIVATE_FORMS.reduce((text, form) => text.replace(form, 'this.#$1'), source)
+}
+
+/** The code with no comments, no literals, and a space only between two words. */
+function codeOf(source: string): string {
+  return tokensOf(source)
+    .join(' ')
+    .replaceAll('\n ', '')
+    .replace(/(?<![\p{ID_Continue}$]) | (?![\p{ID_Continue}$#])/gu, '')
+}
+
+function namesIn(source: string, form: RegExp): string[] {
+  return Array.from(source.matchAll(form), ([, first, second]) => `#${first ?? second}`)
+}
+
+/** The expression of a function that has no parameters and only a `return`. */
+function returnedBy(fn: Reader): string | undefined {
+  const source = sourceOf(fn)
+  if (source.length > 2000 || /^(async\b|\*|function\s*\*)/.test(source)) return undefined
+  return RETURNS.exec(codeOf(withPrivateSyntax(source)))?.[1]
+}
+
+/** The fields that `this.#a`, `this.#a.b` or `{ a: this.#a, b: this.b }` reads. None for any other expression. */
+function fieldsReadBy(expression: string): { field: string; whole: boolean }[] {
+  const listed = /^\{(.*?),?\}$/.exec(expression)?.[1]
+  const items = listed?.split(',').map((item) => item.replace(/^([\w$]+|""):/, '')) ?? [expression]
+  const reads = items.flatMap((item) => [...item.matchAll(FIELD_READ)])
+  return reads.length < items.length ? [] : reads.map(([, field, path]) => ({ field, whole: path === '' }))
+}

@@ -1,0 +1,43 @@
+// What an object is and which fields it has, whatever realm it comes from.
+
+/** Whether objects with this prototype are plain: it is none, any realm's `Object.prototype`, or a parser's empty one. */
+export function isPlain(prototype: object | null): prototype is null {
+  if (prototype === Object.prototype || prototype === null) return true
+  if (Object.getPrototypeOf(prototype) !== null) return false
+  return Object.hasOwn(prototype, 'isPrototypeOf') || Reflect.ownKeys(prototype).length === 0
+}
+
+/** `Date`, `Map` and so on. By tag and not by `instanceof`, which fails for values from another realm. */
+export function kindOf(value: object): string {
+  return Object.prototype.toString.call(value).slice(8, -1)
+}
+
+/** The names and symbols of an object's own fields, without the elements of an array or a typed array. */
+export function fieldsOf(value: object): PropertyKey[] {
+  const symbols = Object.getOwnPropertySymbols(value)
+  const isView = ArrayBuffer.isView(value)
+  // To list a view's fields is to list its elements too, so that is done only where a class may have added some.
+  if (isView && ['Buffer', kindOf(value)].includes(value.constructor?.name)) return symbols
+  const names = Object.getOwnPropertyNames(value)
+  // Elements come first, and an array's `length` next.
+  const elements = isView
+    ? ((value as Uint8Array).length ?? 0)
+    : Array.isArray(value)
+      ? names.lastIndexOf('length') + 1
+      : 0
+  const fields = elements === 0 ? names : names.slice(elements)
+  return symbols.length === 0 ? fields : [...fields, ...symbols]
+}
+
+let types: { isProxy(value: unknown): boolean } | null | undefined
+
+/** Whether the value is a proxy. Only Node can tell; elsewhere the answer is no. */
+export function isProxy(value: object): boolean {
+  if (types === undefined) types = globalThis.process?.getBuiltinModule?.('util')?.types ?? null
+  return types?.isProxy(value) === true
+}
+
+/** The result of the object's `toJSON`, if it has one. */
+export function jsonOf(value: object): unknown {
+  return 'toJSON' in value && typeof value.toJSON === 'function' ? value.toJSON() : undefined
+}
