@@ -6,6 +6,7 @@ import { measureRow } from './lib/rounds.mjs'
 
 const SUITES = [
   'speed',
+  'arguments',
   'import',
   'memory',
   'delete',

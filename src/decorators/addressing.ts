@@ -1,10 +1,14 @@
 import type { EntryAddress, Id } from '../cache/index.js'
 import { describe } from '../cache/options/index.js'
-import { sha256, shorten } from '../cache/rules/index.js'
+import { sha256, shorten, withoutMarks } from '../cache/rules/index.js'
 import { isThenable } from '../cache/values/index.js'
 import type { Declaration } from './declaration.js'
-import type { Findings } from './keys/encode.js'
-import { idOf, readable } from './keys/keys.js'
+import { EncodedCall, isOwnId } from './keys/keys.js'
+import { NeverHits } from './keys/never-hits.js'
+
+const NEVER_HITS =
+  'calls keep missing, since each has a new argument that goes by identity or differs in hidden state, such as a ' +
+  'function, a signal, or an instance with private fields. Give a "key" function that picks what identifies the call.'
 
 /** How the calls of one function become ids and keys. */
 export class Addressing {
@@ -13,10 +17,11 @@ export class Addressing {
   private readonly custom: ((self: unknown, args: unknown[]) => unknown) | undefined
   private readonly byIdentity: boolean
   private readonly hashed: boolean
+  private readonly neverHits: NeverHits
 
   constructor(
     private readonly label: string,
-    { prefix, key, keyGenerator, hashKeys, compare }: Declaration,
+    { name, prefix, key, keyGenerator, hashKeys, compare }: Declaration,
   ) {
     this.keyStart = prefix ?? (key === undefined ? label : '')
     this.custom = key
@@ -24,6 +29,7 @@ export class Addressing {
       : keyGenerator && ((_, args) => keyGenerator(args))
     this.byIdentity = key !== undefined || compare === 'identity'
     this.hashed = hashKeys === true && this.custom === undefined
+    this.neverHits = new NeverHits(name ?? label)
   }
 
   /** The values that identify a call: its arguments, or what the user's function makes of them. */
@@ -38,25 +44,39 @@ export class Addressing {
     )
   }
 
+  /** The id of a call. It throws an `UncacheableCall` for values past the limits. */
   idOf(parts: readonly unknown[]): Id {
-    return idOf(this.label, parts, this.byIdentity)
+    if (parts.length === 1 && isOwnId(parts[0])) return parts[0]
+    return new EncodedCall(this.label, parts, this.byIdentity).id
   }
 
-  /** The id again, with all that only a write needs. */
-  addressOf(parts: readonly unknown[]): EntryAddress {
-    const findings: Findings = { anchors: undefined, local: false }
-    const id = idOf(this.label, parts, this.byIdentity, findings)
-    const shown = this.hashed
-      ? [sha256(`${typeof id}${id}`).slice(0, 32)]
-      : readable(this.label, withoutTrailingUndefined(parts), this.byIdentity)
+  /** The id again, with all that only a write needs. `warn` is given for a call that has missed. */
+  addressOf(parts: readonly unknown[], warn?: (topic: string, message: string) => void): EntryAddress {
+    const call = new EncodedCall(this.label, parts, this.byIdentity)
+    const { id } = call
+    const { anchors, local } = call.findings
+    const marked = this.keyFor(call, parts)
+    // A custom key may be built with `keyOf`.
+    const unmarked = this.custom === undefined ? marked : withoutMarks(marked)
+    const key = shorten(marked)
+    const ambiguous = call.marks !== undefined || unmarked.length < marked.length
+    const byIdentity = anchors !== undefined && !this.byIdentity
+    if (
+      warn !== undefined &&
+      (ambiguous || byIdentity) &&
+      this.neverHits.missed(id, shorten(unmarked), byIdentity)
+    ) {
+      warn('never hits', NEVER_HITS)
+    }
+    return { id, key, anchors, local, ambiguous }
+  }
+
+  private keyFor(call: EncodedCall, parts: readonly unknown[]): string {
+    const id = this.hashed ? call.unmarkedId : undefined
+    const shown = this.hashed ? [sha256(`${typeof id}${id}`).slice(0, 32)] : call.readable()
+    // An optional argument that is passed on as `undefined` must not hide the entry from a delete of its key.
+    while (shown.length > 1 && parts[shown.length - 1] === undefined) shown.pop()
     if (this.keyStart !== '') shown.unshift(this.keyStart)
-    return { id, key: shorten(shown.join(':')), anchors: findings.anchors, local: findings.local }
+    return shown.join(':')
   }
-}
-
-/** An optional argument that is passed on as `undefined` must not hide the entry from a delete of its key. */
-function withoutTrailingUndefined(parts: readonly unknown[]): readonly unknown[] {
-  let end = parts.length
-  while (end > 1 && parts[end - 1] === undefined) end--
-  return parts.slice(0, end)
 }

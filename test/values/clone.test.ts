@@ -10,6 +10,8 @@ import { Sequelize, STRING } from 'sequelize'
 import { Temporal } from 'temporal-polyfill'
 import { describe, expect, it } from 'vitest'
 import { deepClone } from '../../src/cache/values/index.js'
+import { memoize } from '../../src/standalone.js'
+import { reports } from '../support/by-hand.js'
 
 class Account {
   roles = ['reader']
@@ -151,4 +153,15 @@ it.each([
   ['a formatter', new Intl.NumberFormat()],
 ])('refuses %s, and names the remedy', (_, value) => {
   expect(() => deepClone([{ value }])).toThrow(/cannot copy .*"clone"/)
+})
+
+it('is what clone: true uses, and a value that it refuses goes whole to its own caller alone', async () => {
+  const logged = reports()
+  const account = memoize(async () => new Account(), { clone: true })
+  ;(await account()).roles.push('admin')
+  expect((await account()).isAdmin).toBe(false)
+  const secret = memoize(async () => new Secret(), { clone: true })
+  const all = [...(await Promise.all([secret(), secret()])), await secret()]
+  expect([all.map(({ code }) => code), new Set(all).size]).toEqual([[7, 7, 7], 3])
+  expect(logged.length).toBeGreaterThan(0)
 })

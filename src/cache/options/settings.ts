@@ -47,7 +47,7 @@ export interface Settings<T> extends Correctness {
   readonly grace: number
   readonly timeout: number
   readonly jitter: number
-  readonly clone: ((value: T) => T) | undefined
+  readonly clone: true | ((value: T) => T) | undefined
   readonly shared: boolean
   /** Whether one of the cache's own options has a say in each hit. */
   readonly asksEachCall: boolean
@@ -184,8 +184,8 @@ function toHooks<T>(owner: string, hooks: CacheHooks<T> | undefined): CacheHooks
   return hooks
 }
 
-function toClone<T>(owner: string, clone: CacheOptions<T>['clone']): ((value: T) => T) | undefined {
-  if (clone === true) return (value) => structuredClone(value)
+function toClone<T>(owner: string, clone: CacheOptions<T>['clone']): Settings<T>['clone'] {
+  if (clone === true) return true
   if (clone == null || clone === false) return undefined
   if (typeof clone !== 'function') throw badOption(owner, 'clone', 'a boolean or a function', clone)
   return clone as (value: T) => T

@@ -1,12 +1,18 @@
 // SHA-256 (FIPS 180-4): the runtime's own where it has one. Keys are made synchronously, which rules out
 // WebCrypto, so browsers get the code below. Callers choose the text, so a weaker hash would let them share entries.
 
-const PRIMES: number[] = []
-for (let n = 2; PRIMES.length < 64; n++) if (PRIMES.every((prime) => n % prime !== 0)) PRIMES.push(n)
+/** The first state and the round constants: the fractions of the primes' square and cube roots. */
+let tables: { initial: Int32Array; rounds: Int32Array } | undefined
 
-const fractionBits = (root: number): number => ((root % 1) * 2 ** 32) | 0
-const INITIAL = Int32Array.from(PRIMES.slice(0, 8), (prime) => fractionBits(Math.sqrt(prime)))
-const ROUNDS = Int32Array.from(PRIMES, (prime) => fractionBits(Math.cbrt(prime)))
+function makeTables(): NonNullable<typeof tables> {
+  const primes: number[] = []
+  for (let n = 2; primes.length < 64; n++) if (primes.every((prime) => n % prime !== 0)) primes.push(n)
+  const fractionBits = (root: number): number => ((root % 1) * 2 ** 32) | 0
+  return {
+    initial: Int32Array.from(primes.slice(0, 8), (prime) => fractionBits(Math.sqrt(prime))),
+    rounds: Int32Array.from(primes, (prime) => fractionBits(Math.cbrt(prime))),
+  }
+}
 
 const rotate = (word: number, bits: number): number => (word >>> bits) | (word << (32 - bits))
 const schedule = new Int32Array(64)
@@ -44,7 +50,8 @@ export function sha256OfBytes(bytes: Uint8Array): string {
 
 function portableSha256(length: number, byteAt: (at: number) => number): string {
   const byte = (at: number): number => (at < length ? byteAt(at) & 0xff : at === length ? 0x80 : 0)
-  const state = INITIAL.slice()
+  tables ??= makeTables()
+  const state = tables.initial.slice()
   const end = Math.ceil((length + 9) / 64) * 64
   for (let start = 0; start < end; start += 64) {
     for (let i = 0, at = start; i < 16; i++, at += 4) {
@@ -54,12 +61,12 @@ function portableSha256(length: number, byteAt: (at: number) => number): string 
       schedule[14] = length / 2 ** 29
       schedule[15] = length * 8
     }
-    compress(state)
+    compress(state, tables.rounds)
   }
   return Array.from(state, (word) => (word >>> 0).toString(16).padStart(8, '0')).join('')
 }
 
-function compress(state: Int32Array): void {
+function compress(state: Int32Array, rounds: Int32Array): void {
   for (let i = 16; i < 64; i++) {
     const x = schedule[i - 15]
     const y = schedule[i - 2]
@@ -70,7 +77,7 @@ function compress(state: Int32Array): void {
   let [a, b, c, d, e, f, g, h] = state
   for (let i = 0; i < 64; i++) {
     const choice = (e & f) ^ (~e & g)
-    const t1 = (h + (rotate(e, 6) ^ rotate(e, 11) ^ rotate(e, 25)) + choice + ROUNDS[i] + schedule[i]) | 0
+    const t1 = (h + (rotate(e, 6) ^ rotate(e, 11) ^ rotate(e, 25)) + choice + rounds[i] + schedule[i]) | 0
     const t2 = ((rotate(a, 2) ^ rotate(a, 13) ^ rotate(a, 22)) + ((a & b) ^ (a & c) ^ (b & c))) | 0
     h = g
     g = f

@@ -1,4 +1,5 @@
 // Most values are stored and handed out as they are. This file has the flags for those that are not.
+import { deepClone } from './clone.js'
 import { copyResponse, isResponse } from './response.js'
 
 /** The function gave a promise for this entry, so a hit gives one too. */
@@ -40,8 +41,9 @@ export function isSingleUse(value: unknown): boolean {
 }
 
 /** A caller's own copy of a value that has the `COPIED` flag. */
-export function copy<T>(value: T, clone: ((value: T) => T) | undefined): T {
-  return isResponse(value) ? (copyResponse(value) as T) : (clone as (value: T) => T)(value)
+export function copy<T>(value: T, clone: true | ((value: T) => T) | undefined): T {
+  if (isResponse(value)) return copyResponse(value) as T
+  return typeof clone === 'function' ? clone(value) : deepClone(value)
 }
 
 /** Whether it is what an aborted signal makes `fetch`, Node or axios throw. */

@@ -1,147 +1,244 @@
-// Writes a value as text, such that two values give the same text exactly when they are equal by value.
-// The text is JSON where JSON would do, since it also shows in the keys that operators read.
-import { classTagOf, serialOf } from './identity.js'
+// Writes a value as the text that keys show: JSON where JSON would do. The text alone serves as an id only where
+// it is sure to hold all of the value. Anything that it may leave out raises a doubt, which `describe` settles.
+import {
+  type ClassFacts,
+  classFactsOf,
+  fieldsOf,
+  isPlain,
+  isProxy,
+  jsonOf,
+  kindOf,
+} from '../../cache/values/index.js'
+import { abridged, bytesOf, hex, LARGE_BINARY } from './binary.js'
+import type { Findings } from './findings.js'
+import { classTagOf } from './identity.js'
+import { isDirection, isSortOrder } from './sort-order.js'
 
 const DEEPEST = 100
+/** The text of an object of this many values is kept, so that parts that are shared are walked once. */
+const WORTH_KEEPING = 256
 
-/** What encoding finds out beside the text. */
-export interface Findings {
-  /** The objects that went by identity. */
-  anchors: object[] | undefined
-  /** Whether the text holds something that only this process can make sense of. */
-  local: boolean
-}
+type Fields = Record<PropertyKey, unknown>
 
-/** Thrown for a cycle too, which is nesting without end. */
+/** Thrown for a cycle, and for nesting that is too deep. */
 export class TooDeep extends Error {}
 
-export function encode(value: unknown, findings: Findings | undefined, depth = 0): string {
-  switch (typeof value) {
-    case 'string':
-      return quote(value)
-    case 'number':
-      return value === 0 && 1 / value < 0 ? '-0' : `${value}`
-    case 'object':
-      return value === null ? 'null' : encodeObject(value, findings, depth + 1)
-    case 'bigint':
-      return `${value}n`
-    case 'symbol':
-    case 'function':
-      return encodeIdentity(value, findings)
-    default:
-      return `${value}`
+/** Writes one value. */
+export class Encoder {
+  /** Whether two values that differ might both have this text. */
+  doubt = false
+  /** Whether the text has a hash in place of binary data, and so is not how a key reads. */
+  hashed = false
+  /** Whether to leave out what JSON would, which is the way round a cycle that JSON does not meet. */
+  private asJson = false
+  private path: object[] = []
+  private kept: Map<object, { text: string; values: number; bytes: number }> | undefined = undefined
+
+  constructor(
+    private readonly findings: Findings,
+    private readonly hashesBinary: boolean,
+  ) {}
+
+  encode(value: unknown): string {
+    this.findings.spend(1, 0)
+    try {
+      return this.value(value)
+    } catch (error) {
+      if (!(error instanceof TooDeep)) throw error
+      this.asJson = this.doubt = true
+      this.path = []
+      this.kept = undefined
+      return this.value(value)
+    }
   }
-}
 
-export function encodeIdentity(value: object | symbol, findings: Findings | undefined): string {
-  const registered = typeof value === 'symbol' ? Symbol.keyFor(value) : undefined
-  if (registered !== undefined) return `Symbol(${quote(registered)})`
-  if (findings !== undefined) {
-    findings.local = true
-    if (typeof value !== 'symbol') findings.anchors = [...(findings.anchors ?? []), value]
+  private value(value: unknown): string {
+    const { findings, path } = this
+    if (typeof value !== 'object' || value === null) return findings.primitive(value)
+    const kept = this.kept?.get(value)
+    if (kept !== undefined) {
+      findings.spend(kept.values, kept.bytes)
+      return kept.text
+    }
+    if (path.length === DEEPEST || path.includes(value)) throw new TooDeep()
+    const { values, bytes } = findings
+    path.push(value)
+    const text = this.object(value)
+    path.pop()
+    if (findings.values - values >= WORTH_KEEPING) {
+      this.kept ??= new Map()
+      this.kept.set(value, { text, values: findings.values - values, bytes: findings.bytes - bytes })
+    }
+    return text
   }
-  return `#${serialOf(value)}`
-}
 
-function quote(text: string): string {
-  return text.includes('"') || text.includes('\\') ? JSON.stringify(text) : `"${text}"`
-}
-
-function encodeObject(value: object, findings: Findings | undefined, depth: number): string {
-  if (depth > DEEPEST) throw new TooDeep()
-  const prototype: object | null = Object.getPrototypeOf(value)
-  if (prototype === Array.prototype && Array.isArray(value)) return `[${encodeItems(value, findings, depth)}]`
-  if (prototype === Object.prototype || prototype === null || isPlainPrototype(prototype)) {
-    const fields = encodeFields(value, Object.keys(value), findings, depth)
-    const hidesAll = fields === '{}' && Reflect.ownKeys(value).length > 0
-    return hidesAll ? encodeIdentity(value, findings) : fields
+  private object(value: object): string {
+    const prototype: object | null = Object.getPrototypeOf(value)
+    if (prototype === Array.prototype && Array.isArray(value)) {
+      const items = this.items(value)
+      this.doubt ||= fieldsOf(value).length > 0
+      return `[${items}]`
+    }
+    if (isPlain(prototype)) return this.plain(value)
+    const facts = classFactsOf(prototype)
+    this.doubt ||= facts.opaque || facts.defaults.length > 0
+    const content = this.instance(value, facts)
+    if (content === undefined) return this.findings.identify(value)
+    const tag = classTagOf(prototype)
+    this.findings.local ||= !tag.portable
+    return tag.text + content
   }
-  const content = encodeContent(value, findings, depth)
-  if (content === undefined) return encodeIdentity(value, findings)
-  const tag = classTagOf(prototype)
-  if (findings !== undefined && !tag.portable) findings.local = true
-  return tag.text + content
-}
 
-/** Another realm's `Object.prototype`, or the empty one that parsers give to query objects. */
-function isPlainPrototype(prototype: object): boolean {
-  if (Object.getPrototypeOf(prototype) !== null) return false
-  return Object.hasOwn(prototype, 'isPrototypeOf') || Reflect.ownKeys(prototype).length === 0
-}
-
-/** What an instance shows of itself; nothing if it shows nothing. */
-function encodeContent(value: object, findings: Findings | undefined, depth: number): string | undefined {
-  if (ArrayBuffer.isView(value))
-    return `(${hex(new Uint8Array(value.buffer, value.byteOffset, value.byteLength))})`
-  const builtIn = encodeBuiltIn(value, findings, depth)
-  if (builtIn !== undefined) {
-    // A subclass may have fields beside the content, such as a date's time zone.
-    const names = Object.keys(value).filter((name) => !(Array.isArray(value) && /^\d+$/.test(name)))
-    return names.length === 0 ? `(${builtIn})` : `(${builtIn})${encodeFields(value, names, findings, depth)}`
+  private plain(value: object): string {
+    const json = this.asJson ? jsonOf(value) : undefined
+    if (json !== undefined && json !== value) return this.value(json)
+    const names = Object.keys(value)
+    const text = this.fields(value, names)
+    this.doubt ||= Object.getOwnPropertyNames(value).length > names.length
+    if (text !== '{}') return text
+    this.doubt ||= isProxy(value)
+    return Reflect.ownKeys(value).length > 0 ? this.findings.identify(value) : text
   }
-  const json = jsonOf(value)
-  if (json !== undefined && json !== value) return `(${encode(json, findings, depth)})`
-  // These show nothing of their own, only the runtime's bookkeeping. An AbortSignal is an EventTarget.
-  if (value instanceof Promise || value instanceof EventTarget) return undefined
-  const fields = encodeFields(value, Object.getOwnPropertyNames(value), findings, depth)
-  return fields === '{}' ? undefined : fields
-}
 
-/** The result of the object's `toJSON`, if it has one. */
-export function jsonOf(value: object): unknown {
-  return 'toJSON' in value && typeof value.toJSON === 'function' ? value.toJSON() : undefined
-}
-
-function encodeBuiltIn(value: object, findings: Findings | undefined, depth: number): string | undefined {
-  if (Array.isArray(value)) return encodeItems(value, findings, depth)
-  const each = (item: unknown): string => encode(item, findings, depth)
-  // By tag and not by `instanceof`, which fails for values from another realm.
-  switch (Object.prototype.toString.call(value).slice(8, -1)) {
-    case 'Date':
-      return `${Date.prototype.getTime.call(value)}`
-    case 'RegExp':
-    case 'URL':
-    case 'URLSearchParams':
-      return quote(String(value))
-    case 'Map':
-      return Array.from(value as Map<unknown, unknown>, ([key, item]) => `${each(key)}=${each(item)}`)
-        .sort()
-        .join()
-    case 'Set':
-      return Array.from(value as Set<unknown>, each)
-        .sort()
-        .join()
-    case 'ArrayBuffer':
-    case 'SharedArrayBuffer':
-      return hex(new Uint8Array(value as ArrayBuffer))
-    default:
+  /** What an instance shows of itself; nothing if it shows nothing. */
+  private instance(value: object, facts: ClassFacts): string | undefined {
+    const kind = kindOf(value)
+    const content = this.builtIn(value, kind)
+    if (content !== undefined) {
+      // A subclass may have fields beside the content, such as a date's time zone.
+      const fields = fieldsOf(value)
+      const names = ArrayBuffer.isView(value) ? [] : fields.filter((name) => isEnumerableName(value, name))
+      const unused = kind === 'RegExp' && (value as RegExp).lastIndex === 0 ? 1 : 0
+      this.doubt ||= facts.readers.length > 0 || fields.length > names.length + unused
+      return names.length === 0 ? `(${content})` : `(${content})${this.fields(value, names as string[])}`
+    }
+    const json = jsonOf(value)
+    if (json !== undefined && json !== value) {
+      this.doubt ||= !showsAll(value, json, facts)
+      return `(${this.value(json)})`
+    }
+    this.doubt ||= facts.readers.length > 0 || kind === 'Headers' || kind === 'FormData'
+    if (value instanceof Promise || value instanceof EventTarget) {
+      this.doubt = true
       return undefined
+    }
+    const fields = this.fields(value, this.asJson ? Object.keys(value) : Object.getOwnPropertyNames(value))
+    return fields === '{}' ? undefined : fields
+  }
+
+  private builtIn(value: object, kind: string): string | undefined {
+    if (Array.isArray(value)) return this.items(value)
+    switch (kind) {
+      case 'Date':
+        return `${Date.prototype.getTime.call(value)}`
+      case 'RegExp':
+      case 'URL':
+      case 'URLSearchParams':
+        return this.findings.quote(String(value))
+      case 'Map': {
+        const map = value as Map<unknown, unknown>
+        this.findings.spend(2 * map.size, 0)
+        const entries = Array.from(map, ([key, item]) => `${this.value(key)}=${this.value(item)}`)
+        this.doubt ||= isSortOrder([...map.keys()], (key) => map.get(key))
+        return entries.sort().join()
+      }
+      case 'Set':
+        this.findings.spend((value as Set<unknown>).size, 0)
+        return Array.from(value as Set<unknown>, (item) => this.value(item))
+          .sort()
+          .join()
+    }
+    const bytes = bytesOf(value, kind)
+    if (bytes === undefined) return undefined
+    this.findings.spend(0, bytes.length)
+    this.hashed ||= this.hashesBinary && bytes.length >= LARGE_BINARY
+    return this.hashesBinary ? abridged(bytes) : hex(bytes)
+  }
+
+  private items(items: readonly unknown[]): string {
+    const { length } = items
+    this.findings.spend(length, 0)
+    const text = new Joiner()
+    for (let at = 0; at < length; at++) {
+      const item = items[at]
+      this.doubt ||= item === undefined && !(at in items)
+      text.add(this.value(item))
+    }
+    return text.toString()
+  }
+
+  private fields(value: object, names: string[]): string {
+    const { findings } = this
+    const fields = value as Fields
+    findings.spend(names.length, 0)
+    const text = new Joiner()
+    let mayBeOrder = names.length > 1
+    for (const name of sorted(names)) {
+      const field = fields[name]
+      mayBeOrder &&= typeof field === 'object' || field === undefined || isDirection(field)
+      text.add(`${findings.quote(name)}:${this.value(field)}`)
+    }
+    this.doubt ||= mayBeOrder && isSortOrder(names, (name) => fields[name])
+    // Query builders use symbols as operators: `{ [Op.gt]: 5 }` is not `{ [Op.lt]: 5 }`.
+    const symbols = Object.getOwnPropertySymbols(value)
+    if (symbols.length > 0) {
+      findings.spend(symbols.length, 0)
+      const shown = symbols.filter(
+        (symbol) => !this.asJson && Object.prototype.propertyIsEnumerable.call(value, symbol),
+      )
+      this.doubt ||= shown.length < symbols.length
+      const pairs = shown.map((symbol) => `${findings.identify(symbol)}:${this.value(fields[symbol])}`)
+      for (const pair of pairs.sort()) text.add(pair)
+    }
+    return `{${text.toString()}}`
   }
 }
 
-function encodeItems(items: readonly unknown[], findings: Findings | undefined, depth: number): string {
-  let text = ''
-  for (let at = 0; at < items.length; at++) text += (at === 0 ? '' : ',') + encode(items[at], findings, depth)
-  return text
-}
+/** Joins texts with commas. `+` is the quickest way for a few, but keeps a node in memory for each. */
+class Joiner {
+  private text = ''
+  private count = 0
+  private rest: string[] | undefined = undefined
 
-function encodeFields(value: object, names: string[], findings: Findings | undefined, depth: number): string {
-  const fields = value as Record<PropertyKey, unknown>
-  let text = ''
-  for (const name of names.sort()) {
-    text += `${text === '' ? '' : ','}${quote(name)}:${encode(fields[name], findings, depth)}`
+  add(item: string): void {
+    if (this.rest !== undefined) this.rest.push(item)
+    else if (this.count === 32) this.rest = [this.text, item]
+    else this.text = this.count++ === 0 ? item : `${this.text},${item}`
   }
-  // Query builders use symbols as operators: `{ [Op.gt]: 5 }` is not `{ [Op.lt]: 5 }`.
-  const symbols = Object.getOwnPropertySymbols(value)
-  if (symbols.length === 0) return `{${text}}`
-  const more = symbols
-    .filter((symbol) => Object.prototype.propertyIsEnumerable.call(value, symbol))
-    .map((symbol) => `${encodeIdentity(symbol, findings)}:${encode(fields[symbol], findings, depth)}`)
-  return `{${(text === '' ? more.sort() : [text, ...more.sort()]).join()}}`
+
+  toString(): string {
+    return this.rest?.join() ?? this.text
+  }
 }
 
-const HEX = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, '0'))
+/** Sorts in place. For a few names, this takes a fraction of the time of `sort`. */
+function sorted(names: string[]): string[] {
+  if (names.length > 12) return names.sort()
+  for (let next = 1; next < names.length; next++) {
+    const name = names[next]
+    let at = next
+    for (; at > 0 && names[at - 1] > name; at--) names[at] = names[at - 1]
+    names[at] = name
+  }
+  return names
+}
 
-function hex(bytes: Uint8Array): string {
-  return Array.from(bytes, (byte) => HEX[byte]).join('')
+function isEnumerableName(value: object, name: PropertyKey): boolean {
+  return typeof name === 'string' && Object.prototype.propertyIsEnumerable.call(value, name)
+}
+
+/** Whether the result of an instance's `toJSON` is sure to hold all of its state. */
+function showsAll(value: object, json: unknown, { library, readers, jsonField }: ClassFacts): boolean {
+  const fields = Reflect.ownKeys(value)
+  if (library !== undefined) {
+    const covered = fields.every((name) => library.covered.test(String(name)))
+    return covered && readers.length === 0 && library.rest(value as Fields) === undefined
+  }
+  if (readers.length > 0)
+    return fields.length === 0 && readers.every((read) => read === (value as Fields).toJSON)
+  if (fields.length === 1 && fields[0] === jsonField) return true
+  if (typeof json !== 'object' || json === null || fields.length === 0) return false
+  const holds = (name: PropertyKey): boolean =>
+    isEnumerableName(json, name) && Object.is((value as Fields)[name], (json as Fields)[name])
+  return Object.keys(json).length === fields.length && fields.every(holds)
 }

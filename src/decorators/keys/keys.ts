@@ -1,8 +1,11 @@
 // An entry of a function's cache has an id, which is unique, and a key, which is readable.
 import type { Id } from '../../cache/index.js'
-import { LONGEST_KEY, shorten } from '../../cache/rules/index.js'
-import { isObject } from '../../cache/values/index.js'
-import { encode, encodeIdentity, type Findings, jsonOf, TooDeep } from './encode.js'
+import { UncacheableCall } from '../../cache/options/index.js'
+import { LONGEST_KEY, markOf, shorten } from '../../cache/rules/index.js'
+import { isObject, jsonOf } from '../../cache/values/index.js'
+import { describe } from './describe.js'
+import { Encoder, TooDeep } from './encode.js'
+import { Findings, MOST_BYTES, MOST_VALUES, TooLarge } from './findings.js'
 
 /** Starts every id that is encoded, and so sets it apart from a lone string, which is its own id. */
 const ENCODED = '\0'
@@ -13,59 +16,115 @@ export function isOwnId(part: unknown): part is Id {
   return typeof part === 'number' && !Object.is(part, -0)
 }
 
-/** The id of a list of values. `owner` names the function, should a value be too deep. */
-export function idOf(owner: string, parts: readonly unknown[], byIdentity: boolean, findings?: Findings): Id {
-  if (parts.length === 1 && isOwnId(parts[0])) return parts[0]
-  let id = ENCODED
-  for (let at = 0; at < parts.length; at++) id += `,${encodePart(owner, parts[at], at, byIdentity, findings)}`
-  return shorten(id)
-}
+/** The values that identify one call, as text. */
+export class EncodedCall {
+  readonly findings: Findings = new Findings()
+  /** How each value reads. */
+  readonly texts: string[] = []
+  /** For each value whose text may leave something out, a mark that stands for all of it. */
+  marks: string[] | undefined = undefined
+  /** Whether a text has a hash in place of large binary data. */
+  hashed = false
 
-/** How a list of values reads in a key: as it would in a template string, where that says anything. */
-export function readable(owner: string, parts: readonly unknown[], byIdentity: boolean): string[] {
-  return parts.map((part, at) => {
-    const shown = isObject(part) && !byIdentity ? (plainForm(part) ?? part) : part
-    return isObject(shown) ? encodePart(owner, shown, at, byIdentity, undefined) : String(shown)
-  })
+  /** `owner` names the function in errors. `use` is `'id'` where speed matters more than how the text reads. */
+  constructor(
+    private readonly owner: string,
+    private readonly parts: readonly unknown[],
+    private readonly byIdentity: boolean,
+    use: 'id' | 'key' = 'id',
+  ) {
+    try {
+      for (const part of parts) this.add(part, use)
+    } catch (error) {
+      throw explained(error, owner, this.texts.length + 1)
+    }
+  }
+
+  get id(): Id {
+    return this.idWith(this.marks)
+  }
+
+  /** The id that this call has in common with all that read as it does. */
+  get unmarkedId(): Id {
+    return this.inFull().idWith(undefined)
+  }
+
+  /** How the values read in a key: as they would in a template string, where that says anything. */
+  readable(): string[] {
+    const { texts } = this.inFull()
+    return this.parts.map((part, at) => {
+      const shown = isObject(part) && !this.byIdentity ? (plainForm(part) ?? part) : part
+      return isObject(shown) ? texts[at] : String(shown)
+    })
+  }
+
+  private add(part: unknown, use: 'id' | 'key'): void {
+    const { findings, texts } = this
+    if (!isObject(part) || this.byIdentity) {
+      texts.push(isObject(part) ? findings.identify(part) : findings.primitive(part))
+      return
+    }
+    const { values, bytes } = findings
+    const encoder = new Encoder(findings, use === 'id')
+    const text = encoder.encode(part)
+    if (encoder.doubt) {
+      // The description visits the same values again, and they count once.
+      Object.assign(findings, { values, bytes })
+      this.marks ??= []
+      this.marks[texts.length] = markOf(describe(part, findings))
+    }
+    this.hashed ||= encoder.hashed
+    texts.push(text)
+  }
+
+  private inFull(): EncodedCall {
+    return this.hashed ? new EncodedCall(this.owner, this.parts, this.byIdentity, 'key') : this
+  }
+
+  private idWith(marks: string[] | undefined): Id {
+    const { parts, texts } = this
+    if (parts.length === 1 && isOwnId(parts[0])) return parts[0]
+    let id = ENCODED
+    for (let at = 0; at < texts.length; at++) id += `,${texts[at]}${marks?.[at] ?? ''}`
+    return shorten(id)
+  }
 }
 
 /**
- * Text for a custom `key`, which is the same for two lists exactly when they are equal by value. Values
+ * Text for a custom `key`, which is the same for two lists only when they are equal by value. Values
  * are joined with `:`. A string is quoted unless it is a plain word: `keyOf('ann', 7, '7')` is `ann:7:"7"`.
  */
 export function keyOf(...values: unknown[]): string {
-  const encoded = values.map((value, at) =>
-    isWord(value) ? value : encodePart('keyOf', value, at, false, undefined),
-  )
-  return encoded.join(':')
+  const { texts, marks } = new EncodedCall('keyOf', values, false, 'key')
+  return values.map((value, at) => (isWord(value) ? value : texts[at] + (marks?.[at] ?? ''))).join(':')
 }
 
 function isWord(value: unknown): value is string {
-  if (typeof value !== 'string' || !/^[\p{L}\d_][\p{L}\d_.@/-]*$/u.test(value)) return false
+  if (typeof value !== 'string' || !/^[\p{L}\d_]/u.test(value) || /[^\p{L}\d_.@/-]/u.test(value)) return false
   return Number.isNaN(Number(value)) && !/^(\d+n|true|false|null|undefined|NaN)$/.test(value)
 }
 
 /** The primitive that stands for a date, a URL or an id object. */
 function plainForm(value: object): unknown {
+  // A Buffer's `toJSON` would list every byte.
+  if (ArrayBuffer.isView(value) && value.constructor?.name === 'Buffer') return undefined
   const json = value instanceof URLSearchParams ? String(value) : jsonOf(value)
   return isObject(json) ? undefined : json
 }
 
-function encodePart(
-  owner: string,
-  part: unknown,
-  at: number,
-  byIdentity: boolean,
-  findings: Findings | undefined,
-): string {
-  if (byIdentity && isObject(part)) return encodeIdentity(part, findings)
-  try {
-    return encode(part, findings)
-  } catch (error) {
-    if (!(error instanceof TooDeep)) throw error
-    throw new TypeError(
-      `${owner}: argument ${at + 1} has a cycle, or is nested more than 100 levels deep. ` +
-        'Give a "key" function that picks what identifies the call.',
+function explained(error: unknown, owner: string, position: number): unknown {
+  const remedy = 'give a "key" function that picks what identifies the call.'
+  if (error instanceof TooLarge) {
+    const limits = `${MOST_VALUES.toLocaleString('en-US')} values or ${MOST_BYTES / 2 ** 20} MiB`
+    return new UncacheableCall(
+      'large',
+      `arguments that hold more than ${limits} are not cached. To cache such a call, ${remedy}`,
     )
   }
+  if (!(error instanceof TooDeep)) return error
+  return new TypeError(
+    `${owner}: argument ${position} has a cycle, or is nested more than 100 levels deep. If it is a transaction or ` +
+      'a connection, run the transaction inside inTransaction(), or set "bypass" for such calls: a key that leaves ' +
+      `it out would cache rows that may be rolled back. Otherwise, ${remedy}`,
+  )
 }

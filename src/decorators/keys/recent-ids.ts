@@ -1,114 +1,95 @@
 import type { Id } from '../../cache/index.js'
+import { FlatArguments } from './flat.js'
+import { EncodedCall } from './keys.js'
 
 const MOST_CELLS = 2 ** 19
-const MOST_PARTS = 16
-const LONGEST_TEXT = 64
-/** In a list of parts, these stand around the names and values of an object's fields. */
-const OPEN = Symbol('{')
-const CLOSE = Symbol('}')
+/** How many places a list may take, from the one that its hash names. Lists that collide further are left out. */
+const PROBES = 8
+/** A full table starts afresh once it has turned away this many times as many lists as it holds. */
+const PATIENCE = 8
+const NO_PLACES = new Int32Array(2)
+
+let flat: FlatArguments | undefined
 
 /**
- * The ids of recent calls whose arguments are a few primitives or flat objects. Building an id and hashing
- * it costs more than all the rest of a hit, so a call that hits again finds it here. Each list of arguments
- * has one possible row, and takes it from whichever list was there. An id never changes, so no row is ever
- * outdated.
+ * The ids of recent calls whose arguments are small and plain, so that a call that hits again builds no string.
+ * An id never changes, so no row is ever outdated. The table holds a few rows for each entry of the cache.
  */
 export class RecentIds {
-  /** Rows of `width` cells: the id, the number of parts, and the parts. */
-  private cells: unknown[] = []
-  private width = 0
-  /** The number of rows, a power of two, less one. */
-  private mask = 0
+  /** One row after another: the number of cells in a list, its id, and the list. No row starts at 0. */
+  private rows: unknown[] = [undefined]
+  /** An open hash table, at most half full, of pairs: a list's hash, and where its row starts. */
+  private places = NO_PLACES
+  private count = 0
+  private turnedAway = 0
 
   constructor(private readonly objectsByValue: boolean) {}
 
+  /** The id of these arguments, if they were added. */
   get(args: readonly unknown[]): Id | undefined {
-    const parts = this.width === 0 ? undefined : this.partsOf(args)
-    const hash = parts === undefined ? -1 : hashOf(parts)
-    if (parts === undefined || hash < 0) return undefined
-    const { cells } = this
-    const row = (hash & this.mask) * this.width
-    if (cells[row + 1] !== parts.length) return undefined
-    for (let at = 0; at < parts.length; at++) if (cells[row + 2 + at] !== parts[at]) return undefined
-    return cells[row] as Id
+    const list = flat
+    if (this.count === 0 || list === undefined || !list.fill(args, this.objectsByValue)) return undefined
+    const place = this.placeOf(list)
+    const row = place < 0 ? 0 : this.places[place + 1]
+    return row === 0 ? undefined : (this.rows[row + 1] as Id)
   }
 
-  /** `entries` is the size of the cache, by which the table sizes itself. */
+  /** Notes the id of these arguments. `entries` is the size of the cache, by which the table sizes itself. */
   add(args: readonly unknown[], id: Id, entries: number): void {
-    const parts = this.partsOf(args)
-    const hash = parts === undefined ? -1 : hashOf(parts)
-    // A getter may not give now what it gave when the id was made.
-    if (parts === undefined || hash < 0 || args.some(hasGetter)) return
-    const width = Math.max(this.width, parts.length + 2)
-    const rows = 2 ** Math.floor(Math.log2(Math.min(6 * entries, MOST_CELLS / width)))
-    if (width > this.width || rows > this.mask + 1) {
-      this.cells = new Array(rows * width).fill(undefined)
-      this.width = width
-      this.mask = rows - 1
+    flat ??= new FlatArguments()
+    const list = flat
+    if (!this.makeRoom(entries) || !list.fill(args, this.objectsByValue)) return
+    const place = this.placeOf(list)
+    if (place < 0 || this.places[place + 1] !== 0) return
+    // A getter may not give now what it gave when the id was made, so the list has to prove its id.
+    if (new EncodedCall('', list.toArguments(), false).id !== id) return
+    this.places[place] = list.hash
+    this.places[place + 1] = this.rows.length
+    this.rows.push(list.length, id)
+    for (let at = 0; at < list.length; at++) this.rows.push(detached(list.cells[at]))
+    this.count++
+  }
+
+  /** The place that has this list, or else a free one for it, or else -1. */
+  private placeOf(list: FlatArguments): number {
+    const { places, rows } = this
+    const { hash } = list
+    for (let probe = 0; probe < PROBES; probe++) {
+      const place = (2 * (hash + probe)) & (places.length - 1)
+      const row = places[place + 1]
+      if (row === 0 || (places[place] === hash && rows[row] === list.length && list.isAt(rows, row + 2)))
+        return place
     }
-    const row = (hash & this.mask) * width
-    this.cells[row] = id
-    this.cells[row + 1] = parts.length
-    for (let at = 0; at < parts.length; at++) this.cells[row + 2 + at] = parts[at]
+    return -1
   }
 
-  private partsOf(args: readonly unknown[]): readonly unknown[] | undefined {
-    for (let at = 0; at < args.length; at++) {
-      if (typeof args[at] === 'object' && args[at] !== null)
-        return this.objectsByValue ? flatten(args) : undefined
+  private makeRoom(entries: number): boolean {
+    const isFull = this.rows.length >= MOST_CELLS || this.count >= 4 * entries + 16
+    if (isFull) {
+      if (++this.turnedAway < PATIENCE * this.count) return false
+      this.rows = [undefined]
+      this.places = NO_PLACES
+      this.count = this.turnedAway = 0
     }
-    return args
+    if (4 * (this.count + 1) > this.places.length) this.grow()
+    return true
   }
-}
 
-function hasGetter(arg: unknown): boolean {
-  if (typeof arg !== 'object' || arg === null) return false
-  return Object.values(Object.getOwnPropertyDescriptors(arg)).some((field) => field.get !== undefined)
-}
-
-/** The arguments with each plain object's fields laid out in line. */
-function flatten(args: readonly unknown[]): unknown[] | undefined {
-  const parts: unknown[] = []
-  for (const arg of args) {
-    if (typeof arg !== 'object' || arg === null) {
-      parts.push(arg)
-      continue
+  private grow(): void {
+    const old = this.places
+    const places = new Int32Array(Math.max(32, 2 * old.length))
+    for (let from = 0; from < old.length; from += 2) {
+      if (old[from + 1] === 0) continue
+      let place = (2 * old[from]) & (places.length - 1)
+      while (places[place + 1] !== 0) place = (place + 2) & (places.length - 1)
+      places[place] = old[from]
+      places[place + 1] = old[from + 1]
     }
-    if (Object.getPrototypeOf(arg) !== Object.prototype) return undefined
-    const names = Object.keys(arg)
-    if (names.length === 0 || names.length > MOST_PARTS / 2) return undefined
-    if (Object.getOwnPropertySymbols(arg).length > 0) return undefined
-    parts.push(OPEN)
-    for (const name of names) parts.push(name, (arg as Record<string, unknown>)[name])
-    parts.push(CLOSE)
+    this.places = places
   }
-  return parts
 }
 
-/** A weak, fast hash, or -1 for parts that `===` does not compare as ids do, or that are large. */
-function hashOf(parts: readonly unknown[]): number {
-  if (parts.length > MOST_PARTS) return -1
-  let hash = 0
-  for (let at = 0; at < parts.length; at++) {
-    const part = parts[at]
-    let bits = 0
-    if (typeof part === 'string') bits = part.length > LONGEST_TEXT ? -1 : hashOfText(part)
-    else if (typeof part === 'number') bits = Object.is(part, -0) ? -1 : part & 0x3fffffff
-    else if (part === true) bits = 1
-    else if (part !== false && part != null && part !== OPEN && part !== CLOSE) bits = -1
-    if (bits < 0) return -1
-    hash = Math.imul(hash ^ bits, 0x9e3779b1)
-    hash ^= hash >>> 15
-  }
-  return hash & 0x3fffffff
-}
-
-/** From the last six characters, where ids differ most, and the first four, where addresses do. */
-function hashOfText(text: string): number {
-  const { length } = text
-  let hash = length
-  for (let at = length - 1; at >= 0; at = at === length - 6 && at > 4 ? 3 : at - 1) {
-    hash = (Math.imul(hash, 31) + text.charCodeAt(at)) | 0
-  }
-  return hash & 0x3fffffff
+/** A string that was cut from a longer one keeps all of that alive, unless it is short. A copy does not. */
+function detached(cell: unknown): unknown {
+  return typeof cell === 'string' && cell.length > 12 ? cell.split('').join('') : cell
 }

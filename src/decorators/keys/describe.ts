@@ -1,0 +1,153 @@
+// Describes all that can be seen of a value: each object that it reaches, once, with every field, hidden or not.
+// Objects are numbered as they are met, so cycles and shared parts cost nothing extra and nothing recurses.
+// An object that may hold more than can be seen is described by its identity as well.
+import { classFactsOf, fieldsOf, isPlain, isProxy, jsonOf, kindOf } from '../../cache/values/index.js'
+import { abridged, bytesOf } from './binary.js'
+import type { Findings } from './findings.js'
+import { classTagOf } from './identity.js'
+import { isSortOrder } from './sort-order.js'
+
+type Fields = Record<PropertyKey, unknown>
+
+/** Describing an object takes about as long as writing this many values. */
+const OBJECT_COST = 2
+/** Kinds that keep their content outside their fields, and give all of it when asked. */
+const WHOLE = /^(Date|RegExp|URL|URLSearchParams|Headers|FormData|Map|Set)$/
+
+let eventTargetFields: PropertyKey[] | undefined
+
+/** Text that two values share only if nothing that can be seen tells them apart. */
+export function describe(value: unknown, findings: Findings): string {
+  return new Description(findings).of(value)
+}
+
+class Description {
+  private readonly numbers = new Map<object, number>()
+
+  constructor(private readonly findings: Findings) {}
+
+  of(value: unknown): string {
+    const lines = [this.refer(value)]
+    // The loop also reaches the objects that are numbered while it runs.
+    for (const object of this.numbers.keys()) lines.push(this.object(object))
+    return lines.join('\n')
+  }
+
+  private refer(value: unknown): string {
+    this.findings.spend(1, 0)
+    if (typeof value !== 'object' || value === null) return this.findings.primitive(value)
+    if (!this.numbers.has(value)) this.numbers.set(value, this.numbers.size)
+    return `&${this.numbers.get(value)}`
+  }
+
+  /** The result of the user's own code. A failure is the method's business, should it run that code too. */
+  private read(holder: object, read: () => unknown): string {
+    let value: unknown
+    try {
+      value = read()
+    } catch {
+      return `!${this.findings.identify(holder)}`
+    }
+    return this.refer(value)
+  }
+
+  private object(value: object): string {
+    const { findings } = this
+    findings.spend(OBJECT_COST, 0)
+    const prototype: object | null = Object.getPrototypeOf(value)
+    if (isPlain(prototype)) {
+      const names = fieldsOf(value)
+      return names.length === 0 && isProxy(value) ? findings.identify(value) : this.plain(value, names)
+    }
+    const kind = kindOf(value)
+    // Their fields are the runtime's bookkeeping.
+    if (kind === 'Promise' || kind === 'AbortSignal') return findings.identify(value)
+    const { opaque, readers, defaults, library } = classFactsOf(prototype)
+    const tag = classTagOf(prototype)
+    findings.local ||= !tag.portable
+    const content = this.content(value, kind)
+    let names = fieldsOf(value)
+    const isBlank = content === undefined && library === undefined && names.length + readers.length === 0
+    const isTarget = value instanceof EventTarget
+    if (isTarget) {
+      eventTargetFields ??= Reflect.ownKeys(new EventTarget())
+      names = names.filter((name) => !eventTargetFields?.includes(name))
+    }
+    if (library !== undefined) names = names.filter((name) => !library.covered.test(String(name)))
+    const isMessage = kind === 'Request' || kind === 'Response'
+    return [
+      opaque || isBlank || isTarget || isMessage ? findings.identify(value) : tag.text,
+      content ?? this.read(value, () => (isMessage ? (value as Request).headers : jsonOf(value))),
+      this.fields(value, isMessage ? names.filter((name) => typeof name === 'string') : names),
+      readers.map((reader) => this.read(value, () => reader.call(value))),
+      defaults.map((holder) => this.fields(value, Object.keys(holder))),
+      library && this.read(value, () => library.rest(value as Fields)),
+    ].join(';')
+  }
+
+  /** A `toJSON` of its own is often a new function for each object, and all that it can tell is its result. */
+  private plain(value: object, names: PropertyKey[]): string {
+    const isMethod = typeof Object.getOwnPropertyDescriptor(value, 'toJSON')?.value === 'function'
+    if (!isMethod) return this.fields(value, names)
+    const others = names.filter((name) => name !== 'toJSON')
+    return this.fields(value, others) + this.read(value, () => jsonOf(value))
+  }
+
+  private content(value: object, kind: string): string | undefined {
+    if (Array.isArray(value)) {
+      this.findings.spend(value.length, 0)
+      return `[${Array.from(value, (item, at) => (at in value ? this.refer(item) : 'hole'))}]`
+    }
+    const bytes = bytesOf(value, kind)
+    if (bytes !== undefined) {
+      this.findings.spend(0, bytes.length)
+      return `(${abridged(bytes)})`
+    }
+    return WHOLE.test(kind) ? this.read(value, () => contentOf(value, kind)) : undefined
+  }
+
+  private fields(value: object, names: PropertyKey[]): string {
+    const { findings } = this
+    const texts = names.map((name) => ({ name, text: findings.primitive(name) }))
+    const shown = names.filter((name) => typeof name === 'string' && isEnumerable(value, name))
+    const isOrder = attempt(() => isSortOrder(shown, (name) => (value as Fields)[name]))
+    if (!isOrder) texts.sort((a, b) => (a.text < b.text ? -1 : 1))
+    const pairs = texts.map(
+      ({ name, text }) =>
+        `${text}${isEnumerable(value, name) ? ':' : '~'}${this.read(value, () => (value as Fields)[name])}`,
+    )
+    return `{${pairs}}`
+  }
+}
+
+function contentOf(value: object, kind: string): unknown {
+  if (kind === 'Date') return Date.prototype.getTime.call(value)
+  if (kind === 'Headers' || kind === 'FormData') return [...(value as Iterable<unknown[]>)].flat()
+  if (kind === 'Set') return inOrder([...(value as Set<unknown>)])
+  if (kind !== 'Map') return String(value)
+  const map = value as Map<unknown, unknown>
+  const keys = [...map.keys()]
+  return (isSortOrder(keys, (key) => map.get(key)) ? keys : inOrder(keys)).flatMap((key) => [
+    key,
+    map.get(key),
+  ])
+}
+
+/** Strings or numbers are sorted. Objects have no order before they are described, so they keep theirs. */
+function inOrder(members: unknown[]): unknown[] {
+  const areAll = (type: string): boolean => members.every((member) => typeof member === type)
+  return areAll('string') || areAll('number') ? members.sort() : members
+}
+
+function isEnumerable(value: object, name: PropertyKey): boolean {
+  return Object.prototype.propertyIsEnumerable.call(value, name)
+}
+
+/** True for a test that fails, which is the side that keeps values apart. */
+function attempt(test: () => boolean): boolean {
+  try {
+    return test()
+  } catch {
+    return true
+  }
+}
