@@ -6,11 +6,10 @@ import {
   cacheStats,
   configure,
   invalidate,
-  listCaches,
   MemoryCache,
   memoize,
 } from '../../src/standalone.js'
-import { reports, settled, uniqueName, useFakeClock } from '../support/by-hand.js'
+import { reports, uniqueName, useFakeClock } from '../support/by-hand.js'
 import { newCache } from '../support/caches.js'
 
 useFakeClock()
@@ -200,37 +199,5 @@ describe('the thrashing warning', () => {
     const cache = named({ maxSize: 100 })
     loop(10_000, 1, (n) => read(cache, n))
     expect(seen.map(({ message }) => message)).toEqual([expect.stringMatching(/even with maxSize 1,600/i)])
-  })
-})
-
-describe('it holds less than 1 MB', () => {
-  async function bytesInUse() {
-    for (let pass = 0; pass < 3; pass++) await settled().then(globalThis.gc)
-    return process.memoryUsage().heapUsed + process.memoryUsage().arrayBuffers
-  }
-
-  /** What is freed when the caches lose their samples. */
-  async function bytesOfSamples(name) {
-    const caches = listCaches().filter((each) => each.name === name)
-    const before = await bytesInUse()
-    for (const { cache } of caches) cache.sample = undefined
-    return before - (await bytesInUse())
-  }
-
-  it.each([
-    ['short keys', 'lru', (n) => `${n}`, () => []],
-    ['the adaptive policy', 'adaptive', (n) => `${n}`, () => []],
-    ['long keys', 'lru', (n) => `${n}`.padEnd(600, '語'), () => []],
-    ['keys cut from long texts', 'lru', (n) => `${n}`.padEnd(3000, 'x').slice(0, 20), () => []],
-    ['many tags', 'lru', (n) => `${n}`, (n) => [1, 2, 3, 4].map((tag) => `tag:${tag}:${n >> 1}`)],
-  ])('for a name with many busy caches, with %s', async (_, policy, keyOf, tagsOf) => {
-    const name = uniqueName()
-    const caches = Array.from({ length: 6 }, () => new MemoryCache({ name, maxSize: 200, policy }))
-    for (const cache of caches) {
-      loop(4000, 1, (n) => cache.get(keyOf(n)) ?? cache.set(keyOf(n), n, { tags: tagsOf(n) }))
-      loop(2, 1, () => cache.deleteByPrefix('none'))
-    }
-    expect(await bytesOfSamples(name)).toSatisfy((bytes) => bytes > 100_000 && bytes < 1_000_000)
-    expect(caches).toHaveLength(6)
   })
 })

@@ -4,10 +4,10 @@ import { GhostSample } from '../store/sizing.js'
 import type { Cache } from './cache.js'
 
 /** The bytes of each sample. Most names have one cache, which gets the first. */
-const BUDGETS = [480_000, 120_000, 120_000, 120_000]
+const BUDGETS = [580_000, 60_000, 60_000, 60_000]
 /** Under `maxBytes`, a sample takes no more than this share beside the entries, or else the least that is of use. */
 const SHARE_OF_MAX_BYTES = 1 / 12
-const LEAST_BUDGET = 48_000
+const LEAST_BUDGET = 56_000
 /** A cache takes the sample of one that has evicted this many times less. */
 const TAKEOVER = 4
 

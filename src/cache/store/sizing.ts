@@ -22,7 +22,7 @@ export interface SampleCounts {
 }
 
 /** The bytes of a ghost in all columns and tables when they are at their emptiest. */
-const GHOST_BYTES = { lru: 200, adaptive: 320 }
+const GHOST_BYTES = { lru: 240, adaptive: 390 }
 /** What is left of the sampling rate each time that the sample outgrows its budget. */
 const THINNING = 0.85
 const ALL_PRINTS = 2 ** 32
