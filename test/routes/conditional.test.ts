@@ -66,6 +66,15 @@ it('a condition does not get a response stored past a hook that refuses each 200
   expect(seen(await route.get())).toBe('MISS x')
 })
 
+it('a response first sent as a 304 is deleted once such a hook has refused it', async () => {
+  const app = newApp().addHook('onSend', async (_request, reply) => {
+    if (reply.statusCode === 200) reply.header('cache-control', 'private')
+  })
+  const route = addRoute(app, {}, () => 'x')
+  for (const headers of [{ 'if-none-match': '*' }, { 'if-none-match': '*' }, {}]) await route.get(headers)
+  expect(seen(await route.get())).toBe('MISS x')
+})
+
 it.each([
   ['100', ['100', '130']],
   ['soon', ['0', '30']],

@@ -1,7 +1,8 @@
 import { randomBytes } from 'node:crypto'
 import cookie from '@fastify/cookie'
 import helmet from '@fastify/helmet'
-import { describe, expect, it, vi } from 'vitest'
+import { describe, expect, it, onTestFinished, vi } from 'vitest'
+import { configure } from '../../src/index.js'
 import { collectUntil, reports, useFakeClock } from '../support/by-hand.js'
 import { appBeside, ORDERS } from './beside.js'
 import { addRoute, newApp, seen, until } from './support.js'
@@ -107,3 +108,25 @@ it.each(['no-cache', 'max-age=0', 'max-age=9999'])(
     expect(seen(await route.get())).toBe('MISS 2')
   },
 )
+
+describe('maxBytes', () => {
+  async function fill(cache, pages) {
+    const body = Buffer.alloc(1024 * 1024)
+    const route = addRoute(newApp(), cache, () => body)
+    for (let page = 0; page < pages; page++) await route.get({}, `/?page=${page}`)
+    return route.stats().size
+  }
+
+  it('bounds a route, also above its default of 32 MiB', async () => {
+    expect([await fill({ maxBytes: '3mb' }, 5), await fill({ maxBytes: '34mb' }, 35)]).toEqual([2, 33])
+  })
+
+  it("of the process's defaults bounds a route that has none", async () => {
+    onTestFinished(configure({ defaults: { maxBytes: '3mb' } }))
+    expect([await fill({}, 4), await fill({ maxBytes: 0 }, 4)]).toEqual([2, 4])
+  })
+
+  it('is refused with the route if it is no size', () => {
+    expect(() => addRoute(newApp(), { maxBytes: 'lots' })).toThrow('GET /: maxBytes')
+  })
+})

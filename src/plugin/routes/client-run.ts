@@ -141,9 +141,11 @@ export class ClientRun extends HandlerRun {
     // Judged only now, as middleware may add a cookie while the head is being written.
     if (response === undefined || response !== this.response) return
     const sameStatus = reply.statusCode === response.statusCode || reply.statusCode === 304
-    if (sameStatus && this.mayShare(reply, response))
-      this.settle(this.recording.toStored(response, this.address))
-    else {
+    if (sameStatus && this.mayShare(reply, response)) {
+      const stored = this.recording.toStored(response, this.address)
+      if (reply.statusCode === 304) this.visit.route.judgeOnFirstHit(stored)
+      this.settle(stored)
+    } else {
       this.visit.route.refusals.byHooks = true
       this.settle(PRIVATE)
     }

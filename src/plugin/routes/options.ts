@@ -1,5 +1,6 @@
 import type { FastifyRequest, RouteGenericInterface } from 'fastify'
 import {
+  type ByteSize,
   badOption,
   CACHE_OPTIONS,
   type CacheOptions,
@@ -54,9 +55,11 @@ export type RouteCacheOptions<Route extends RouteGenericInterface = RouteGeneric
     public?: boolean
     /** Request headers that the response depends on. Each value has its own entry, and `Vary` names them. */
     vary?: readonly string[]
-    /** The most responses. Default 0: only `maxWeight` limits them. */
+    /** The most responses. Default 0: only their bytes limit them. */
     maxSize?: number
-    /** The most bytes, with keys and headers. Default 32 MiB; 0 for no limit. */
+    /** The most memory: bytes, or text such as `'64mb'`; 0 for no limit. Default: the plugin's `defaults.maxBytes`. */
+    maxBytes?: ByteSize
+    /** The most bytes of bodies, headers and keys; 0 for no limit. Default 32 MiB, or no limit with `maxBytes`. */
     maxWeight?: number
     /** Keep responses in the plugin's tier too, for the whole fleet. Default `false`. */
     shared?: boolean
@@ -71,7 +74,7 @@ export interface RouteSettings extends Pick<RouteCacheOptions, 'key' | 'cacheIf'
   readonly writeOptionsFor: (request: FastifyRequest) => WriteOptions<StoredResponse>
 }
 
-const DEFAULT_MAX_BYTES = 32 * 1024 * 1024
+const DEFAULT_MAX_WEIGHT = 32 * 1024 * 1024
 
 const HEADER_NAME = /^[\w!#$%&'+.^`|~-]+$/
 
@@ -99,7 +102,7 @@ export function toRouteSettings(owner: string, given: unknown, keyStart: string)
     name: options.name ?? owner,
     ttl: typeof ttl === 'function' ? undefined : ttl,
     maxSize: options.maxSize ?? 0,
-    maxWeight: options.maxWeight ?? DEFAULT_MAX_BYTES,
+    maxWeight: options.maxWeight ?? (options.maxBytes == null ? DEFAULT_MAX_WEIGHT : 0),
     sizeCalculation: (response: StoredResponse): number => response.bytes,
   }
   return {

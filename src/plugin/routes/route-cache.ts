@@ -22,7 +22,7 @@ import { hasHooks, isSupported } from './internals.js'
 import { Miss } from './miss.js'
 import { ALL, expectedAnother, expectHit, readByHooks, watchHeaders } from './negotiation.js'
 import { type RouteSettings, toRouteSettings } from './options.js'
-import { replay, type StoredResponse } from './response.js'
+import { isNotModified, replay, type StoredResponse } from './response.js'
 import { isMarkedPrivate, Refusals } from './sharing.js'
 import { otherVariant } from './vary.js'
 
@@ -123,7 +123,7 @@ export class RouteCache {
     return this.variantId(next, request)
   }
 
-  /** No `onSend` hook has seen this response. It is deleted if one forbids storing it when it is first sent. */
+  /** No `onSend` hook has seen this response as it is. It is deleted if one forbids storing it when it is first sent. */
   judgeOnFirstHit(response: StoredResponse): void {
     this.unjudged ??= new WeakSet()
     this.unjudged.add(response)
@@ -134,12 +134,14 @@ export class RouteCache {
     const response = cache.tryHit(id)
     if (response === MISS) return false
     if (mayCheck && isDueForCheck(cache)) checkHit(cache, new Check(visit, id))
-    if (this.unjudged?.delete(response)) this.deleteIfMarkedPrivate(visit, id)
+    if (this.unjudged?.has(response)) this.judge(visit, id, response)
     replay(visit.request, visit.reply, response, 'HIT', cache.lastAccess)
     return true
   }
 
-  private deleteIfMarkedPrivate({ request, reply, partition }: Visit, id: string): void {
+  private judge({ request, reply, partition }: Visit, id: string, response: StoredResponse): void {
+    if (isNotModified(request, response)) return
+    this.unjudged?.delete(response)
     const address = { id, partition, key: readableKey(this.keyStart, request.url) }
     reply.raw.once('finish', () => isMarkedPrivate(reply) && deleteEntry(this.cache, address, 'delete'))
   }
