@@ -1,8 +1,9 @@
 import type { EntryAddress, Id } from '../cache/index.js'
 import { describe } from '../cache/options/index.js'
 import { sha256, shorten, withoutMarks } from '../cache/rules/index.js'
-import { isThenable } from '../cache/values/index.js'
+import { isObject, isThenable } from '../cache/values/index.js'
 import type { Declaration } from './declaration.js'
+import { flatten } from './keys/flat.js'
 import { EncodedCall, isOwnId } from './keys/keys.js'
 import { NeverHits } from './keys/never-hits.js'
 
@@ -18,6 +19,8 @@ export class Addressing {
   private readonly byIdentity: boolean
   private readonly hashed: boolean
   private readonly neverHits: NeverHits
+  /** The last plain arguments that were encoded. */
+  private last: { cells: unknown[]; call: EncodedCall } | undefined = undefined
 
   constructor(
     private readonly label: string,
@@ -47,18 +50,18 @@ export class Addressing {
   /** The id of a call. It throws an `UncacheableCall` for values past the limits. */
   idOf(parts: readonly unknown[]): Id {
     if (parts.length === 1 && isOwnId(parts[0])) return parts[0]
-    return new EncodedCall(this.label, parts, this.byIdentity).id
+    return this.encode(parts).id
   }
 
   /** The id again, with all that only a write needs. `warn` is given for a call that has missed. */
   addressOf(parts: readonly unknown[], warn?: (topic: string, message: string) => void): EntryAddress {
-    const call = new EncodedCall(this.label, parts, this.byIdentity)
+    const call = this.encode(parts)
     const { id } = call
     const { anchors, local } = call.findings
     const marked = this.keyFor(call, parts)
     // A custom key may be built with `keyOf`.
     const unmarked = this.custom === undefined ? marked : withoutMarks(marked)
-    const key = shorten(marked)
+    const key = call.toKey(marked)
     const ambiguous = call.marks !== undefined || unmarked.length < marked.length
     const byIdentity = anchors !== undefined && !this.byIdentity
     if (
@@ -69,6 +72,18 @@ export class Addressing {
       warn('never hits', NEVER_HITS)
     }
     return { id, key, anchors, local, ambiguous }
+  }
+
+  /** A miss asks four times: for the id, for the key, and twice to see whether the arguments have changed. */
+  private encode(parts: readonly unknown[]): EncodedCall {
+    const list = !this.byIdentity && parts.some(isObject) ? flatten(parts, true) : undefined
+    if (list === undefined) return new EncodedCall(this.label, parts, this.byIdentity)
+    if (this.last?.cells.length !== list.length || !list.isAt(this.last.cells, 0)) {
+      // From the list and not from `parts`, whose getters may give something else by now.
+      const call = new EncodedCall(this.label, list.toArguments(), false)
+      this.last = { cells: list.cells.slice(0, list.length), call }
+    }
+    return this.last.call
   }
 
   private keyFor(call: EncodedCall, parts: readonly unknown[]): string {

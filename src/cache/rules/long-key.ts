@@ -11,9 +11,22 @@ export const KEPT: number = LONGEST_KEY - MARK.length - HASH_DIGITS
 
 /** The key itself or, for a very long one, its start and a 160-bit hash of the whole. */
 export function shorten(key: string): string {
-  if (key.length <= LONGEST_KEY) return key
+  return key.length <= LONGEST_KEY ? key : shortened(key, sha256(key))
+}
+
+/** `shorten` for a key that is known to be very long, and is never put together. `pieces` is called twice. */
+export function shortenPieces(pieces: () => Iterable<string>): string {
+  let start = ''
+  for (const piece of pieces()) {
+    start += piece.slice(0, KEPT)
+    if (start.length >= KEPT) break
+  }
+  return shortened(start, sha256(pieces()))
+}
+
+function shortened(start: string, hash: string): string {
   // A plain slice would keep the whole long string alive behind it.
-  return key.slice(0, KEPT).split('').join('') + MARK + sha256(key).slice(0, HASH_DIGITS)
+  return start.slice(0, KEPT).split('').join('') + MARK + hash.slice(0, HASH_DIGITS)
 }
 
 export function isShortened(key: string): boolean {

@@ -18,7 +18,8 @@ const rotate = (word: number, bits: number): number => (word >>> bits) | (word <
 const schedule = new Int32Array(64)
 
 /** How many characters go to the native hash at a time, so that a long text is never copied whole. */
-const CHUNK = 2 ** 16
+const CHUNK = 2 ** 15
+let units: Buffer | undefined
 
 interface Hash {
   update(bytes: Uint8Array): Hash
@@ -32,13 +33,22 @@ function nativeHash(): Hash | undefined {
   return native?.createHash('sha256')
 }
 
-/** The hash, in hex, of the text's UTF-16BE code units: unlike UTF-8, they keep lone surrogates apart. */
-export function sha256(text: string): string {
+/**
+ * The hash, in hex, of a text's UTF-16BE code units: unlike UTF-8, they keep lone surrogates apart. The text
+ * may come in pieces.
+ */
+export function sha256(text: string | Iterable<string>): string {
+  const pieces = typeof text === 'string' ? [text] : text
   const hash = typeof Buffer === 'function' ? nativeHash() : undefined
-  if (hash === undefined)
-    return portableSha256(2 * text.length, (at) => text.charCodeAt(at >> 1) >> (at & 1 ? 0 : 8))
-  for (let at = 0; at < text.length; at += CHUNK) {
-    hash.update(Buffer.from(text.slice(at, at + CHUNK), 'utf16le').swap16())
+  if (hash === undefined) {
+    const whole = [...pieces].join('')
+    return portableSha256(2 * whole.length, (at) => whole.charCodeAt(at >> 1) >> (at & 1 ? 0 : 8))
+  }
+  units ??= Buffer.alloc(2 * CHUNK)
+  for (const piece of pieces) {
+    for (let at = 0; at < piece.length; at += CHUNK) {
+      hash.update(units.subarray(0, units.write(piece.slice(at, at + CHUNK), 'utf16le')).swap16())
+    }
   }
   return hash.digest('hex')
 }

@@ -27,17 +27,12 @@ export class TooDeep extends Error {}
 export class Encoder {
   /** Whether two values that differ might both have this text. */
   doubt = false
-  /** Whether the text has a hash in place of binary data, and so is not how a key reads. */
-  hashed = false
   /** Whether to leave out what JSON would, which is the way round a cycle that JSON does not meet. */
   private asJson = false
   private path: object[] = []
   private kept: Map<object, { text: string; values: number; bytes: number }> | undefined = undefined
 
-  constructor(
-    private readonly findings: Findings,
-    private readonly hashesBinary: boolean,
-  ) {}
+  constructor(private readonly findings: Findings) {}
 
   encode(value: unknown): string {
     this.findings.spend(1, 0)
@@ -151,8 +146,13 @@ export class Encoder {
     const bytes = bytesOf(value, kind)
     if (bytes === undefined) return undefined
     this.findings.spend(0, bytes.length)
-    this.hashed ||= this.hashesBinary && bytes.length >= LARGE_BINARY
-    return this.hashesBinary ? abridged(bytes) : hex(bytes)
+    // The members of a map or set are sorted by their text, which has to be the one that a key shows.
+    if (bytes.length < LARGE_BINARY || this.path.some((holder) => /^(Map|Set)$/.test(kindOf(holder))))
+      return hex(bytes)
+    const text = abridged(bytes)
+    this.findings.binaries ??= new Map()
+    this.findings.binaries.set(text, bytes)
+    return text
   }
 
   private items(items: readonly unknown[]): string {

@@ -18,6 +18,8 @@ export class Findings {
   anchors: object[] | undefined = undefined
   /** Whether the text holds something that only this process can make sense of. */
   local = false
+  /** The large binary data, by the hash that the text has in its place. */
+  binaries: Map<string, Uint8Array> | undefined = undefined
   values = 0
   bytes = 0
 

@@ -12,6 +12,14 @@ const END = Symbol('end')
 /** Comes before a date's time. */
 const DATE = Symbol('date')
 
+let shared: FlatArguments | undefined
+
+/** The arguments as a list, if they are small and plain enough. It is good until the user's code next runs. */
+export function flatten(args: readonly unknown[], withObjects: boolean): FlatArguments | undefined {
+  shared ??= new FlatArguments()
+  return shared.fill(args, withObjects) ? shared : undefined
+}
+
 /** A list that is filled anew for each call. */
 export class FlatArguments {
   readonly cells: unknown[] = new Array(MOST_CELLS).fill(undefined)
@@ -50,11 +58,17 @@ export class FlatArguments {
     const next = (): unknown => {
       const cell = cells[at++]
       if (cell === DATE) return new Date(cells[at++] as number)
-      if (cell !== OBJECT && cell !== ARRAY) return cell
-      const items: unknown[] = []
-      while (cells[at] !== END) items.push(cell === OBJECT ? [next(), next()] : next())
+      if (cell === ARRAY) {
+        const items: unknown[] = []
+        while (cells[at] !== END) items.push(next())
+        at++
+        return items
+      }
+      if (cell !== OBJECT) return cell
+      const fields: Record<string, unknown> = {}
+      while (cells[at] !== END) fields[cells[at++] as string] = next()
       at++
-      return cell === OBJECT ? Object.fromEntries(items as [string, unknown][]) : items
+      return fields
     }
     const args: unknown[] = []
     while (at < length) args.push(next())
@@ -73,9 +87,13 @@ export class FlatArguments {
     } else if (typeof value === 'boolean') bits = value ? 1 : 2
     else if (value === undefined || value === null) bits = 3
     else return withObjects && typeof value === 'object' && this.addObject(value)
+    this.mix(bits)
+    return this.push(value)
+  }
+
+  private mix(bits: number): void {
     const mixed = Math.imul(this.hash ^ bits, 0x9e3779b1)
     this.hash = (mixed ^ (mixed >>> 15)) & 0x3fffffff
-    return this.push(value)
   }
 
   /** It takes only objects that hold nothing but what it lays out. */
@@ -85,7 +103,8 @@ export class FlatArguments {
     if (prototype === Object.prototype) {
       if (!this.push(OBJECT)) return false
       for (const name in value) {
-        if (name.length > LONGEST_TEXT || !this.push(name)) return false
+        if (name.length > LONGEST_TEXT || name === '__proto__' || !this.push(name)) return false
+        this.mix(name.length + name.charCodeAt(0))
         if (!this.add((value as Record<string, unknown>)[name], true)) return false
         fields++
       }

@@ -1,8 +1,9 @@
 // An entry of a function's cache has an id, which is unique, and a key, which is readable.
 import type { Id } from '../../cache/index.js'
 import { UncacheableCall } from '../../cache/options/index.js'
-import { LONGEST_KEY, markOf, shorten } from '../../cache/rules/index.js'
+import { LONGEST_KEY, markOf, shorten, shortenPieces } from '../../cache/rules/index.js'
 import { isObject, jsonOf } from '../../cache/values/index.js'
+import { inFull } from './binary.js'
 import { describe } from './describe.js'
 import { Encoder, TooDeep } from './encode.js'
 import { Findings, MOST_BYTES, MOST_VALUES, TooLarge } from './findings.js'
@@ -23,49 +24,54 @@ export class EncodedCall {
   readonly texts: string[] = []
   /** For each value whose text may leave something out, a mark that stands for all of it. */
   marks: string[] | undefined = undefined
-  /** Whether a text has a hash in place of large binary data. */
-  hashed = false
+  private knownId: Id | undefined = undefined
 
-  /** `owner` names the function in errors. `use` is `'id'` where speed matters more than how the text reads. */
+  /** `owner` names the function in errors. */
   constructor(
-    private readonly owner: string,
+    owner: string,
     private readonly parts: readonly unknown[],
     private readonly byIdentity: boolean,
-    use: 'id' | 'key' = 'id',
   ) {
     try {
-      for (const part of parts) this.add(part, use)
+      for (const part of parts) this.add(part)
     } catch (error) {
       throw explained(error, owner, this.texts.length + 1)
     }
   }
 
   get id(): Id {
-    return this.idWith(this.marks)
+    this.knownId ??= this.ownId ?? shorten(this.joined(this.marks))
+    return this.knownId
   }
 
   /** The id that this call has in common with all that read as it does. */
   get unmarkedId(): Id {
-    return this.inFull().idWith(undefined)
+    return this.ownId ?? this.toKey(this.joined(undefined))
+  }
+
+  /** The key for a text that is made of `texts`. */
+  toKey(text: string): string {
+    const { binaries } = this.findings
+    const isAbridged = binaries !== undefined && [...binaries.keys()].some((hash) => text.includes(hash))
+    return isAbridged ? shortenPieces(() => inFull(text, binaries)) : shorten(text)
   }
 
   /** How the values read in a key: as they would in a template string, where that says anything. */
   readable(): string[] {
-    const { texts } = this.inFull()
     return this.parts.map((part, at) => {
       const shown = isObject(part) && !this.byIdentity ? (plainForm(part) ?? part) : part
-      return isObject(shown) ? texts[at] : String(shown)
+      return isObject(shown) ? this.texts[at] : String(shown)
     })
   }
 
-  private add(part: unknown, use: 'id' | 'key'): void {
+  private add(part: unknown): void {
     const { findings, texts } = this
     if (!isObject(part) || this.byIdentity) {
       texts.push(isObject(part) ? findings.identify(part) : findings.primitive(part))
       return
     }
     const { values, bytes } = findings
-    const encoder = new Encoder(findings, use === 'id')
+    const encoder = new Encoder(findings)
     const text = encoder.encode(part)
     if (encoder.doubt) {
       // The description visits the same values again, and they count once.
@@ -73,20 +79,19 @@ export class EncodedCall {
       this.marks ??= []
       this.marks[texts.length] = markOf(describe(part, findings))
     }
-    this.hashed ||= encoder.hashed
     texts.push(text)
   }
 
-  private inFull(): EncodedCall {
-    return this.hashed ? new EncodedCall(this.owner, this.parts, this.byIdentity, 'key') : this
+  private get ownId(): Id | undefined {
+    const [first] = this.parts
+    return this.parts.length === 1 && isOwnId(first) ? first : undefined
   }
 
-  private idWith(marks: string[] | undefined): Id {
-    const { parts, texts } = this
-    if (parts.length === 1 && isOwnId(parts[0])) return parts[0]
+  private joined(marks: string[] | undefined): string {
+    const { texts } = this
     let id = ENCODED
     for (let at = 0; at < texts.length; at++) id += `,${texts[at]}${marks?.[at] ?? ''}`
-    return shorten(id)
+    return id
   }
 }
 
@@ -95,8 +100,9 @@ export class EncodedCall {
  * are joined with `:`. A string is quoted unless it is a plain word: `keyOf('ann', 7, '7')` is `ann:7:"7"`.
  */
 export function keyOf(...values: unknown[]): string {
-  const { texts, marks } = new EncodedCall('keyOf', values, false, 'key')
-  return values.map((value, at) => (isWord(value) ? value : texts[at] + (marks?.[at] ?? ''))).join(':')
+  const { texts, marks, findings } = new EncodedCall('keyOf', values, false)
+  const text = values.map((value, at) => (isWord(value) ? value : texts[at] + (marks?.[at] ?? ''))).join(':')
+  return findings.binaries === undefined ? text : [...inFull(text, findings.binaries)].join('')
 }
 
 function isWord(value: unknown): value is string {

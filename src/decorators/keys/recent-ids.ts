@@ -1,5 +1,5 @@
 import type { Id } from '../../cache/index.js'
-import { FlatArguments } from './flat.js'
+import { type FlatArguments, flatten } from './flat.js'
 import { EncodedCall } from './keys.js'
 
 const MOST_CELLS = 2 ** 19
@@ -8,8 +8,6 @@ const PROBES = 8
 /** A full table starts afresh once it has turned away this many times as many lists as it holds. */
 const PATIENCE = 8
 const NO_PLACES = new Int32Array(2)
-
-let flat: FlatArguments | undefined
 
 /**
  * The ids of recent calls whose arguments are small and plain, so that a call that hits again builds no string.
@@ -27,8 +25,8 @@ export class RecentIds {
 
   /** The id of these arguments, if they were added. */
   get(args: readonly unknown[]): Id | undefined {
-    const list = flat
-    if (this.count === 0 || list === undefined || !list.fill(args, this.objectsByValue)) return undefined
+    const list = this.count === 0 ? undefined : flatten(args, this.objectsByValue)
+    if (list === undefined) return undefined
     const place = this.placeOf(list)
     const row = place < 0 ? 0 : this.places[place + 1]
     return row === 0 ? undefined : (this.rows[row + 1] as Id)
@@ -36,9 +34,8 @@ export class RecentIds {
 
   /** Notes the id of these arguments. `entries` is the size of the cache, by which the table sizes itself. */
   add(args: readonly unknown[], id: Id, entries: number): void {
-    flat ??= new FlatArguments()
-    const list = flat
-    if (!this.makeRoom(entries) || !list.fill(args, this.objectsByValue)) return
+    const list = flatten(args, this.objectsByValue)
+    if (list === undefined || !this.makeRoom(entries)) return
     const place = this.placeOf(list)
     if (place < 0 || this.places[place + 1] !== 0) return
     // A getter may not give now what it gave when the id was made, so the list has to prove its id.
