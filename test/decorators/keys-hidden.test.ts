@@ -91,6 +91,18 @@ class Helped {
     stateOf(this).id = id
   }
 }
+const admins = new WeakSet()
+class Flagged {
+  kind = 'customer'
+  constructor(role) {
+    if (role === 'a') admins.add(this)
+  }
+  isAdmin() {
+    return admins.has(this)
+  }
+}
+const minified = transformSync(`made = ${Viewer}`, { target: 'es2020', minify: true }).code
+const Minified = runInThisContext(`(() => { let made; ${minified}; return made })()`)
 const symbol = Symbol('role')
 
 function family(name) {
@@ -131,6 +143,8 @@ describe.each(Object.entries(WAYS))('as %s', (_, way) => {
 
   it.each([
     ['a private field that nothing gives', (x) => new Guarded(x)],
+    ['a flag in a WeakSet', (x) => new Flagged(x)],
+    ['a private field that was compiled and minified', (x) => new Minified(x)],
     ['state behind a helper', (x) => new Helped(x)],
     [
       'a proxy that lists no fields',

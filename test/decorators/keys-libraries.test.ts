@@ -1,5 +1,8 @@
 // The things that people really pass.
+
 import { createHash, createSecretKey, generateKeyPairSync, sign, subtle, verify } from 'node:crypto'
+import { once } from 'node:events'
+import { connect, createServer } from 'node:net'
 import { Temporal as OtherTemporal } from '@js-temporal/polyfill'
 import { Binary, Decimal128, Long, ObjectId, UUID } from 'bson'
 import dayjs from 'dayjs'
@@ -11,7 +14,7 @@ import mongoose from 'mongoose'
 import { Sequelize, STRING, Transaction } from 'sequelize'
 import { Temporal } from 'temporal-polyfill'
 import { BaseEntity, DataSource, In } from 'typeorm'
-import { expect, it } from 'vitest'
+import { expect, it, onTestFinished } from 'vitest'
 import { keyOf, memoize } from '../../src/standalone.js'
 import { reports } from '../support/by-hand.js'
 
@@ -43,6 +46,11 @@ const zone = (n) => ['Asia/Tokyo', 'America/Chicago'][n]
 const role = (n) => ['admin', 'guest'][n]
 const member = (more) =>
   new Member({ _id: hexId(0), name: 'ann', tags: ['a'], pets: [{ name: 'rex' }], ...more })
+class Rounded extends Decimal {
+  toJSON() {
+    return this.toFixed(0)
+  }
+}
 const precisions = [Decimal, Decimal.clone({ precision: 2 })]
 
 function entriesOf(values) {
@@ -75,6 +83,7 @@ it.each([
   ['Decimal128s', (n) => Decimal128.fromString(`${n}.5`)],
   ['Decimals', (n) => new Decimal(n).plus('0.5')],
   ['the precisions of Decimals', (n) => new precisions[n](1)],
+  ['Decimals whose toJSON rounds', (n) => new Rounded(`1.${n}`)],
   ['Mongoose documents', (n) => member({ role: role(n) })],
   ['Mongoose subdocuments', (n) => member({ role: role(n) }).pets[0]],
   ['Sequelize rows', (n) => User.build({ name: 'ann', role: role(n) })],
@@ -141,4 +150,29 @@ it.each([
   ['TypeORM', () => new DataSource({ type: 'postgres' }).createQueryRunner().manager],
 ])('points from a transaction of %s to inTransaction and bypass', (_, make) => {
   expect(() => memoize(() => 1)(make())).toThrow(/argument 1 .*inTransaction.*"bypass".*"key"/)
+})
+
+it('does not take an open connection for a value', async () => {
+  const server = createServer((peer) => peer.end()).listen(0, '127.0.0.1')
+  await once(server, 'listening')
+  const socket = connect(server.address().port, '127.0.0.1')
+  onTestFinished(() => void [socket.destroy(), server.close()])
+  await once(socket, 'connect')
+  expect(() => memoize(() => 1)({ client: { socket } })).toThrow(/inTransaction/)
+})
+
+it('tells Decimals apart when the program has replaced their toJSON', () => {
+  const { toJSON } = Decimal.prototype
+  onTestFinished(() => void Object.assign(Decimal.prototype, { toJSON }))
+  Decimal.prototype.toJSON = Decimal.prototype.toNumber
+  const texts = ['0.10000000000000000001', '0.10000000000000000002']
+  expect(entriesOf([...texts, ...texts].map((text) => new Decimal(text)))).toEqual([0, 1, 0, 1])
+})
+
+it('adds nothing to the text of a value that shows all of itself, so its id is the same in every release', () => {
+  const date = Temporal.PlainDate.from('2020-01-01')
+  const ids = [new ObjectId(), new UUID(), new Binary(Buffer.of(1)), Decimal128.fromString('1'), Long.ONE]
+  for (const value of [...ids, date, new Decimal(1), new Date(), new URL('http://a/'), Buffer.of(1)]) {
+    expect(keyOf(value)).not.toContain('#')
+  }
 })

@@ -15,6 +15,8 @@ export interface ClassFacts {
   /** The public field that `toJSON` returns, if that is all it does. */
   readonly jsonField: string | undefined
   library: Library | undefined
+  /** Whether a subclass of the library's class has its own `toJSON`. */
+  overridesJson: boolean
 }
 
 /** Built-in classes whose state the encoder reads whole. */
@@ -38,13 +40,15 @@ const PRIVATE_FORMS = [
   // A WeakMap by instance.
   '(NAME)\\.get\\(\\s*this\\s*\\)',
 ].map(pattern)
-const PRIVATE_USE = pattern('\\.\\s*#(NAME)|(NAME)(?<!\\b_|Reflect)\\.set\\(\\s*this\\s*,')
+const PRIVATE_USE = pattern(
+  '\\.\\s*#(NAME)|(NAME)(?<!\\b_|Reflect)\\.(?:set\\(\\s*this\\s*,|has\\(\\s*this\\s*\\))',
+)
 /** Private methods and static fields are no state of an instance. */
 const NOT_STATE = pattern('static #(NAME)|(?<!\\.)#(NAME)\\(')
 const RETURNS = /^[^(]*\(\)\{return ?(.*?);?\}$/
 const FIELD_READ = pattern('^this\\.(#?NAME)((?:\\??\\.NAME)*)$')
-/** State behind a helper, as in `internals(this).id`: a getter that gives it, or code that sets it. */
-const HELPER_READ = /^[\w$]+\(this\)\.[\w$]+$/
+/** State behind a helper, as in `internals(this).id` or a minifier's `t(this,e)`: a getter that gives it, or code that sets it. */
+const HELPER_READ = /^([\w$]+\(this\)\.[\w$]+|[\w$]{1,2}\(this,[\w$]{1,2}\))$/
 const HELPER_WRITE = /[\w$]\(this\)\.[\w$]+\s*=[^=]/
 
 const known = new WeakMap<object, ClassFacts>()
@@ -56,10 +60,11 @@ export function classFactsOf(prototype: object): ClassFacts {
     const toJson: unknown = Reflect.get(prototype, 'toJSON', {})
     const returned = typeof toJson === 'function' ? returnedBy(toJson as Reader) : undefined
     const jsonField = /^this\.([\w$]+)$/.exec(returned ?? '')?.[1]
-    facts = { opaque: false, readers: [], defaults: [], jsonField, library: undefined }
+    facts = { opaque: false, readers: [], defaults: [], jsonField, library: undefined, overridesJson: false }
     for (let level: object | null = prototype; level !== null; level = Object.getPrototypeOf(level)) {
       facts.library = libraryOf(level)
       if (facts.library !== undefined || !inspect(level, facts)) break
+      facts.overridesJson ||= Object.hasOwn(level, 'toJSON')
     }
     known.set(prototype, facts)
   }

@@ -3,6 +3,7 @@
 export * from './classes.js'
 export * from './clone.js'
 export * from './difference.js'
+export { isOwnText } from './libraries.js'
 export * from './reflection.js'
 export * from './response.js'
 export * from './size.js'

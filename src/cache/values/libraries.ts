@@ -5,8 +5,10 @@
 export interface Library {
   /** Methods or getters that the class's own prototype has, by which it is known. */
   readonly members: readonly string[]
-  /** Own fields that need no look, since `toJSON` and `rest` cover them or they are only bookkeeping. */
-  readonly covered: RegExp
+  /** For a class whose `toJSON` gives the whole value: the own fields that this covers. */
+  readonly shown?: RegExp
+  /** Own fields that are only bookkeeping, or that `rest` covers. */
+  readonly ignored?: RegExp
   /** The state that `toJSON` leaves out, or `undefined` if there is none. */
   rest(value: Instance): unknown
   /** Makes a copy, where one made field by field would not be whole. */
@@ -35,21 +37,25 @@ function luxonLocale({ loc }: Instance): unknown[] {
 
 const BSON: Library = {
   members: ['_bsontype', 'toJSON'],
-  covered: /^(buffer|bytes|__id|Symbol\(id\)|i[0-3]|sub_type|position|value|low|high|unsigned)$/,
+  ignored: /^__id$/,
+  shown: /^(buffer|bytes|__id|Symbol\(id\)|i[0-3]|sub_type|position|value|low|high|unsigned)$/,
   rest: (value) => (value.sub_type === ('toHexString' in value ? 4 : 0) ? undefined : value.sub_type),
 }
+
+const BSON_UUID: Library = { ...BSON, members: ['toHexString', 'toBinary', 'toJSON'] }
 
 /** decimal.js, bignumber.js and big.js. A constructor made by `clone` has its own precision. */
 const DECIMAL: Library = {
   members: ['toExponential', 'toPrecision', 'plus', 'toJSON'],
-  covered: /^([sedc]|constructor|_isBigNumber)$/,
+  ignored: /^constructor$/,
+  shown: /^([sedc]|constructor|_isBigNumber)$/,
   rest: (value) =>
     value.constructor === Object.getPrototypeOf(value).constructor ? undefined : value.constructor,
 }
 
 const TEMPORAL: Library = {
   members: ['toJSON'],
-  covered: NO_FIELDS,
+  shown: NO_FIELDS,
   copy: immutable,
   rest(value) {
     // A duration of 1000 milliseconds reads as one of a second.
@@ -60,28 +66,28 @@ const TEMPORAL: Library = {
 
 const LUXON_DATE_TIME: Library = {
   members: ['setZone', 'toISOWeekDate', 'toJSON'],
-  covered: /^(_zone|loc|weekData|localWeekData)$/,
+  ignored: /^(_zone|loc|weekData|localWeekData)$/,
   rest: (value) => [at(value.zone, 'type'), at(value.zone, 'name'), luxonLocale(value)],
   copy: immutable,
 }
 
 const LUXON_DURATION: Library = {
   members: ['shiftTo', 'toISO', 'toJSON'],
-  covered: /^loc$/,
+  ignored: /^loc$/,
   rest: luxonLocale,
   copy: immutable,
 }
 
 const MOMENT: Library = {
   members: ['isoWeekday', 'creationData', 'toJSON'],
-  covered: /^_(i|f|l|pf|locale|z|a|isValid|strict|tzm|useUTC)$/,
+  ignored: /^_(i|f|l|pf|locale|z|a|isValid|strict|tzm|useUTC)$/,
   rest: (value) => [call(value, 'locale'), at(value._z, 'name')],
   copy: (value) => call(value, 'clone'),
 }
 
 const MONGOOSE: Library = {
   members: ['$isMongooseDocumentPrototype', 'modifiedPaths', 'toJSON'],
-  covered: /^\$__$/,
+  ignored: /^\$__$/,
   rest: (value) => [
     call(value, 'directModifiedPaths'),
     ...['parent', 'locals', 'selected', 'validationError'].map((name) => at(value.$__, name)),
@@ -91,11 +97,18 @@ const MONGOOSE: Library = {
 
 const SEQUELIZE: Library = {
   members: ['getDataValue', 'previous', 'toJSON'],
-  covered: /^_options$/,
+  ignored: /^_options$/,
   rest: () => null,
 }
 
-const LIBRARIES = [BSON, DECIMAL, LUXON_DATE_TIME, LUXON_DURATION, MOMENT, MONGOOSE, SEQUELIZE]
+const LIBRARIES = [BSON, BSON_UUID, DECIMAL, LUXON_DATE_TIME, LUXON_DURATION, MOMENT, MONGOOSE, SEQUELIZE]
+
+/** Whether `json` is what the library's own `toJSON` gives. Programs replace that, as with one that rounds. */
+export function isOwnText(value: object, json: unknown): boolean {
+  if (typeof json === 'object') return Object.keys(json ?? {}).some((name) => name.startsWith('$'))
+  const bytes = value as { toString(encoding: string): string }
+  return String(json) === String(value) || ('sub_type' in value && json === bytes.toString('base64'))
+}
 
 /** The library that declares this very prototype, not one that it inherits from. */
 export function libraryOf(prototype: object): Library | undefined {

@@ -89,7 +89,7 @@ export function mayUseThis(fn: { name: string }): boolean {
 
 /** Whether the source is that of an arrow function, which keeps the `this` of the place where it was made. */
 export function isArrow(source: string): boolean {
-  return /^(async\s*)?(\(|[\w$]+\s*=>)/.test(source)
+  return source.includes('=>') && /^(async\s*)?(\(|[\w$]+\s*=>)/.test(source)
 }
 
 /** The source of a function or class, whatever its own `toString` says. */

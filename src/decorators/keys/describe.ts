@@ -73,7 +73,7 @@ class Description {
       eventTargetFields ??= Reflect.ownKeys(new EventTarget())
       names = names.filter((name) => !eventTargetFields?.includes(name))
     }
-    if (library !== undefined) names = names.filter((name) => !library.covered.test(String(name)))
+    if (library !== undefined) names = names.filter((name) => !library.ignored?.test(String(name)))
     const isMessage = kind === 'Request' || kind === 'Response'
     return [
       opaque || isBlank || isTarget || isMessage ? findings.identify(value) : tag.text,
@@ -81,7 +81,7 @@ class Description {
       this.fields(value, isMessage ? names.filter((name) => typeof name === 'string') : names),
       readers.map((reader) => this.read(value, () => reader.call(value))),
       defaults.map((holder) => this.fields(value, Object.keys(holder))),
-      library && this.read(value, () => library.rest(value as Fields)),
+      library && this.read(value, () => [library.shown && String(value), library.rest(value as Fields)]),
     ].join(';')
   }
 

@@ -4,6 +4,7 @@ import {
   type ClassFacts,
   classFactsOf,
   fieldsOf,
+  isOwnText,
   isPlain,
   isProxy,
   jsonOf,
@@ -30,12 +31,20 @@ export class Encoder {
   /** Whether to leave out what JSON would, which is the way round a cycle that JSON does not meet. */
   private asJson = false
   private path: object[] = []
+  /** Arrays may have named fields. To look is slow for a long one, so it waits until the limits are known to hold. */
+  private readonly arrays: object[] = []
   private kept: Map<object, { text: string; values: number; bytes: number }> | undefined = undefined
 
   constructor(private readonly findings: Findings) {}
 
   encode(value: unknown): string {
     this.findings.spend(1, 0)
+    const text = this.withoutHiddenCycles(value)
+    this.doubt ||= this.arrays.some((array) => fieldsOf(array).length > 0)
+    return text
+  }
+
+  private withoutHiddenCycles(value: unknown): string {
     try {
       return this.value(value)
     } catch (error) {
@@ -61,6 +70,8 @@ export class Encoder {
     const text = this.object(value)
     path.pop()
     if (findings.values - values >= WORTH_KEEPING) {
+      // Reading a character makes the engine join the pieces, which frees them.
+      if (text.length < 64 * WORTH_KEEPING) text.charCodeAt(0)
       this.kept ??= new Map()
       this.kept.set(value, { text, values: findings.values - values, bytes: findings.bytes - bytes })
     }
@@ -71,7 +82,7 @@ export class Encoder {
     const prototype: object | null = Object.getPrototypeOf(value)
     if (prototype === Array.prototype && Array.isArray(value)) {
       const items = this.items(value)
-      this.doubt ||= fieldsOf(value).length > 0
+      this.arrays.push(value)
       return `[${items}]`
     }
     if (isPlain(prototype)) return this.plain(value)
@@ -97,6 +108,8 @@ export class Encoder {
 
   /** What an instance shows of itself; nothing if it shows nothing. */
   private instance(value: object, facts: ClassFacts): string | undefined {
+    // A cycle in an event emitter is most likely that of a connection, which must not pass for a value.
+    if (this.asJson && Object.hasOwn(value, '_events')) throw new TooDeep()
     const kind = kindOf(value)
     const content = this.builtIn(value, kind)
     if (content !== undefined) {
@@ -228,11 +241,16 @@ function isEnumerableName(value: object, name: PropertyKey): boolean {
 }
 
 /** Whether the result of an instance's `toJSON` is sure to hold all of its state. */
-function showsAll(value: object, json: unknown, { library, readers, jsonField }: ClassFacts): boolean {
+function showsAll(
+  value: object,
+  json: unknown,
+  { library, readers, jsonField, overridesJson }: ClassFacts,
+): boolean {
   const fields = Reflect.ownKeys(value)
   if (library !== undefined) {
-    const covered = fields.every((name) => library.covered.test(String(name)))
-    return covered && readers.length === 0 && library.rest(value as Fields) === undefined
+    const covered = fields.every((name) => library.shown?.test(String(name)))
+    if (!covered || readers.length > 0 || overridesJson) return false
+    return isOwnText(value, json) && library.rest(value as Fields) === undefined
   }
   if (readers.length > 0)
     return fields.length === 0 && readers.every((read) => read === (value as Fields).toJSON)
