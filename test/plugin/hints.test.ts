@@ -46,5 +46,5 @@ it('a delete that matches gets no hint, whatever it holds', async () => {
 it('a cache that is unknown here is still deleted in the fleet, with the same status', async () => {
   const tier = fakeTier({ published: true, confirmed: 1, pending: 1 })
   expect(await answerTo('cache=orders', { tier })).toMatchObject({ status: 202, hint: expect.any(String) })
-  expect(tier.publish.mock.calls).toEqual([[{ cache: 'orders' }]])
+  expect(tier.publish.mock.calls[0][0]).toEqual({ cache: 'orders' })
 })

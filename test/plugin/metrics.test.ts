@@ -67,6 +67,14 @@ describe('what is measured', () => {
     expect(read('load_duration_seconds_sum')).toBeCloseTo(3)
   })
 
+  it('memory, where maxBytes limits it', async () => {
+    const { registry } = await startApp()
+    const { cache, name } = newCache([], { maxBytes: 1e6 })
+    cache.set('k', new Uint8Array(50_000))
+    const read = await scrape(registry, name)
+    expect([read('bytes'), read('max_bytes')]).toEqual([expect.closeTo(50_000, -4), 1e6])
+  })
+
   it('stale answers, and the errors behind them', async () => {
     const { registry } = await startApp()
     vi.useFakeTimers()

@@ -169,3 +169,17 @@ it('the listing gives what an entry depends on, and with ?dependents what a dele
   expect(await keysOf(app, `key=user:1&cache=${user.name}&dependents`)).toMatchObject([built])
   expect(await remove(app, 'key=user:1&dryRun')).toEqual({ deleted: 2 })
 })
+
+it('dependents are listed page by page, however many matches come before them', async () => {
+  const { app } = await startApp({ trackDependencies: true, defaults: { maxSize: 0 } })
+  const user = counting('user')
+  const page = counting('page', async (id) => user.call(id))
+  for (let id = 0; id < 2500; id++) await (id < 5 ? page : user).call(id)
+  const pages = []
+  for (let cursor = ''; cursor !== null; ) {
+    const answer = (await app.inject(`/_cache/keys?prefix=user:&dependents&limit=2&cursor=${cursor}`)).json()
+    pages.push(answer.keys.map(({ key }) => key))
+    cursor = answer.cursor
+  }
+  expect(pages).toEqual([['page:0', 'page:1'], ['page:2', 'page:3'], ['page:4']])
+})

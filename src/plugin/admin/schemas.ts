@@ -72,6 +72,8 @@ const optionalCacheFields = {
   bypassed: integer('Calls that ran uncached, as in a transaction'),
   checks: integer('Hits that verify compared with the source'),
   mismatches: integer('The checks that found the entry wrong'),
+  bytes: number('With maxBytes: the estimated memory of the entries'),
+  maxBytes: number('The most memory'),
   sizing: array(
     object('The hit rate that a larger cache would have had', {
       maxSize: integer('Its size'),
@@ -80,7 +82,7 @@ const optionalCacheFields = {
   ),
 }
 
-const cacheFields: Partial<Record<keyof NamedCacheStats, Schema>> = {
+const cacheFields: Record<Exclude<keyof NamedCacheStats, keyof typeof optionalCacheFields>, Schema> = {
   hits: integer('Calls answered from an entry'),
   misses: integer('Calls that found neither an entry nor a load to join'),
   joined: integer('Calls that waited for a running load'),

@@ -83,6 +83,16 @@ export const CACHE_METRICS: readonly Definition<NamedCacheStats>[] = [
     help: 'The most weight; 0 for no limit.',
     read: (stats) => stats.maxWeight,
   },
+  {
+    name: 'memo_cache_bytes',
+    help: 'The estimated memory of the entries; 0 without maxBytes.',
+    read: (stats) => stats.bytes ?? 0,
+  },
+  {
+    name: 'memo_cache_max_bytes',
+    help: 'The most memory; 0 for no limit.',
+    read: (stats) => stats.maxBytes ?? 0,
+  },
   { name: 'memo_cache_loads_in_flight', help: 'Loads running now.', read: (stats) => stats.loadsInFlight },
 ]
 
@@ -93,7 +103,7 @@ export const TIER_METRICS: readonly Definition<TierStatus>[] = [
   {
     name: 'memo_redis_out_of_reach_total',
     help: 'Shared values dropped before their TTL because the log keeps too few rules. Raise maxRules.',
-    read: (status) => ('outOfReach' in status ? Number(status.outOfReach) : undefined),
+    read: (status) => status.outOfReach,
   },
   {
     name: 'memo_redis_connected',
