@@ -38,6 +38,12 @@ describe.skipIf(noChromium)('the table of caches', () => {
     await textOf(page, '#cache-rows [data-label="Entries"]').toBe('2 weight 600 / 1,000 1 no limit')
   })
 
+  it('shows a limit on memory', async () => {
+    cacheWith('a', [], { maxBytes: '1mb' }).set('x', new Uint8Array(300 * 1024))
+    const { page } = await open()
+    await textOf(page, '#cache-rows [data-label="Entries"]').toMatch(/^1 30\d(\.\d)?kb \/ 1mb$/)
+  })
+
   it('charts the hit rate as lookups happen', async () => {
     const cache = cacheWith('users', ['user:1'])
     const { page } = await open()

@@ -84,6 +84,26 @@ describe('findings', () => {
     expect(diagnose(samples(...figures))?.verdict).toBe(verdict)
   })
 
+  it.each([
+    [[0.5, 0.6, 0.7, 0.91], 'With maxSize 1,600 it would hit 91%, not 42%.'],
+    [[0.5, 0.9, 0.9, 0.91], 'With maxSize 400 it would hit 90%, not 42%.'],
+    [[0.42, 0.42, 0.43, 0.44], 'Even with maxSize 1,600 it would hit 44%. Use fewer distinct keys.'],
+    [[], 'It evicts more than it hits. Raise maxSize.'],
+  ])('advises a size when larger caches would hit %j', (rates, advice) => {
+    const sizing = rates.map((hitRate, place) => ({ maxSize: 200 * 2 ** place, hitRate }))
+    expect(diagnose(samples({ hits: 420, hitRate: 0.42, evictions: 500, size: 100, sizing })).advice).toBe(
+      advice,
+    )
+  })
+
+  it('advises in bytes, for one instance, where those are what evicts', () => {
+    const sizing = [0.5, 0.9, 0.9, 0.9].map((hitRate, place) => ({ maxSize: 20 * 2 ** place, hitRate }))
+    const full = { size: 20, maxSize: 0, instances: 2, bytes: 2e6, maxBytes: 2 * 2 ** 20 }
+    expect(diagnose(samples({ ...full, hitRate: 0.1, evictions: 500, sizing })).advice).toBe(
+      'With maxBytes 4mb it would hit 90%, not 10%.',
+    )
+  })
+
   it('names the limit that is in the way', () => {
     const thrashing = { evictions: 500, maxWeight: 1000 }
     expect(diagnose(samples({ ...thrashing, size: 7 })).advice).toContain('maxWeight')

@@ -1,4 +1,4 @@
-import type { KeyInfo, NamedCacheStats } from '../../../cache/process/index.js'
+import type { KeyInfo, NamedCacheStats, RecentMismatch } from '../../../cache/process/index.js'
 import type { TierStatus } from '../../../cache/tier/index.js'
 import type { DeleteAnswer } from '../../admin/schemas.js'
 
@@ -7,14 +7,17 @@ export interface Snapshot {
   caches: Record<string, NamedCacheStats>
   process: { pid: number; hostname: string; uptimeMs: number }
   tier?: TierStatus
+  /** Newest first. */
+  mismatches?: RecentMismatch[]
 }
 
 export type MatchKind = 'pattern' | 'prefix' | 'key' | 'tag'
 
-/** What to list or delete. With no `match`, all of `cache`. */
+/** What to list or delete. With no `match`, all of `cache` and `partition`. */
 export interface Selector {
   readonly match?: { readonly kind: MatchKind; readonly text: string }
   readonly cache?: string
+  readonly partition?: string
 }
 
 export interface KeyPage {
@@ -59,14 +62,24 @@ export function fetchKeys(selector: Selector, limit: number, cursor: string | nu
   return request('GET', `${BASE}/keys?${query}`, 'keys')
 }
 
+/** The first entries that were built from what `selector` matches. */
+export function fetchDependents(selector: Selector, limit: number): Promise<KeyPage> {
+  return request(
+    'GET',
+    `${BASE}/keys?${queryOf(selector, { dependents: 'true', limit: String(limit) })}`,
+    'keys',
+  )
+}
+
 export function deleteEntries(selector: Selector, { dryRun }: { dryRun: boolean }): Promise<DeleteAnswer> {
   return request('DELETE', `${BASE}?${queryOf(selector, dryRun ? { dryRun: 'true' } : {})}`, 'deleted')
 }
 
-function queryOf({ match, cache }: Selector, rest: Record<string, string>): URLSearchParams {
+function queryOf({ match, cache, partition }: Selector, rest: Record<string, string>): URLSearchParams {
   return new URLSearchParams({
     ...(match !== undefined && { [match.kind]: match.text }),
     ...(cache !== undefined && { cache }),
+    ...(partition !== undefined && { partition }),
     ...rest,
   })
 }

@@ -5,6 +5,7 @@ import { diagnose, type Finding, timeSaved } from './findings.js'
 import { count, counted, duration, NONE, percent } from './format.js'
 import type { Sample, Series } from './history.js'
 import { browseCache } from './key-search.js'
+import { limitsOf } from './limits.js'
 
 const rows = new NamedChildren(byId('cache-rows'), (name: string) => {
   const row = newRow('cache-row')
@@ -31,9 +32,9 @@ export function showCaches(series: Series): void {
 }
 
 function showFigures(part: Parts, stats: NamedCacheStats): void {
-  const { hits, misses, loads, loadErrors, errors, loadsInFlight, instances } = stats
+  const { hits, misses, loads, loadErrors, errors, loadsInFlight } = stats
   const texts = {
-    usage: instances > 1 ? counted(instances, 'instance') : '',
+    usage: usageOf(stats),
     rate: percent(hits, hits + misses),
     lookups: hits + misses === 0 ? 'no lookups' : `${count(hits)} of ${count(hits + misses)}`,
     load: loads === 0 ? NONE : duration(stats.loadTimeMs / loads),
@@ -46,14 +47,33 @@ function showFigures(part: Parts, stats: NamedCacheStats): void {
   setLiveText(part('errors'), count(loadErrors + errors), loadErrors + errors > 0 ? 'bad' : 'plain')
 }
 
-function showFill(part: Parts, { size, maxSize, weight, maxWeight }: NamedCacheStats): void {
-  const limited = maxSize > 0 || maxWeight > 0
-  const fill = Math.max(maxSize > 0 ? size / maxSize : 0, maxWeight > 0 ? weight / maxWeight : 0)
-  const weighed = maxWeight > 0 ? `weight ${count(weight)} / ${count(maxWeight)}` : ''
+function usageOf({ instances, bypassed = 0, checks = 0, mismatches = 0 }: NamedCacheStats): string {
+  return [
+    instances > 1 && counted(instances, 'instance'),
+    bypassed > 0 && `${count(bypassed)} bypassed`,
+    checks > 0 &&
+      `${counted(checks, 'check')}, ${mismatches === 0 ? 'no mismatch' : counted(mismatches, 'mismatch', 'mismatches')}`,
+  ]
+    .filter(Boolean)
+    .join(' · ')
+}
+
+function showFill(part: Parts, stats: NamedCacheStats): void {
+  const { size, maxSize } = stats
+  const limits = limitsOf(stats)
+  const others = limits
+    .filter(({ option }) => option !== 'maxSize')
+    .map(
+      ({ option, used, most, format }) =>
+        `${option === 'maxWeight' ? 'weight ' : ''}${format(used)} / ${format(most)}`,
+    )
   setLiveText(part('entries'), maxSize > 0 ? `${count(size)} / ${count(maxSize)}` : count(size))
-  setLiveText(part('weight'), limited ? weighed : 'no limit')
-  part('bar').hidden = !limited
-  part('bar').style.setProperty('--fill', `${100 * fill}%`)
+  setLiveText(part('weight'), limits.length > 0 ? others.join(' · ') : 'no limit')
+  part('bar').hidden = limits.length === 0
+  part('bar').style.setProperty(
+    '--fill',
+    `${100 * Math.max(0, ...limits.map(({ used, most }) => used / most))}%`,
+  )
 }
 
 function showChart(part: Parts, samples: readonly Sample[]): void {

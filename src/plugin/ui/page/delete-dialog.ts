@@ -1,5 +1,13 @@
 import type { KeyInfo } from '../../../cache/process/index.js'
-import { deleteEntries, fetchKeys, fetchSnapshot, type MatchKind, type Selector, toApiError } from './api.js'
+import {
+  deleteEntries,
+  fetchDependents,
+  fetchKeys,
+  fetchSnapshot,
+  type MatchKind,
+  type Selector,
+  toApiError,
+} from './api.js'
 import { entries, failureMessage, type Message, previewMessage, resultMessage } from './delete-messages.js'
 import { byId, create, setText } from './dom.js'
 import { count } from './format.js'
@@ -30,6 +38,7 @@ export async function confirmDelete(selector: Selector): Promise<boolean> {
     Promise.all([
       deleteEntries(selector, { dryRun: true }),
       fetchKeys(selector, SAMPLE_SIZE),
+      fetchDependents(selector, SAMPLE_SIZE),
       fetchSnapshot(),
     ]).catch(toApiError),
   ])
@@ -42,9 +51,9 @@ export async function confirmDelete(selector: Selector): Promise<boolean> {
     })
     return false
   }
-  const [{ deleted: matches, hint }, { keys }, { tier }] = preview
+  const [{ deleted: matches, hint }, { keys }, dependents, { tier }] = preview
   say({ ...previewMessage(matches, tier), hint })
-  showSample(keys, matches)
+  showSample(keys, dependents.keys, matches)
   // With no match here there may be some in other processes, in Redis, or in a running load.
   setText(confirmButton, matches === 0 ? 'Delete anyway' : `Delete ${entries(matches)}`)
   confirmButton.disabled = false
@@ -66,11 +75,14 @@ export function dialogClosed(): Promise<undefined> {
   })
 }
 
-function open({ match, cache }: Selector): void {
+function open({ match, cache, partition }: Selector): void {
   say({ title: 'Finding the matches…', note: '', tone: 'plain' })
   setText(byId('delete-kind'), match === undefined ? 'Every entry' : KINDS[match.kind])
   setText(byId('delete-text'), match?.text ?? '')
-  setText(byId('delete-scope'), `in ${cache ?? 'all caches'}`)
+  setText(
+    byId('delete-scope'),
+    `in ${cache ?? 'all caches'}${partition === undefined ? '' : `, for partition ${partition}`}`,
+  )
   setText(closeButton, 'Cancel')
   setText(confirmButton, 'Delete')
   sample.replaceChildren()
@@ -80,13 +92,24 @@ function open({ match, cache }: Selector): void {
   closeButton.focus()
 }
 
-function showSample(keys: readonly KeyInfo[], matches: number): void {
-  for (const { key, cache } of keys) {
-    const item = create('li', '')
-    item.append(create('code', key), create('small', cache))
-    sample.append(item)
+function showSample(matches: readonly KeyInfo[], dependents: readonly KeyInfo[], total: number): void {
+  // The two kinds share the room.
+  const first = matches.slice(0, Math.max(SAMPLE_SIZE / 2, SAMPLE_SIZE - dependents.length))
+  const second = dependents.slice(0, SAMPLE_SIZE - first.length)
+  sample.append(...first.map(itemOf))
+  if (second.length > 0) {
+    const divider = create('li', 'Built from a match, so deleted too')
+    divider.className = 'divider'
+    sample.append(divider, ...second.map(itemOf))
   }
-  if (matches > keys.length) sample.append(create('li', `and ${count(matches - keys.length)} more`))
+  const rest = total - first.length - second.length
+  if (rest > 0) sample.append(create('li', `and ${count(rest)} more${second.length > 0 ? ' in all' : ''}`))
+}
+
+function itemOf({ key, cache, partition }: KeyInfo): HTMLElement {
+  const item = create('li', '')
+  item.append(create('code', key), create('small', partition ? `${cache} · ${partition}` : cache))
+  return item
 }
 
 async function send(selector: Selector): Promise<void> {

@@ -1,6 +1,7 @@
 import type { NamedCacheStats } from '../../../cache/process/index.js'
 import { count } from './format.js'
 import { type Counts, difference, type Sample } from './history.js'
+import { type Limit, limitsOf } from './limits.js'
 
 /** Something about a cache that an operator should know. */
 export interface Finding {
@@ -12,6 +13,8 @@ export interface Finding {
 /** Fewer misses or evictions than this are a cache warming up. */
 const ENOUGH = 50
 const ENOUGH_FAILURES = 5
+/** How far the hit rates in `sizing` may be off. */
+const SIZING_ERROR = 0.03
 
 /** The load time that hits saved, in milliseconds, had each taken as long as the average load. */
 export function timeSaved({ hits, loads, loadTimeMs }: NamedCacheStats): number {
@@ -24,6 +27,7 @@ export function diagnose(samples: readonly Sample[]): Finding | undefined {
   const recent = difference(samples[0].stats, stats)
   return (
     failing(recent.loads >= ENOUGH_FAILURES ? recent : stats) ??
+    wrongValues(stats) ??
     tooSmall(recent, stats) ??
     tooSmall(stats, stats) ??
     neverHits(stats)
@@ -36,12 +40,35 @@ function failing({ loads, loadErrors }: Counts): Finding | undefined {
   return { verdict: 'Loads failing', advice, tone: 'bad' }
 }
 
+function wrongValues({ mismatches = 0 }: NamedCacheStats): Finding | undefined {
+  if (mismatches === 0) return undefined
+  return { verdict: 'Wrong values', advice: 'Look for a missing delete or partition.', tone: 'bad' }
+}
+
 function tooSmall({ evictions, hits }: Counts, stats: NamedCacheStats): Finding | undefined {
   // A cache of one entry remembers the last call on purpose.
   if (stats.maxSize === stats.instances) return undefined
   if (evictions <= hits || evictions < Math.max(ENOUGH, 2 * stats.size)) return undefined
-  const limit = stats.maxWeight > 0 && stats.size !== stats.maxSize ? 'maxWeight' : 'maxSize'
-  return { verdict: 'Too small', advice: `It evicts more than it hits. Raise ${limit}.`, tone: 'warn' }
+  const [limit] = limitsOf(stats)
+  if (limit === undefined) return undefined
+  const advice = sizingAdvice(stats, limit) ?? `It evicts more than it hits. Raise ${limit.option}.`
+  return { verdict: 'Too small', advice, tone: 'warn' }
+}
+
+/** Names the smallest size that gets nearly all there is to gain. */
+function sizingAdvice(stats: NamedCacheStats, { option, most, format }: Limit): string | undefined {
+  const { sizing = [], hitRate } = stats
+  if (sizing.length === 0) return undefined
+  const best = Math.max(...sizing.map((each) => each.hitRate))
+  const helps = best - hitRate > SIZING_ERROR
+  // The estimate covers the cache's whole life, and says little of trouble that has just begun.
+  if (!helps && stats.evictions <= stats.hits) return undefined
+  const at = helps ? sizing.findIndex((each) => each.hitRate >= best - SIZING_ERROR / 2) : sizing.length - 1
+  // Each estimate is for twice the size of the one before, and for one instance.
+  const size = option === 'maxSize' ? sizing[at].maxSize : (2 ** (at + 1) * most) / stats.instances
+  const [would, does] = [sizing[at].hitRate, hitRate].map((rate) => Math.min(99, Math.round(100 * rate)))
+  const larger = `${option} ${format(size)} it would hit ${would}%`
+  return helps ? `With ${larger}, not ${does}%.` : `Even with ${larger}. Use fewer distinct keys.`
 }
 
 function neverHits({ hits, misses, joined }: NamedCacheStats): Finding | undefined {

@@ -21,6 +21,12 @@ export function percent(part: number, whole: number): string {
   return `${Math.min(99.9, Math.max(0.1, (100 * part) / whole)).toFixed(1)}%`
 }
 
+/** As `maxBytes` is written, such as `64mb`. */
+export function memory(bytes: number): string {
+  const unit = Math.min(4, Math.floor(Math.log2(Math.max(1, bytes)) / 10))
+  return `${Number((bytes / 1024 ** unit).toFixed(1))}${['b', 'kb', 'mb', 'gb', 'tb'][unit]}`
+}
+
 export function duration(ms: number): string {
   if (ms > 0 && ms < 0.1) return '<0.1 ms'
   if (ms < 999.5) return `${Number(ms.toFixed(ms < 10 ? 1 : 0))} ms`

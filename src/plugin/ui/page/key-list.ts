@@ -1,5 +1,6 @@
 import type { KeyInfo } from '../../../cache/process/index.js'
 import { fetchKeys, type Selector, toApiError } from './api.js'
+import { showDependencies } from './dependencies.js'
 import { byId, create, newRow, setLiveText, setText } from './dom.js'
 import { counted, duration } from './format.js'
 
@@ -9,6 +10,7 @@ const PAGE_SIZE = 50
 export interface KeyActions {
   onDelete(selector: Selector): void
   onTag(tag: string): void
+  onPartition(partition: string): void
 }
 
 /** The keys that the last search found. The list stands still until the next; only time left runs on. */
@@ -76,9 +78,13 @@ export class KeyList {
 
   private showState(): void {
     const shown = this.rows.childElementCount
-    const searched = this.selector.match !== undefined
+    const searched = (this.selector.match ?? this.selector.partition) !== undefined
     const found = `${this.cursor === null ? '' : 'First '}${counted(shown, 'key')}`
     byId('key-table').hidden = shown === 0
+    const partitioned = this.rows.querySelector('.partition:not(:empty)') !== null
+    byId('key-table').classList.toggle('partitioned', partitioned)
+    // Once there, the field stays: it may hold what narrows the list.
+    if (partitioned) byId('partition-field').hidden = false
     byId('no-keys').hidden = shown > 0 || !this.error.hidden
     this.more.hidden = this.cursor === null
     setText(byId('key-status'), this.error.hidden ? `${found}, as of ${new Date().toLocaleTimeString()}` : '')
@@ -91,23 +97,25 @@ export class KeyList {
     )
   }
 
-  private rowOf({ cache, key, ttlMs, tags }: KeyInfo): HTMLElement {
+  private rowOf({ cache, key, ttlMs, tags, partition, dependsOn }: KeyInfo): HTMLElement {
     const { element, part } = newRow('key-row')
     setText(part('key'), key)
     setText(part('cache'), cache)
     if (ttlMs === null || ttlMs === 0) setText(part('left'), ttlMs === null ? 'no limit' : 'stale')
     else this.deadlines.set(part('left'), Date.now() + ttlMs)
+    showDependencies(part('depends'), dependsOn)
     for (const tag of tags) {
-      const button = create('button', tag)
-      button.className = 'tag'
-      button.title = 'Find the keys with this tag'
-      button.addEventListener('click', () => this.actions.onTag(tag))
-      part('tags').append(button)
+      part('tags').append(button(tag, 'tag', 'Find the keys with this tag', () => this.actions.onTag(tag)))
     }
-    part('delete').setAttribute('aria-label', `Delete ${key}`)
+    if (partition) {
+      part('partition').append(
+        button(partition, 'link', 'Narrow to this partition', () => this.actions.onPartition(partition)),
+      )
+    }
+    part('delete').setAttribute('aria-label', partition ? `Delete ${key} of ${partition}` : `Delete ${key}`)
     // By `key`: as a pattern, a key that holds `*` would take others with it.
     part('delete').addEventListener('click', () =>
-      this.actions.onDelete({ match: { kind: 'key', text: key }, cache }),
+      this.actions.onDelete({ match: { kind: 'key', text: key }, cache, partition: partition || undefined }),
     )
     return element
   }
@@ -118,4 +126,8 @@ export class KeyList {
       setLiveText(cell, deadline > now ? duration(Math.ceil((deadline - now) / 1000) * 1000) : 'expired')
     }
   }
+}
+
+function button(text: string, className: string, title: string, onclick: () => void): HTMLElement {
+  return Object.assign(create('button', text), { className, title, onclick })
 }

@@ -13,10 +13,12 @@ const EXAMPLES: Record<MatchKind, string> = {
 const kind = byId<HTMLSelectElement>('search-kind')
 const text = byId<HTMLInputElement>('search-text')
 const cache = byId<HTMLSelectElement>('search-cache')
+const partition = byId<HTMLInputElement>('search-partition')
 const choices = new NamedChildren(cache, (name: string) => ({ element: new Option(name, name) }))
 const list = new KeyList({
   onDelete: deleteAndRefresh,
   onTag: (tag: string): void => searchFor('tag', tag, ''),
+  onPartition: narrowToPartition,
 })
 let hadEntries: boolean | undefined
 
@@ -54,8 +56,15 @@ function searchFor(newKind: MatchKind, newText: string, newCache: string): void 
   kind.value = newKind
   text.value = newText
   cache.value = newCache
+  partition.value = ''
   showExample()
   text.focus()
+  list.search(typedSelector())
+}
+
+function narrowToPartition(name: string): void {
+  partition.value = name
+  partition.focus()
   list.search(typedSelector())
 }
 
@@ -68,12 +77,13 @@ function typedSelector(): Selector {
   return {
     match: text.value === '' ? undefined : { kind: kind.value as MatchKind, text: text.value },
     cache: cache.value === '' ? undefined : cache.value,
+    partition: partition.value === '' ? undefined : partition.value,
   }
 }
 
 function deleteMatches(): void {
   const selector = typedSelector()
-  if (selector.match === undefined && selector.cache === undefined) {
+  if ((selector.match ?? selector.cache ?? selector.partition) === undefined) {
     list.showError('Type what to delete, or choose a cache. The pattern * matches everything.')
     text.focus()
     return

@@ -3,6 +3,7 @@ import { showCaches } from './cache-table.js'
 import { Connection } from './connection.js'
 import { History } from './history.js'
 import { startKeySearch, updateKeySearch } from './key-search.js'
+import { showMismatches } from './mismatch-list.js'
 import { showSummary } from './summary.js'
 
 const samples = new History()
@@ -10,6 +11,7 @@ const samples = new History()
 function show(snapshot: Snapshot): void {
   showCaches(samples.record(snapshot, Date.now()))
   showSummary(snapshot, samples.processCount)
+  showMismatches(snapshot.mismatches)
   updateKeySearch(snapshot)
 }
 
