@@ -2,7 +2,7 @@ import assert from 'node:assert/strict'
 import fc from 'fast-check'
 import { expect, it, vi } from 'vitest'
 import { invalidate, MemoryCache } from '../../src/standalone.js'
-import { deferred, settled, uniqueName, useFakeClock } from '../support/by-hand.js'
+import { deferred, openTransaction, settled, uniqueName, useFakeClock } from '../support/by-hand.js'
 import { checkInvariants } from '../support/invariants.js'
 import { ReferenceModel } from './reference-model.js'
 
@@ -33,6 +33,9 @@ const steps = fc.array(
     step('invalidate', 1, { key, tag }),
     step('clear', 1),
     step('prune', 1),
+    step('readInTransaction', 1, { key }),
+    step('writeInTransaction', 2, { key, tag, how: fc.constantFrom('set', 'delete', 'tag', 'invalidate') }),
+    step('endTransaction', 2),
   ),
   { maxLength: 80, size: 'max' },
 )
@@ -42,6 +45,7 @@ const options = fc.record({
   staleWhileRevalidate: fc.constantFrom(0, 0, 10),
   staleIfError: fc.constantFrom(0, 40),
   timeout: fc.constantFrom(0, 15),
+  sourceLag: fc.constantFrom(0, 0, 8),
 })
 
 /** Drives a real cache and the model through the same steps. */
@@ -50,6 +54,9 @@ class Pair {
   runs = []
   calls = []
   deletes = []
+  transaction = undefined
+  /** The deletes that the open transaction has to make again. */
+  again = []
 
   constructor(options) {
     this.cache = new MemoryCache({ ...options, name: uniqueName() })
@@ -119,6 +126,36 @@ class Pair {
     assert.deepEqual(await invalidate({ cache: this.cache.name, key, tags: [tag] }), { deleted })
   }
 
+  inTransaction(fn) {
+    this.transaction ??= openTransaction()
+    return this.transaction.run(fn)
+  }
+
+  async readInTransaction({ key }) {
+    assert.equal(await this.inTransaction(() => this.cache.getOrSet(key, () => 'uncommitted')), 'uncommitted')
+  }
+
+  async writeInTransaction({ key, tag, how }) {
+    const { cache } = this
+    const byKey = [(each) => each === key]
+    const byTag = [(_, tags) => tags.includes(tag), tag]
+    const [write, rule] = {
+      set: [() => cache.set(key, 'uncommitted'), byKey],
+      delete: [() => cache.delete(key), byKey],
+      tag: [() => cache.deleteByTag(tag), byTag],
+      invalidate: [() => invalidate({ cache: cache.name, tags: [tag] }), byTag],
+    }[how]
+    this.remove(...rule)
+    this.again.push(rule)
+    await this.inTransaction(write)
+  }
+
+  async endTransaction() {
+    for (const rule of this.again.splice(0)) this.remove(...rule)
+    await this.transaction?.end()
+    this.transaction = undefined
+  }
+
   clear() {
     this.remove(() => true)
     this.cache.clear()
@@ -180,7 +217,7 @@ class Pair {
   }
 }
 
-it('agrees with a plain model, and keeps its promises, through any mix of calls, deletes and time', async () => {
+it('agrees with a plain model, and keeps its promises, through any mix of calls, deletes, transactions, lag and time', async () => {
   let answered = 0
   await fc.assert(
     fc.asyncProperty(options, steps, async (options, steps) => {
@@ -192,6 +229,7 @@ it('agrees with a plain model, and keeps its promises, through any mix of calls,
         await settled()
         pair.check()
       }
+      await pair.endTransaction()
       answered += pair.calls.filter((call) => call.values !== undefined).length
     }),
     { seed: Number(process.env.SEED ?? 20_261), numRuns: Number(process.env.RUNS ?? 1000) },

@@ -6,6 +6,8 @@ export class ReferenceModel {
   joinable = new Map()
   /** Every load so far, oldest first. */
   loads = []
+  /** Every delete and set so far. */
+  changes = []
   counts = { hits: 0, misses: 0, evictions: 0 }
 
   constructor(options) {
@@ -50,11 +52,13 @@ export class ReferenceModel {
   }
 
   set(value, ttl) {
+    this.changes.push({ matches: (key) => key === value.key, at: this.now })
     this.joinable.delete(value.key)
     this.store(value, ttl)
   }
 
   delete(matches, tag) {
+    this.changes.push({ matches, at: this.now })
     const gone = [...this.entries.values()].filter(({ value }) => matches(value.key, value.tags))
     for (const { value } of gone) {
       this.entries.delete(value.key)
@@ -88,6 +92,7 @@ export class ReferenceModel {
 
   startLoad(call, waiting) {
     const load = { call, waiting, deletedTags: [], timesOutAt: this.now + (this.options.timeout || Infinity) }
+    load.beganAt = this.now
     this.loads.push(load)
     this.joinable.set(call.key, load)
   }
@@ -110,6 +115,13 @@ export class ReferenceModel {
     for (const load of late) this.answer(load)
   }
 
+  isLagging({ beganAt }, { key, tags }) {
+    const { sourceLag } = this.options
+    return (
+      sourceLag > 0 && this.changes.some(({ matches, at }) => beganAt < at + sourceLag && matches(key, tags))
+    )
+  }
+
   commit(load, result) {
     const { key, ttl } = load.call
     load.result = result
@@ -119,6 +131,7 @@ export class ReferenceModel {
     const entry = this.entries.get(key)
     if (result === 'absent' || load.deletedTags.some((tag) => result.tags?.includes(tag)))
       this.entries.delete(key)
+    else if (typeof result === 'object' && this.isLagging(load, result)) this.entries.delete(key)
     else if (typeof result === 'object') this.store(result, ttl)
     else if (entry !== undefined && this.grace > 0) {
       entry.retryAt = this.now + (this.grace / 10) * 2 ** entry.failures++

@@ -1,5 +1,7 @@
+import { AsyncLocalStorage } from 'node:async_hooks'
 import { afterEach, beforeEach, onTestFinished, vi } from 'vitest'
 import { observe } from '../../src/cache/process/registry.js'
+import { configure, inTransaction } from '../../src/standalone.js'
 
 const realSetImmediate = setImmediate
 
@@ -50,3 +52,24 @@ export async function collectUntil(done) {
 
 let names = 0
 export const uniqueName = () => `cache-${++names}`
+
+/** Sets process-wide options until the test ends. */
+export function configured(options) {
+  onTestFinished(configure(options))
+}
+
+/** Opens a transaction. `run(fn)` calls `fn` inside it, and `end()` resolves when its caller would go on. */
+export function openTransaction() {
+  const { promise, resolve } = deferred()
+  let run
+  const ended = inTransaction(() => {
+    run = AsyncLocalStorage.snapshot()
+    return promise
+  })
+  const end = () => {
+    resolve()
+    return ended
+  }
+  onTestFinished(end)
+  return { run, end }
+}
