@@ -54,8 +54,11 @@ export class Addressing {
     return this.encode(parts).id
   }
 
-  /** The id again, with all that only a write needs. `warn` is given for a call that has missed. */
-  addressOf(parts: readonly unknown[], warn?: (topic: string, message: string) => void): EntryAddress {
+  /**
+   * The id again, with all that only a write needs. `warn` is given for a call that has missed.
+   * The `cacheOf` of another installed version calls this, `partsOf` and `idOf`, so they keep their names.
+   */
+  targetOf(parts: readonly unknown[], warn?: (topic: string, message: string) => void): EntryAddress {
     const call = this.encode(parts)
     const { id } = call
     const { anchors, local } = call.findings

@@ -132,7 +132,7 @@ export function cacheOf(object: object, method?: PropertyKey): CacheHandle<(...a
       const partition = admitWrite(args, false)
       if (partition === BYPASS) return
       const cache = cached.cacheFor(self)
-      const address = addressIn(partition, addressing.addressOf(addressing.partsOf(self, args)))
+      const address = addressIn(partition, addressing.targetOf(addressing.partsOf(self, args)))
       if (promise === undefined) {
         set(
           cache,
@@ -188,7 +188,7 @@ function addressOrNothing(
   args: unknown[],
 ): EntryAddress | undefined {
   try {
-    return addressing.addressOf(addressing.partsOf(self, args))
+    return addressing.targetOf(addressing.partsOf(self, args))
   } catch (error) {
     if (error instanceof UncacheableCall) return undefined
     throw error

@@ -16,9 +16,7 @@ import type { AnyFunction } from './wrapping.js'
 interface Callee {
   readonly fn: AnyFunction
   readonly declaration: Declaration
-  readonly addressing: Pick<Addressing, 'partsOf' | 'idOf'> & {
-    addressOf(parts: unknown[], warn: (topic: string, message: string) => void): EntryAddress
-  }
+  readonly addressing: Addressing
   readonly async: boolean
   promises: boolean
 }
@@ -70,7 +68,7 @@ export class Call implements LoadRequest<unknown> {
     partition: Partition,
     private readonly fn: AnyFunction = callee.fn,
   ) {
-    const own = callee.addressing.addressOf(parts, (topic, message) => cache.warnOnce(topic, message))
+    const own = callee.addressing.targetOf(parts, (topic, message) => cache.warnOnce(topic, message))
     const address = addressIn(partition, own)
     this.id = address.id
     this.key = address.key
