@@ -8,8 +8,8 @@ export {
   isPlainCall,
   partitionOf,
 } from './entries/admit.js'
-export { type Cache, MISS } from './entries/cache.js'
-export { deleteEntry, deleteMatching } from './entries/delete.js'
+export { MISS } from './entries/cache.js'
+export { type DeletableCache as Cache, deleteEntry } from './entries/delete.js'
 export { noteWholeCache } from './entries/notes.js'
 export { cachesWith } from './entries/registered.js'
 export { set } from './entries/write.js'

@@ -8,8 +8,8 @@ import {
   idOfKey,
   pruneAll,
 } from './entries/by-key.js'
-import { Cache, MISS } from './entries/cache.js'
-import { deleteMatching } from './entries/delete.js'
+import { type Cache, MISS } from './entries/cache.js'
+import { DeletableCache, deleteMatching } from './entries/delete.js'
 import { noteLookup, noteWholeCache } from './entries/notes.js'
 import { Registered } from './entries/registered.js'
 import { set } from './entries/write.js'
@@ -35,7 +35,7 @@ import {
   toSettings,
   toWriteOptions,
 } from './options/index.js'
-import { declareCache, members, register } from './process/index.js'
+import { declareCache, fileGroup, members, register } from './process/index.js'
 import { TierLink } from './tier/index.js'
 
 /** What `getStats` gives. */
@@ -53,16 +53,25 @@ export type CacheStats = {
 }
 
 /** Makes a cache, and registers it if it has a name. `sharedAs` sets its entries apart in the tier. */
-export function createCache<T>(settings: Settings<T>, sharedAs?: string, owner?: MemoryCache<T>): Cache<T> {
+export function createCache<T>(
+  settings: Settings<T>,
+  sharedAs?: string,
+  owner?: MemoryCache<T>,
+): DeletableCache<T> {
   const { name } = settings
-  if (name === undefined) return new Cache(settings)
-  const cache = new Cache(settings, sharedAs === undefined ? undefined : new TierLink(name, sharedAs))
+  if (name === undefined) return new DeletableCache(settings)
+  const cache = new DeletableCache(
+    settings,
+    sharedAs === undefined ? undefined : new TierLink(name, sharedAs),
+  )
   let facade = owner
   cache.registered = new Registered(cache, () => {
     facade ??= Object.assign(Object.create(MemoryCache.prototype), { cache })
     return facade
   })
   cache.group = register(name, cache.registered)
+  // Its keys are not followed, which would slow each `set`.
+  if (cache.store.idsAreKeys) fileGroup(cache.group, undefined)
   return cache
 }
 

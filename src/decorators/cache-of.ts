@@ -3,8 +3,6 @@ import {
   BYPASS,
   type Cache,
   countBypass,
-  deleteEntry,
-  deleteMatching,
   type EntryAddress,
   isBypassed,
   isInTransaction,
@@ -92,7 +90,8 @@ export function cacheOf(object: object, method?: PropertyKey): CacheHandle<(...a
     for (const each of all) {
       const address = addressOrNothing(each, self, args)
       for (const cache of cachesOf(each, object, method)) {
-        if (address !== undefined && cache !== spared && deleteEntry(cache, address, 'delete')) deleted = true
+        if (address === undefined || cache === spared) continue
+        if (cache.delete(address.id, address.key, 'delete', address.ambiguous)) deleted = true
       }
     }
     return deleted
@@ -144,7 +143,7 @@ export function cacheOf(object: object, method?: PropertyKey): CacheHandle<(...a
         return
       }
       cached.promises = true
-      deleteEntry(cache, address, 'delete')
+      cache.delete(address.id, address.key, 'delete', address.ambiguous)
       ignoreRejection(untracked(() => load(args, partition, () => promise)))
     },
     delete: (...args) => remove(args),
@@ -177,7 +176,7 @@ export function clearCached<O extends object>(object: O, method?: keyof O): void
     report({ level: 'warn', message })
   }
   for (const cached of all) {
-    for (const cache of cachesOf(cached, object, method)) deleteMatching(cache, {}, 'clear')
+    for (const cache of cachesOf(cached, object, method)) cache.deleteMatching({}, 'clear')
   }
 }
 

@@ -60,11 +60,9 @@ describe('with tracking', () => {
     const rule = { cache: user.cache }
     const listed = async (dependents) => (await listKeys(rule, 10, undefined, dependents)).keys
     expect(await listed(false)).toHaveLength(1)
-    expect((await listed(true))[1]).toMatchObject({
-      key: page.key(1),
-      dependent: true,
-      dependsOn: [{ cache: user.cache, key: user.key(1) }],
-    })
+    expect(await listed(true)).toMatchObject([
+      { key: page.key(1), dependsOn: [{ cache: user.cache, key: user.key(1) }] },
+    ])
     expect([await countMatches(rule), await invalidate(rule)]).toEqual([2, { deleted: 2 }])
   })
 

@@ -172,6 +172,8 @@ it('gives no value that was built from a deleted one, and deletes nothing unrela
       for (const step of steps) await take(step)
       while (layers.runs.length > 0) await take({ op: 'end', pick: 0, how: 'value', tag: 'x' })
       for (const level of [0, 1, 2]) await take({ op: 'remove', how: 'key', level, id: 'a' })
+      // An entry whose inner tags are unknown would count in the next run's deletes.
+      for (const cache of layers.caches) cache.clear()
       seen.spared += layers.spared
       seen.dependentsTaken += layers.dependentsTaken
     }),

@@ -5,11 +5,14 @@ import {
   Counters,
   callContext,
   defaultLimits,
+  fileGroup,
   type Group,
+  nextSerial,
   type RegisteredCache,
   registry,
   report,
   type Steps,
+  startOf,
 } from '../process/index.js'
 import { Matcher, type Rule } from '../rules/index.js'
 import type { EntryAddress } from '../store/address.js'
@@ -78,7 +81,7 @@ export class Cache<T> {
 
   /** How rules name the cache. One without a name needs that only for its own `sourceLag`. */
   get ruleName(): string {
-    this.alias ??= this.settings.name ?? `\0${++registry.serial}`
+    this.alias ??= this.settings.name ?? `\0${nextSerial()}`
     return this.alias
   }
 
@@ -222,6 +225,15 @@ export class Cache<T> {
     this.store.remove(slot)
   }
 
+  /** Before a load or write of `key`: makes sure that the deletes which could match it visit this cache. */
+  expect(key: string, hasTags: boolean): void {
+    if (this.group !== undefined && !this.store.idsAreKeys) fileGroup(this.group, this.startOf(key), hasTags)
+  }
+
+  startOf(key: string): string {
+    return this.settings.keyStart || startOf(key)
+  }
+
   /** Drops what is known of an entry that is outdated: its running load, and its ghost if it was evicted. */
   detach(id: Id): void {
     this.sample?.onDelete(id)
@@ -244,8 +256,10 @@ export class Cache<T> {
     const { store } = this
     if (this.loads !== undefined) for (const load of this.loads.values()) load.consider(matcher)
     const keyStart = this.settings.keyStart ?? ''
-    this.sample?.onDeleteMatching(matcher, keyStart)
-    if (!store.mayMatch(matcher, keyStart)) return 0
+    const keys = store.idsAreKeys && store.dependencyIndex === undefined ? matcher.fewKeys : undefined
+    if (keys === undefined) this.sample?.onDeleteMatching(matcher, keyStart)
+    else for (const key of keys) this.sample?.onDelete(key)
+    if (!(keys?.some((key) => store.slots.get(key) !== undefined) ?? store.mayMatch(matcher, keyStart))) return 0
     const { size } = store
     if (matcher.all && !this.hooks?.wants('onDelete')) {
       store.clear()

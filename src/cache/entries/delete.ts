@@ -15,8 +15,20 @@ import {
 } from '../process/index.js'
 import { Matcher, type Rule } from '../rules/index.js'
 import type { EntryAddress } from '../store/address.js'
+import type { Id } from '../store/policy.js'
 import { attachedTier, publishRule, type SharedWrite } from '../tier/index.js'
-import type { Cache } from './cache.js'
+import { Cache } from './cache.js'
+
+/** Every cache is one of these: `cacheOf` deletes by its methods, which all releases of the package have. */
+export class DeletableCache<T> extends Cache<T> {
+  delete(id: Id, key: string, source: DeleteSource, ambiguous?: boolean): boolean {
+    return deleteEntry(this, { id, key, ambiguous }, source)
+  }
+
+  deleteMatching(rule: Rule, source: DeleteSource): number {
+    return deleteMatching(this, rule, source)
+  }
+}
 
 /** Deletes one entry, in every partition, and detaches its load. Says whether there was an entry. */
 export function deleteEntry<T>(cache: Cache<T>, address: EntryAddress, source: DeleteSource): boolean {

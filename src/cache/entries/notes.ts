@@ -3,10 +3,10 @@ import type { Correctness } from '../options/index.js'
 import {
   callContext,
   currentReaders,
+  nextSerial,
   noteUntrackedCall,
   optionOf,
   type Reader,
-  registry,
 } from '../process/index.js'
 import { type Dependency, NO_TAGS, wholeCache } from '../rules/index.js'
 import type { Id } from '../store/policy.js'
@@ -44,7 +44,7 @@ export function noteEntry(source: Source, slot: number, readers = readersOf(sour
   for (const reader of readers) {
     reader.note(dependency)
     for (const each of dependsOn) reader.note(each)
-    if (isOutdated) reader.outdate(++registry.serial)
+    if (isOutdated) reader.outdate(nextSerial())
   }
 }
 

@@ -11,7 +11,7 @@ import {
 } from '../process/index.js'
 import { Matcher } from '../rules/index.js'
 import { candidates, slotsFrom } from '../store/candidates.js'
-import type { Cache } from './cache.js'
+import type { DeletableCache as Cache } from './delete.js'
 import { prune } from './write.js'
 
 /** The most expired entries that one look at the stats removes, so that it never holds up the process. */
@@ -94,7 +94,13 @@ export class Registered<T> implements RegisteredCache {
     return count
   }
 
-  *listMatches(matcher: Matcher, from: number, limit: number, into: KeyInfo[]): Steps<number> {
+  *listMatches(
+    matcher: Matcher,
+    from: number,
+    limit: number,
+    into: KeyInfo[],
+    isWanted?: (info: KeyInfo) => boolean,
+  ): Steps<number> {
     const { store, settings } = this.cache
     for (const slots of slotsFrom(store, from)) {
       const now = Date.now()
@@ -102,16 +108,17 @@ export class Registered<T> implements RegisteredCache {
         if (!this.shows(slot, matcher)) continue
         const left = store.deadlineOf(slot) - now
         if (left + settings.grace < 0) continue
+        const info = this.describe(slot, left === Infinity ? null : Math.max(0, Math.floor(left)))
+        if (isWanted?.(info) === false) continue
         if (into.length >= limit) return slot
-        const ttlMs = left === Infinity ? null : Math.max(0, Math.floor(left))
-        into.push(this.describe(slot, ttlMs, matcher))
+        into.push(info)
       }
       yield
     }
     return 0
   }
 
-  private describe(slot: number, ttlMs: number | null, matcher: Matcher): KeyInfo {
+  private describe(slot: number, ttlMs: number | null): KeyInfo {
     const { store, label } = this.cache
     const { partition, dependsOn } = store.extras?.[slot] ?? {}
     const info: KeyInfo = {
@@ -126,7 +133,7 @@ export class Registered<T> implements RegisteredCache {
       cache,
       key: unknown === 'keys' ? `${key}*` : key,
     }))
-    return matcher.matches(info.key, info.tags, partition) ? info : { ...info, dependent: true }
+    return info
   }
 
   private shows(slot: number, matcher: Matcher): boolean {

@@ -36,7 +36,10 @@ export function set<T>(
   const { id, key, partition } = address
   const spec = withExtras(cache, toEntrySpec(cache, key, value, options, flags), partition, undefined)
   const kept = toStoredValue(cache, value, spec)
-  if (!cache.store.idsAreKeys) deleteTwins(cache, address)
+  if (!cache.store.idsAreKeys) {
+    cache.expect(key, spec.tags !== undefined)
+    deleteTwins(cache, address)
+  }
   if (registry.deletions !== undefined) cache.applyDeletesTo(id)
   cache.dropIfCutOff()
   cache.loads?.detach(id)

@@ -1,4 +1,4 @@
-import { addDependentCache, type Reader } from '../process/index.js'
+import { addDependent, type Group, type Reader } from '../process/index.js'
 import { commonStart, type Dependency, type Matcher, wholeCache } from '../rules/index.js'
 
 /** Past this many, a load depends on the whole of each cache that it goes on calling. */
@@ -14,8 +14,8 @@ export class Inputs implements Reader {
   constructor(
     /** Absent once the load has ended, so that a timer which the loader left behind keeps nothing alive. */
     private load: { detach(at: number): void } | undefined,
-    /** The name of the load's cache, if that tracks dependencies. */
-    private readonly tracker: string | undefined,
+    /** The group of the load's cache, if that tracks dependencies. */
+    private readonly tracker: Group | undefined,
   ) {}
 
   get isOpen(): boolean {
@@ -30,7 +30,7 @@ export class Inputs implements Reader {
     if (this.tracker === undefined || !this.isOpen) return
     const { notes } = this
     const { cache, partition, key, unknown } = dependency
-    addDependentCache(cache, this.tracker)
+    addDependent(this.tracker, dependency)
     const whole = `${cache.length}:${cache}`
     const name = `${whole}${partition?.length}:${partition}${key}`
     const known = notes.get(name)

@@ -7,7 +7,10 @@ import {
   closeScope,
   configuration,
   currentScope,
+  fileGroup,
+  type Group,
   hasAsyncContext,
+  nextSerial,
   openScope,
   optionOf,
   type Reader,
@@ -82,11 +85,12 @@ export class Load<T> implements RunningLoad {
       (tracks || (configuration.longestLag > 0 && cache.group !== undefined && hasAsyncContext()))
     if (this.follows) {
       cache.hasTracked ||= tracks
-      this.validity.inputs = new Inputs(this, tracks ? cache.label : undefined)
+      this.validity.inputs = new Inputs(this, tracks ? cache.group : undefined)
       openScope()
     }
     if (!this.awaited && cache.settings.timeout === Infinity) this.overdueAt = Date.now() + OVERDUE_MS
     if (!this.detached) {
+      cache.expect(request.key, request.options.tags !== undefined)
       cache.loads ??= new RunningLoads()
       cache.loads.add(request.id, this)
     }
@@ -117,6 +121,8 @@ export class Load<T> implements RunningLoad {
     this.phase = 'asking'
     request.onDeferred?.()
     const address = cache.link.addressOf(request, optionOf(cache.settings, 'trackDependencies') === true)
+    // The tier's value may have any tags and, with tracking, be built from anything.
+    fileGroup(cache.group as Group, cache.hasTracked ? undefined : cache.startOf(request.key), true)
     const wait = new TierWait(tier, address, () => request.onWait?.())
     this.wait = wait
     wait.follow((entry) => {
@@ -145,7 +151,7 @@ export class Load<T> implements RunningLoad {
     }
   }
 
-  detach(at: number = ++registry.serial): void {
+  detach(at: number = nextSerial()): void {
     this.detached = true
     this.cache.loads?.remove(this.request.id, this)
     this.wait?.claim.release()

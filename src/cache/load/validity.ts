@@ -1,5 +1,5 @@
 import type { Cache } from '../entries/cache.js'
-import { optionOf, registry } from '../process/index.js'
+import { nextSerial, optionOf } from '../process/index.js'
 import { type Dependency, type Matcher, NO_TAGS } from '../rules/index.js'
 import { isLagging } from '../tier/index.js'
 import type { Inputs } from './inputs.js'
@@ -39,7 +39,7 @@ export class Validity<T> {
     const byTag = matcher.tags.size > 0 && matcher.reach !== 'dependents'
     if (asking ? !byTag && !this.cache.hasTracked : !byTag || typeof options.tags !== 'function') return false
     this.unjudged ??= []
-    this.unjudged.push({ matcher, at: ++registry.serial })
+    this.unjudged.push({ matcher, at: nextSerial() })
     this.unjudgedWeight += matcher.tags.size || 1
     return this.unjudgedWeight > MOST_DELETED_TAGS
   }

@@ -2,7 +2,7 @@ import type { Rule } from '../rules/index.js'
 import { rememberDelete } from './configure.js'
 import { DeletePlan } from './delete-plan.js'
 import { hasUntrackedCalls, warnOfUntracked } from './nesting.js'
-import { type Deletion, type RegisteredCache, registry } from './registry.js'
+import { type Deletion, nextSerial, type RegisteredCache, registry } from './registry.js'
 import { inSlices, type Steps } from './slices.js'
 
 /** How many entries and caches are visited between two chances to pause. */
@@ -32,7 +32,7 @@ export function* deleteEverywhere(rule: Rule, origin?: Origin): Steps<number> {
     if (entries > 0) deletedFrom?.add(name)
   }
   const deletion: Deletion = {
-    serial: ++registry.serial,
+    serial: nextSerial(),
     beginIn(name, cache) {
       const matcher = plan.matcherFor(name, cache, cache === origin?.cache)
       const begun = matcher === undefined ? 0 : cache.beginDelete(matcher)

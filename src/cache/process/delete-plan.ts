@@ -1,4 +1,5 @@
 import { Matcher, type Reach, type Rule } from '../rules/index.js'
+import { groupsFor } from './group-index.js'
 import { dependentCaches } from './nesting.js'
 import { type Group, type RegisteredCache, registry } from './registry.js'
 
@@ -15,7 +16,7 @@ export class DeletePlan {
   /** Every group that could hold a match. */
   groups(): Iterable<Group> {
     const { cache, reach } = this.matcher
-    if (cache === undefined) return registry.groups.values()
+    if (cache === undefined) return groupsFor(this.matcher)
     const names = new Set(reach === 'named' ? undefined : dependentCaches(cache))
     if (reach !== 'dependents') names.add(cache)
     return [...names].flatMap((name) => registry.groups.get(name) ?? [])

@@ -1,4 +1,4 @@
-import type { Rule } from '../rules/index.js'
+import { Matcher, type Rule } from '../rules/index.js'
 import { DeletePlan } from './delete-plan.js'
 import { type KeyInfo, registry } from './registry.js'
 import { inSlices, type Steps } from './slices.js'
@@ -19,8 +19,8 @@ export function countMatches(rule: Rule): Promise<number> {
 }
 
 /**
- * Up to `limit` keys that a rule names and, with `dependents`, those that would go with them. Entries that
- * come or go between two pages may be missed.
+ * Up to `limit` keys that a rule names or, with `dependents`, that it takes only for what they were built from.
+ * Entries that come or go between two pages may be missed.
  */
 export function listKeys(
   rule: Rule,
@@ -28,7 +28,10 @@ export function listKeys(
   cursor: KeyCursor = [0, 0, 1],
   dependents = false,
 ): Promise<KeyPage> {
-  return inSlices(list(new DeletePlan(rule, dependents ? 'both' : 'named'), limit, cursor))
+  const named = new Matcher(rule)
+  const isWanted = ({ cache, key, tags, partition }: KeyInfo): boolean =>
+    !dependents || !named.matchesSubject({ cache, key, tags, partition })
+  return inSlices(list(new DeletePlan(rule, dependents ? 'dependents' : 'named'), isWanted, limit, cursor))
 }
 
 function* count(rule: Rule): Steps<number> {
@@ -47,6 +50,7 @@ function* count(rule: Rule): Steps<number> {
 
 function* list(
   plan: DeletePlan,
+  isWanted: (info: KeyInfo) => boolean,
   limit: number,
   [firstGroup, firstSerial, firstSlot]: KeyCursor,
 ): Steps<KeyPage> {
@@ -57,7 +61,13 @@ function* list(
       const cache = place === firstGroup && serial < firstSerial ? undefined : weak.deref()
       const matcher = cache && plan.matcherFor(group.name, cache)
       if (cache === undefined || matcher === undefined) continue
-      const next = yield* cache.listMatches(matcher, serial === firstSerial ? firstSlot : 1, limit, keys)
+      const next = yield* cache.listMatches(
+        matcher,
+        serial === firstSerial ? firstSlot : 1,
+        limit,
+        keys,
+        isWanted,
+      )
       if (next !== 0) return { keys, cursor: [place, serial, next] }
       yield
     }

@@ -1,7 +1,9 @@
 // Which caches' loaders call which others, by name. It says where a delete has to look for dependents, and
 // with tracking off, where one would have had to.
+import type { Dependency } from '../rules/index.js'
 import { callContext } from './context.js'
-import { groupNamed, processWide } from './registry.js'
+import { fileGroup, startOf } from './group-index.js'
+import { type Group, groupNamed, processWide } from './registry.js'
 import { report } from './report.js'
 
 type Links = Map<string, Set<string>>
@@ -14,17 +16,16 @@ function link(links: Links, inner: string, outer: string): void {
   else outers.add(outer)
 }
 
-export function addDependentCache(inner: string, outer: string): void {
-  link(nesting.tracked, inner, outer)
+/** Makes sure that the deletes which could match the dependency visit `outer`. */
+export function addDependent(outer: Group, { cache, key, tags, unknown }: Dependency): void {
+  link(nesting.tracked, cache, outer.name)
+  const isVague = unknown === 'keys' && !key.includes(':')
+  fileGroup(outer, isVague ? undefined : startOf(key), tags.length > 0 || unknown !== undefined)
 }
 
-/** The caches that may hold something built from the cache of this name, or with no name from any. */
-export function dependentCaches(inner: string | undefined): ReadonlySet<string> | undefined {
-  const { tracked } = nesting
-  if (tracked.size === 0) return undefined
-  return inner === undefined
-    ? new Set([...tracked.values()].flatMap((outers) => [...outers]))
-    : tracked.get(inner)
+/** The caches that may hold something built from the cache of this name. */
+export function dependentCaches(inner: string): ReadonlySet<string> | undefined {
+  return nesting.tracked.get(inner)
 }
 
 /** Notes a call to the cache `inner`, if it comes straight from the loader of a cache that does not track. */

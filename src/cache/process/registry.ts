@@ -14,8 +14,6 @@ export interface KeyInfo {
   partition?: string
   /** What it was built from. A key that ends in `*` stands for all that start so. */
   dependsOn?: { cache: string; key: string }[]
-  /** In a listing with dependents: the rule takes this entry only for what it was built from. */
-  dependent?: true
 }
 
 /** What a cache holds and is doing now. Limits are Infinity where there is none. */
@@ -43,7 +41,13 @@ export interface RegisteredCache {
   beginDelete(matcher: Matcher): number | Steps<number>
   countMatches(matcher: Matcher): Steps<number>
   /** Adds matches from position `from` on, until `into` has `limit`. Gives where to go on, or 0 at the end. */
-  listMatches(matcher: Matcher, from: number, limit: number, into: KeyInfo[]): Steps<number>
+  listMatches(
+    matcher: Matcher,
+    from: number,
+    limit: number,
+    into: KeyInfo[],
+    isWanted?: (info: KeyInfo) => boolean,
+  ): Steps<number>
   /** The `MemoryCache` that `listCaches` shows. */
   facade(): unknown
   /** Whether an entry or a load of it may depend on another entry. */
@@ -77,6 +81,8 @@ export interface Group {
   readonly reset: Counters
   /** The topics of the warnings already given. */
   readonly warned: Set<string>
+  /** What group-index.ts has filed it under. */
+  starts?: Set<string | undefined>
 }
 
 /** Something that went wrong and that no caller was told of. */
@@ -99,6 +105,8 @@ interface Registry {
   readonly observers: Set<Observer>
   /** Counts caches and deletions, and so tells which came first. */
   serial: number
+  /** How much of that was counted by `nextSerial`, which older copies of the package do not have. */
+  ownSerials?: number
   /** Oldest first. Absent nearly always, which is what a lookup checks. */
   deletions: readonly Deletion[] | undefined
   /** The `defaults` of the open apps, newest first. */
@@ -124,11 +132,22 @@ export const registry: Registry = processWide<Registry>('registry', () => ({
   }),
   observers: new Set(),
   serial: 0,
+  ownSerials: 0,
   deletions: undefined,
   defaults: [],
   tier: undefined,
   tierUses: 0,
 }))
+
+export function nextSerial(): number {
+  registry.ownSerials = (registry.ownSerials ?? 0) + 1
+  return ++registry.serial
+}
+
+/** Whether an older copy of the package has been at work in this process. */
+export function hasOlderCopy(): boolean {
+  return registry.serial !== registry.ownSerials
+}
 
 /** A group stays for the life of the process, since its name is a series in the metrics. */
 export function groupNamed(name: string): Group {
@@ -142,7 +161,7 @@ export function groupNamed(name: string): Group {
 
 export function register(name: string, cache: RegisteredCache): Group {
   const group = groupNamed(name)
-  const member = { serial: ++registry.serial, group, cache: new WeakRef(cache), counters: cache.counters }
+  const member = { serial: nextSerial(), group, cache: new WeakRef(cache), counters: cache.counters }
   group.members.add(member)
   registry.finalizer.register(cache, member)
   return group

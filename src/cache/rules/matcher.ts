@@ -19,6 +19,8 @@ export class Matcher {
   readonly cache: string | undefined
   readonly partition: string | undefined
   readonly reach: Reach = 'both'
+  /** Set if the rule is a short list of keys and no more, so that a cache can look them up. */
+  readonly fewKeys: readonly string[] | undefined
   /** A rule with nothing but a partition spares the entries that have none. */
   private readonly partitionAlone: boolean
 
@@ -35,6 +37,8 @@ export class Matcher {
     this.keys = keys
     this.patterns = patterns
     this.tags = new Set(rule.tags)
+    const isKeysAlone = !this.anyKey && patterns.length === 0 && this.tags.size === 0
+    this.fewKeys = isKeysAlone && keys.size <= 64 ? [...keys] : undefined
     this.cache = rule.cache
     this.partition = rule.partition
     this.partitionAlone = !hasLists(rule) && rule.cache === undefined
@@ -46,7 +50,12 @@ export class Matcher {
   }
 
   withReach(reach: Reach): Matcher {
-    return Object.assign(new Matcher({}), this, { reach, all: this.all && reach !== 'dependents' })
+    return Object.assign(
+      new Matcher({}),
+      this,
+      { reach },
+      reach === 'dependents' && { all: false, fewKeys: undefined },
+    )
   }
 
   /** Whether the rule names an entry. It leaves the rule's `cache` to its caller. */

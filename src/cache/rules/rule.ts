@@ -1,4 +1,5 @@
 import { badOption, CacheConfigError, checkOptionNames, optionalText } from '../options/index.js'
+import { withUnmarked } from './marks.js'
 
 type OneOrMore = string | readonly string[]
 
@@ -40,7 +41,7 @@ export function toRule(owner: string, selector: Selector): Rule {
     const items: unknown[] = Array.isArray(value) ? [...value] : [value]
     const mayBeEmpty = field === 'key' || field === 'tags'
     if (items.every((item) => typeof item === 'string' && (mayBeEmpty || item !== '')))
-      return items as string[]
+      return field === 'tags' ? (items as string[]) : withUnmarked(items as string[])
     throw badOption(owner, field, `a ${mayBeEmpty ? '' : 'non-empty '}string or an array of them`, value)
   }
   const rule: Rule = {

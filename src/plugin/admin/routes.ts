@@ -8,7 +8,6 @@ import { type Guard, requireApproval, requireLocalDeveloper, requireToken } from
 import { type AdminSettings, OWNER } from '../options.js'
 import { addWithFinalSlash, errorBody, sendJson } from '../own-routes.js'
 import { registerUi } from '../ui/index.js'
-import { listDependents } from './dependents.js'
 import { hintFor } from './hint.js'
 import { readDeleteQuery, readKeysQuery, writeCursor } from './query.js'
 import { type DeleteAnswer, deleteSchema, keysSchema, statsSchema } from './schemas.js'
@@ -63,7 +62,7 @@ async function showStats(_request: FastifyRequest, reply: FastifyReply): Promise
 
 async function showKeys(request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
   const { selector, dependents, limit, cursor } = readKeysQuery(request)
-  const page = await (dependents ? listDependents : listKeys)(toRule(OWNER, selector), limit, cursor)
+  const page = await listKeys(toRule(OWNER, selector), limit, cursor, dependents)
   return sendJson(reply, 200, { keys: page.keys, cursor: writeCursor(page.cursor) })
 }
 
