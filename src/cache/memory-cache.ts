@@ -36,7 +36,7 @@ import {
   toWriteOptions,
 } from './options/index.js'
 import { declareCache, fileGroup, members, register } from './process/index.js'
-import { TierLink } from './tier/index.js'
+import { type SharedName, TierLink } from './tier/index.js'
 
 /** What `getStats` gives. */
 export type CacheStats = {
@@ -55,7 +55,7 @@ export type CacheStats = {
 /** Makes a cache, and registers it if it has a name. `sharedAs` sets its entries apart in the tier. */
 export function createCache<T>(
   settings: Settings<T>,
-  sharedAs?: string,
+  sharedAs?: string | SharedName,
   owner?: MemoryCache<T>,
 ): DeletableCache<T> {
   const { name } = settings

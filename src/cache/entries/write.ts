@@ -55,7 +55,7 @@ function toSharedWrite<T>(
   value: T,
   { ttl, tags = [] }: EntrySpec,
 ): SharedWrite | undefined {
-  if (cache.link === undefined || ttl <= 0 || address.local) return undefined
+  if (!cache.link?.sharesValues() || ttl <= 0 || address.local) return undefined
   const tracked = optionOf(cache.settings, 'trackDependencies') === true
   return { address: cache.link.addressOf(address, tracked), entry: { value, ttl, tags } }
 }

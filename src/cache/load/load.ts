@@ -114,7 +114,7 @@ export class Load<T> implements RunningLoad {
   start(): void {
     const { cache, request } = this
     const tier = cache.link && request.async && !request.local && !this.detached ? attachedTier() : undefined
-    if (tier === undefined || cache.link === undefined) {
+    if (tier === undefined || !cache.link?.sharesValues()) {
       this.callLoader()
       return
     }
