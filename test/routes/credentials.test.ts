@@ -2,6 +2,7 @@ import jwt from '@fastify/jwt'
 import { describe, expect, it } from 'vitest'
 import { invalidate } from '../../src/cache/invalidate.js'
 import { listKeys } from '../../src/cache/process/inspect.js'
+import { reports } from '../support/by-hand.js'
 import { appBeside, ORDERS } from './beside.js'
 import { addManualRoute, addRoute, listen, newApp, seen } from './support.js'
 
@@ -48,6 +49,13 @@ describe('a header whose name says that it is a credential', () => {
     'X-Forwarded-Client-Cert',
     'X-User-Id',
     'Remote-User',
+    'X-ApiKey2',
+    'X-Access-Code',
+    'X-Creds',
+    'X-TOTP',
+    'X-SAML-Response',
+    'X-User-Email',
+    'Sec-Token',
   ])('gives each value of %s an entry', async (name) => {
     const route = addRoute(newApp(), { ttl: '1m' }, ({ headers }) => `${headers[name.toLowerCase()]}`)
     expect(await answers(route, name, ['a', 'b', undefined, 'a'])).toEqual([
@@ -100,6 +108,25 @@ describe('a header whose name says that it is a credential', () => {
   ])('is left to the route that has %s', async (_what, cache) => {
     const route = addRoute(newApp(), { ttl: '1m', ...cache }, () => 'x')
     expect(await answers(route, 'x-api-key', ['a', 'b'])).toEqual(['MISS x', 'HIT x'])
+  })
+
+  it('is not kept in an entry whose Vary names it', async () => {
+    const stored = []
+    const cache = { ttl: '1m', hooks: { onSet: ({ value }) => stored.push(value) } }
+    const route = addRoute(newApp(), cache, (_request, reply) => reply.header('vary', 'X-Api-Key').send('x'))
+    await route.get({ 'x-api-key': 'first-secret' })
+    expect(stored).toMatchObject([{ vary: ['x-api-key'] }])
+    expect(JSON.stringify(stored)).not.toContain('secret')
+  })
+
+  it.each([
+    ['names it once if no value ever comes again', (count) => count, 1],
+    ['says nothing if one does', (count) => Math.max(count, 1), 0],
+  ])('%s', { timeout: 60_000 }, async (_what, valueFor, warnings) => {
+    const logged = reports()
+    const route = addRoute(newApp(), { ttl: '1h' })
+    for (let count = 0; count < 1010; count++) await route.get({ 'x-signature': `${valueFor(count)}` })
+    expect(logged).toMatchObject(Array(warnings).fill({ message: expect.stringContaining('x-signature') }))
   })
 
   it('shows in no key, and one delete takes the entries of all values', async () => {

@@ -68,6 +68,7 @@ describe('a handler that reads Accept-Language', () => {
   it.each([
     ['by name', ({ headers }) => headers[LANGUAGE]],
     ['from the raw request, later', ({ raw }) => Promise.resolve().then(() => raw.headers[LANGUAGE])],
+    ['once `in` has found it', ({ headers }) => (LANGUAGE in headers ? headers[LANGUAGE].trim() : undefined)],
     ['from a copy of all headers', ({ headers }) => new Headers(headers).get(LANGUAGE) ?? undefined],
   ])('%s has an entry for each value, and for none', async (_how, read) => {
     for (const first of [undefined, 'en']) {
@@ -116,7 +117,7 @@ it.each([{}, { accept: 'text/html' }, { accept: '*/*', [LANGUAGE]: 'fr' }])(
   async (headers) => {
     const app = newApp().addHook('onRequest', async () => {})
     const handler = ({ headers }) => {
-      const before = [[...new Headers(headers)], structuredClone(headers), `${headers}`]
+      const before = [[...new Headers(headers)], structuredClone(headers), `${headers}`, 'accept' in headers]
       headers[LANGUAGE] = 'de'
       delete headers.accept
       return [before, { ...headers }]

@@ -1,7 +1,9 @@
 import cookie from '@fastify/cookie'
+import { fastifyRequestContext, requestContext } from '@fastify/request-context'
 import secureSession from '@fastify/secure-session'
 import session from '@fastify/session'
 import { describe, expect, it, vi } from 'vitest'
+import { callContext } from '../../src/cache/process/index.js'
 import { deferred, settled, useFakeClock } from '../support/by-hand.js'
 import { appBeside, ORDERS } from './beside.js'
 import { addManualRoute, addRoute, newApp, seen, until } from './support.js'
@@ -57,8 +59,70 @@ describe.each(ORDERS)('with sessions registered %s the cache', (order) => {
     })
   })
 
+  describe.each([
+    ['a refresh', stale, 'STALE old'],
+    ['a check', { ttl: '1h', verify: 1 }, 'HIT old'],
+  ])('%s', (_run, cache, answer) => {
+    it.each([
+      ['a closure', (request) => request.keepAlive()],
+      ['reply.locals', (_request, reply) => reply.locals.session.save()],
+      ['the request context', () => new Promise((done) => requestContext.get('session').save(done))],
+      [
+        'the store',
+        ({ session, sessionStore }) =>
+          new Promise((done) => sessionStore.set(session.sessionId, session, done)),
+      ],
+    ])('that saves the session through %s undoes no logout', async (_way, save) => {
+      const { app, post, who } = await shop({ saveUninitialized: false })
+      await app.register(fastifyRequestContext)
+      app.addHook('preHandler', async (request, reply) => {
+        request.keepAlive = () => request.session.save()
+        reply.locals = { session: request.session }
+        requestContext.set('session', request.session)
+      })
+      const [loggedOut, saved] = [deferred(), deferred()]
+      const route = addRoute(app, { ...cache, public: true }, async (request, reply, run) => {
+        await reply.send('old')
+        if (run === 1) return
+        await loggedOut.promise
+        saved.resolve(await save(request, reply))
+      })
+      await route.get()
+      const ann = jarOf(await post('/in'))
+      vi.advanceTimersByTime(1001)
+      expect(seen(await route.get(ann))).toBe(answer)
+      await until(() => route.runs === 2)
+      await post('/out', ann)
+      loggedOut.resolve()
+      await saved.promise
+      expect(await who(ann)).toEqual({})
+      await until(() => callContext.openScopes === 0)
+    })
+  })
+
+  it("the client's own hook still saves the session while a refresh runs", async () => {
+    const { app, post, who } = await shop({ saveUninitialized: false, rolling: false })
+    const saved = deferred()
+    const onResponse = async ({ session }) => {
+      if (session.name === undefined) return
+      await route.run(2)
+      session.cart = ['hat']
+      saved.resolve(await session.save())
+    }
+    const route = addManualRoute(app, { ...stale, public: true }, { onResponse })
+    await route.fill('old')
+    const ann = jarOf(await post('/in'))
+    vi.advanceTimersByTime(1001)
+    await route.get(ann)
+    await saved.promise
+    ;(await route.run(2)).resolve('new')
+    await route.idle()
+    expect([await who(ann), seen(await route.get())]).toEqual([{ name: 'ann', cart: ['hat'] }, 'HIT new'])
+  })
+
   it.each([
     ['changes what is in the session', (session) => session.cart.push('hat')],
+    ['ends its cookie', (session) => Object.assign(session.cookie, { expires: new Date(0) })],
     ['destroys the session', (session) => session.destroy()],
   ])('a refresh that %s leaves it as it was, is not stored, and says so', async (_what, act) => {
     const { app, route, who, ann, run } = await refreshing({ rolling: false })
@@ -176,6 +240,12 @@ describe('a background refresh', () => {
     )
     await refresh(addRoute(app, stale, (request) => `${++holderOf(request).session.visits.count}`))
     expect(own.visits.count).toBe(1)
+  })
+
+  it('takes no query for a session', async () => {
+    const route = addRoute(newApp(), stale, ({ query }) => structuredClone(query))
+    await refresh({ ...route, get: (headers) => route.get(headers, '/?regenerate=1') })
+    expect(seen(await route.get({}, '/?regenerate=1'))).toBe('HIT {"regenerate":"1"}')
   })
 
   it('is not stored when the handler leaves a note for an onSend hook', async () => {

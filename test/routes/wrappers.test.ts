@@ -98,6 +98,22 @@ describe.each(ORDERS)('@fastify/websocket registered %s the cache', (order) => {
   })
 })
 
+it.each(ORDERS)(
+  "HEAD uses GET's entry when a plugin registered %s the cache adds an alias",
+  async (order) => {
+    const app = await appBeside(order, (app) => {
+      app.addHook('onRoute', ({ method, url, handler }) => {
+        if (method === 'GET' && url === '/') app.get('/v1', { config: { cache: '1m' } }, handler)
+      })
+    })
+    addRoute(app)
+    for (const url of ['/', '/v1']) {
+      await app.inject(url)
+      expect(seen(await app.inject({ method: 'HEAD', url }))).toBe('HIT ')
+    }
+  },
+)
+
 it('an offer of h2c does not keep a request from the cache', async () => {
   const route = addRoute(newApp())
   await route.get()

@@ -3,10 +3,10 @@ import type { Socket } from 'node:net'
 import { Writable } from 'node:stream'
 import type { FastifyReply } from 'fastify'
 import { ABSENT } from '../../cache/index.js'
-import { copyReply, fieldsOf, shallowCopy } from './copies.js'
+import { copyReply, shallowCopy } from './copies.js'
 import { before, discard, HandlerRun, hasLeft, PRIVATE, type Visit } from './handler-run.js'
 import { changeHooks, type Next } from './internals.js'
-import { isSession, SessionCopy } from './session-copy.js'
+import { DetachedSessions } from './sessions.js'
 
 /** With no `timeout`, a run that hangs has no client to leave it. */
 const LONGEST_RUN_MS = 60_000
@@ -19,13 +19,13 @@ const LONGEST_RUN_MS = 60_000
  * sessions and end spans, do not run.
  */
 export abstract class BackgroundRun extends HandlerRun {
-  protected readonly sessions: readonly SessionCopy[]
+  protected readonly sessions: DetachedSessions
 
   /** Must be made before the stored response is put on the client's reply. */
   constructor(visit: Visit) {
     super(visit, replyWithoutClient(visit.reply))
     const { request } = this.reply
-    this.sessions = [...detachSessions(request), ...detachSessions(request.raw)]
+    this.sessions = new DetachedSessions(request, request.raw)
   }
 
   protected get hasClient(): boolean {
@@ -64,7 +64,7 @@ export abstract class BackgroundRun extends HandlerRun {
       onError: [this.onError],
       onSend: [(_request, _reply, payload, next): void => this.end(payload, next)],
     }))
-    this.callHandler(timeout)
+    this.sessions.guardDuring(() => Promise.allSettled([this.callHandler(timeout), this.outcome]))
   }
 
   private end(payload: unknown, next: Next): void {
@@ -89,7 +89,7 @@ function replyWithoutClient(reply: FastifyReply): FastifyReply {
   const copy = copyReply(reply)
   copy.request = shallowCopy(reply.request)
   copy.request.raw = Object.create(reply.request.raw)
-  const raw = new ServerResponse(reply.request.raw as IncomingMessage)
+  const raw = new ServerResponse(copy.request.raw as IncomingMessage)
   const sink = new Writable({ write: (_chunk, _encoding, done): void => done() })
   raw.assignSocket(sink as Socket)
   raw.once('finish', () => sink.destroy())
@@ -105,20 +105,4 @@ function replyWithoutClient(reply: FastifyReply): FastifyReply {
     if (name in copy) Reflect.set(copy, name, (): FastifyReply => copy.header('set-cookie', 'unsent'))
   }
   return copy
-}
-
-/** Puts a copy in the place of each session that a request has. */
-function detachSessions(request: object): SessionCopy[] {
-  const fields = new Map([...fieldsOf(request), ['session', Reflect.get(request, 'session')]])
-  return [...fields].flatMap(([name, value]) => {
-    if (!isSession(name, value)) return []
-    const copy = new SessionCopy(value)
-    Object.defineProperty(request, name, {
-      value: copy.standIn,
-      writable: true,
-      enumerable: true,
-      configurable: true,
-    })
-    return copy
-  })
 }

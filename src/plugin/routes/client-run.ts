@@ -72,7 +72,7 @@ export class ClientRun extends HandlerRun {
     reply.header('x-cache', 'MISS')
     if (hasLeft(reply)) this.onClose()
     else reply.raw.once('close', () => this.onClose())
-    this.callHandler(timeout)
+    void this.callHandler(timeout)
   }
 
   /** Takes the client away from the handler. Gives a reply to it that has nothing of the handler's. */

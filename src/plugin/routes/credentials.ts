@@ -3,10 +3,15 @@ import { createHash } from 'node:crypto'
 import type { FastifyRequest } from 'fastify'
 import { headerOf, sentHeader } from './identity.js'
 
-const CREDENTIAL =
-  /auth(?!or(ity|s)?\b)|token|secret|session|credential|passw|passphrase|passcode|jwt|bearer|signature|hmac|oidc|assertion|principal|identity|ticket|cookie|key(s|id)?\b|cert(ificate)?\b|\b(sid|otp|pwd|pass)\b|(user|client|consumer|account)-?(id|name)\b|(remote|forwarded)-(user|email)/
+/** What the name of a credential's header holds: a part of a word, a whole word, or the name of a caller. */
+const CREDENTIAL = [
+  /auth(?!or(ity|s)?\b)|token|secret|session|credential|passw|passphrase|passcode|jwt|bearer|signature|hmac/,
+  /oidc|saml|assertion|principal|identity|ticket|cookie|licen[cs]e|login|key(s|id|pair)?\d*\b|cert(ificate)?\b/,
+  /\b(sid|sess|[th]?otp|mfa|2fa|pwd|pass|pin|psk|pat|creds?|sig|sso|dpop|uid)\b|(access|api)-?(code|id)\b/,
+  /(user|client|consumer|account)-?(id|name|email)\b|(remote|forwarded)-(user|email)/,
+]
 /** These have such a word in their name, and say nothing about the caller. */
-const NO_CREDENTIAL = /^sec-|idempotency/
+const NO_CREDENTIAL = /^sec-websocket-|idempotency/
 /** Clients choose the names, so only this many are remembered. */
 const MOST_NAMES = 1000
 
@@ -23,17 +28,21 @@ export function hasUser(request: FastifyRequest): boolean {
  */
 export function callerOf(request: FastifyRequest): string | undefined {
   if (hasUser(request)) return undefined
+  const given = credentialHeaders(request)
+  if (given === undefined || given.length === 0) return ''
+  if (given.includes('authorization') || given.includes('cookie')) return undefined
+  return `@${fingerprint(given, request)}`
+}
+
+/** The sorted names of the request's headers that hold credentials. A hook may have added one, or removed one. */
+export function credentialHeaders(request: FastifyRequest): string[] | undefined {
   let names: string[] | undefined
-  // A hook may have added a header, or removed one that was sent.
-  for (const name in request.headers) if (isCredential(name)) names = including(names, name)
+  for (const name of Object.keys(request.headers)) if (isCredential(name)) names = including(names, name)
   const { rawHeaders = [] } = request.raw
   for (let at = 0; at < rawHeaders.length; at += 2) {
     if (isCredential(rawHeaders[at])) names = including(names, rawHeaders[at])
   }
-  if (names === undefined) return ''
-  const given = names.filter((name) => headerOf(request, name) !== undefined).sort()
-  if (given.includes('authorization') || given.includes('cookie')) return undefined
-  return given.length === 0 ? '' : `@${fingerprint(given, request)}`
+  return names?.filter((name) => headerOf(request, name) !== undefined).sort()
 }
 
 /** A hash of some headers, both as they were sent and as they are now, since a hook may have masked one. */
@@ -48,11 +57,12 @@ function including(names: string[] = [], name: string): string[] {
   return names
 }
 
-function isCredential(name: string): boolean {
+/** Whether a header's name says that it holds a credential. */
+export function isCredential(name: string): boolean {
   let verdict = verdicts.get(name)
   if (verdict === undefined) {
     const words = name.toLowerCase().replaceAll('_', '-')
-    verdict = CREDENTIAL.test(words) && !NO_CREDENTIAL.test(words)
+    verdict = CREDENTIAL.some((pattern) => pattern.test(words)) && !NO_CREDENTIAL.test(words)
     if (verdicts.size < MOST_NAMES && name.length <= 64) verdicts.set(name, verdict)
   }
   return verdict

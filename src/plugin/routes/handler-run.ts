@@ -39,6 +39,9 @@ export type Outcome = StoredResponse | typeof PRIVATE | typeof ABSENT
  */
 type Phase = 'running' | 'sending' | 'answering' | 'dropped'
 
+/** The replies that a run has given to a handler. */
+export const repliesInRuns: WeakSet<FastifyReply> = new WeakSet()
+
 /** One run of a route's handler, as the loader of a load: `ClientRun` or `BackgroundRun`. */
 export abstract class HandlerRun {
   /** Rejects if the handler answers with a 5xx. */
@@ -76,14 +79,23 @@ export abstract class HandlerRun {
   /** Takes what the handler threw to the app's error handler. */
   protected abstract sendThrown(error: unknown): void
 
-  /** Calls the handler and treats its result as Fastify does. `timeout` aborts when the load is given up. */
-  protected callHandler(timeout: AbortSignal): void {
+  /**
+   * Calls the handler, treats its result as Fastify does, and resolves when it has ended. `timeout` aborts when
+   * the load is given up.
+   */
+  protected async callHandler(timeout: AbortSignal): Promise<void> {
     const { reply, controller } = this
     // Others may be waiting for the handler, so its `request.signal` outlasts its own client.
     Object.defineProperty(reply.request, 'signal', { value: controller.signal, configurable: true })
     timeout.addEventListener('abort', () => controller.abort(timeout.reason))
+    repliesInRuns.add(reply)
     this.watchOtherWaysOut()
-    const failed = (error: unknown): void => {
+    this.reads.begin()
+    this.readers = currentScope()?.readers
+    try {
+      const result = this.visit.handler.call(reply.server, reply.request, reply)
+      if (result !== undefined) this.send(isThenable(result) ? await result : result)
+    } catch (error) {
       if (this.phase !== 'running' || reply.sent) {
         reply.log.error({ err: error }, 'The handler failed after its reply')
         return
@@ -91,18 +103,6 @@ export abstract class HandlerRun {
       this.phase = 'sending'
       this.thrown = { error }
       this.sendThrown(error)
-    }
-    this.reads.begin()
-    this.readers = currentScope()?.readers
-    try {
-      const result = this.visit.handler.call(reply.server, reply.request, reply)
-      if (isThenable(result)) {
-        Promise.resolve(result)
-          .then((payload) => this.send(payload))
-          .catch(failed)
-      } else if (result !== undefined) this.send(result)
-    } catch (error) {
-      failed(error)
     }
   }
 

@@ -15,26 +15,21 @@ declare module 'fastify' {
   }
 }
 
-/** A cached route, and the places at which Fastify is about to add HEAD routes for it. */
-interface Declared {
-  readonly cache: RouteCache
-  readonly headPlaces: readonly string[]
-}
-
 type LoggerFactory = FastifyInstance['childLoggerFactory']
 
 /** Caches each route with `config.cache` that is declared from now on. Other routes are not touched. */
 export function registerRouteCaching(app: FastifyInstance): void {
   const caches: RouteCache[] = []
-  let latest: Declared | undefined
+  /** The caches of GET routes, by the places at which Fastify is about to add HEAD routes for them. */
+  const forHead = new Map<string, RouteCache>()
 
   app.addHook('onRoute', function (route) {
     if (!wantsCache(route.config)) return
-    let cache = latest !== undefined && isAutomaticHead(route, latest) ? latest.cache : undefined
+    let cache = route.method === 'HEAD' ? forHead.get(placeOf(route.url, route)) : undefined
     if (cache === undefined) {
       cache = new RouteCache(methodOf(route), route.url, route.constraints ?? {}, route.config?.cache)
       caches.push(cache)
-      latest = { cache, headPlaces: automaticHeadsOf(route, this) }
+      for (const place of automaticHeadsOf(route, this)) forHead.set(place, cache)
     }
     route.handler = cachedHandler(cache, route.handler as Handler)
     route.childLoggerFactory = watchingFactory(cache, route.childLoggerFactory ?? this.childLoggerFactory)
@@ -85,10 +80,6 @@ function automaticHeadsOf(
   // At the root of a prefix, one GET route serves the path with and without a final slash.
   const both = route.routePath === '' && route.prefixTrailingSlash !== 'no-slash'
   return (both ? [route.url, `${route.url}/`] : [route.url]).map((url) => placeOf(url, route))
-}
-
-function isAutomaticHead(route: RouteOptions, { headPlaces }: Declared): boolean {
-  return route.method === 'HEAD' && headPlaces.includes(placeOf(route.url, route))
 }
 
 function placeOf(url: string, { constraints = {} }: RouteOptions): string {

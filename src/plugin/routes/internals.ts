@@ -1,4 +1,4 @@
-// All that cached routes need of Fastify beyond its public interface: a route's hooks, and the list of routes.
+// All that cached routes need of Fastify beyond its public interface: the hooks of a route's reply, and the list of routes.
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 
 /** Passes a payload on to the next hook. */
@@ -8,7 +8,7 @@ export type Hook = (request: FastifyRequest, reply: FastifyReply, payload: unkno
 /** The hooks that a reply passes on its way out. */
 export type ReplyHooks = Record<'preSerialization' | 'onError' | 'onSend', Hook[]>
 
-type RouteContext = Record<string, Hook[] | null | undefined>
+type RouteContext = Partial<Record<keyof ReplyHooks, Hook[] | null>>
 type RouteConfig = FastifyRequest['routeOptions']['config']
 
 /** Whether this version of Fastify keeps a route's hooks where this file looks for them. */
@@ -16,10 +16,9 @@ export function isSupported(request: FastifyRequest): boolean {
   return contextOf(request)?.onSend !== undefined
 }
 
-/** Whether the request's route has a hook of one of these kinds. */
-export function hasHooks(request: FastifyRequest, ...kinds: string[]): boolean {
-  const context = contextOf(request)
-  return kinds.some((kind) => context?.[kind] !== null)
+/** Whether the request's route has an `onSend` hook. */
+export function hasOnSendHooks(request: FastifyRequest): boolean {
+  return contextOf(request)?.onSend !== null
 }
 
 /** Gives this one reply the hooks that `change` makes of the route's. */

@@ -14,6 +14,8 @@ interface Watch {
   read: number
   /** Set if nothing is watched, as a hit is expected at this id. */
   readonly expected?: string
+  /** Set if a header is absent: `lookups` as it was when the watch began. */
+  lookups?: readonly number[]
 }
 
 interface RawRequest {
@@ -24,13 +26,24 @@ interface RawRequest {
 /** The watch on each set of headers that lacks one of `NEGOTIATED`. */
 const watches = new WeakMap<object, Watch>()
 
+/** How often `in` has asked for each header on a request that lacks it. A trap cannot tell on which. */
+const lookups = NEGOTIATED.map(() => 0)
+
 /**
  * Their prototype, which notices a read of the absent header. A property of their own, even a hidden one, would
  * be sent by `fetch(url, { headers })`. It stands in for `Object.prototype`, so they still pass for a plain object.
  */
-const LACKING: object = Object.create(null, Object.getOwnPropertyDescriptors(Object.prototype))
+const LACKING: object = new Proxy(Object.create(null, Object.getOwnPropertyDescriptors(Object.prototype)), {
+  has(target, name): boolean {
+    const at = NEGOTIATED.indexOf(name as string)
+    if (at < 0) return name in target
+    lookups[at]++
+    return false
+  },
+})
 for (const [at, name] of NEGOTIATED.entries()) {
   Object.defineProperty(LACKING, name, {
+    configurable: true,
     get(this: Headers): undefined {
       const watch = watches.get(this)
       if (watch !== undefined) watch.read |= 1 << at
@@ -45,7 +58,7 @@ for (const [at, name] of NEGOTIATED.entries()) {
 /** From now on, notes which of the headers are read. */
 export function watchHeaders(raw: RawRequest): Watch {
   const { headers } = raw
-  const watch = { read: 0 }
+  const watch: Watch = { read: 0 }
   raw[WATCH] = watch
   let absent = 0
   for (let at = 0; at < NEGOTIATED.length; at++) {
@@ -54,6 +67,7 @@ export function watchHeaders(raw: RawRequest): Watch {
     else watchHeader(headers, NEGOTIATED[at], value, watch, 1 << at)
   }
   if (absent === 0) return watch
+  watch.lookups = [...lookups]
   watches.set(headers, watch)
   Reflect.setPrototypeOf(headers, LACKING)
   // Code that copies all headers sees that one is absent without asking for it. It gives itself away by another.
@@ -89,7 +103,15 @@ export function expectHit(raw: RawRequest, id: string, vary: readonly string[]):
 
 /** What the hooks have read so far. Taken before the cache looks at the request itself. */
 export function readByHooks(request: FastifyRequest): number {
-  return (request.raw as RawRequest)[WATCH]?.read ?? ALL
+  return readOf((request.raw as RawRequest)[WATCH])
+}
+
+function readOf(watch: Watch | undefined): number {
+  if (watch?.lookups === undefined) return watch?.read ?? ALL
+  return watch.lookups.reduce(
+    (read, count, at) => (count === lookups[at] ? read : read | (1 << at)),
+    watch.read,
+  )
 }
 
 /** Whether the hooks went unwatched for the sake of an entry other than the one at `id`. */
@@ -115,7 +137,7 @@ export class HeaderReads {
   }
 
   names(): string[] {
-    const read = this.byHooks | (this.watch?.read ?? 0)
+    const read = this.byHooks | readOf(this.watch)
     return NEGOTIATED.filter((_name, at) => read & (1 << at))
   }
 }

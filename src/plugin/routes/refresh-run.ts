@@ -1,7 +1,7 @@
 import { BackgroundRun } from './background-run.js'
 import { fieldsOf } from './copies.js'
 import type { Visit } from './handler-run.js'
-import { hasHooks } from './internals.js'
+import { hasOnSendHooks } from './internals.js'
 import type { StoredResponse } from './response.js'
 
 /**
@@ -19,7 +19,7 @@ export class RefreshRun extends BackgroundRun {
     private readonly stale: StoredResponse | undefined,
   ) {
     super(visit)
-    this.marks = hasHooks(visit.request, 'onSend') ? this.currentMarks() : undefined
+    this.marks = hasOnSendHooks(visit.request) ? this.currentMarks() : undefined
   }
 
   protected onBody(payload: unknown, next: () => void): void {
@@ -43,7 +43,7 @@ export class RefreshRun extends BackgroundRun {
   /** Whether the handler did something that an `onSend` hook might have turned into a cookie. */
   private leftSomethingToHooks(): boolean {
     const { marks, sessions } = this
-    if (sessions.some(({ changed }) => changed)) return true
+    if (sessions.changed) return true
     if (marks === undefined) return false
     return this.currentMarks().some((now, at) =>
       [...now].some(([name, value]) => !Object.is(marks[at].get(name), value)),

@@ -16,9 +16,9 @@ import { badOption } from '../../cache/options/index.js'
 import { declareCache } from '../../cache/process/index.js'
 import { Check } from './check.js'
 import { callerOf, fingerprint } from './credentials.js'
-import type { Handler, Visit } from './handler-run.js'
+import { type Handler, repliesInRuns, type Visit } from './handler-run.js'
 import { idOf, type RequestHead, readableKey } from './identity.js'
-import { hasHooks, isSupported } from './internals.js'
+import { isSupported } from './internals.js'
 import { Miss } from './miss.js'
 import { ALL, expectedAnother, expectHit, readByHooks, watchHeaders } from './negotiation.js'
 import { type RouteSettings, toRouteSettings } from './options.js'
@@ -32,8 +32,6 @@ export class RouteCache {
   readonly settings: RouteSettings
   readonly keyStart: string
   readonly refusals: Refusals
-  /** Taken to be so until the first request tells. */
-  private hasRequestHooks = true
   /** That of the last request, as Fastify has not yet worked it out in `beforeHooks`. */
   private protocol: RequestHead['protocol'] = 'http'
   /** Whether any response has depended on request headers. Until then, a hit needs one lookup. */
@@ -61,7 +59,6 @@ export class RouteCache {
 
   /** Prepares to learn whether the hooks choose by `Accept` or `Accept-Language`. */
   beforeHooks(raw: FastifyRequest['raw']): void {
-    if (!this.hasRequestHooks) return
     const { headers } = raw
     const head = {
       host: headers.host ?? String(headers[':authority']),
@@ -81,25 +78,23 @@ export class RouteCache {
    */
   handle(handler: Handler, request: FastifyRequest, reply: FastifyReply): unknown {
     const { settings, cache } = this
-    let hookReads = this.hasRequestHooks ? readByHooks(request) : 0
+    let hookReads = readByHooks(request)
     const partition = settings.cache.asksEachCall || !isPlainCall() ? admit(cache, [request]) : undefined
     if (partition === BYPASS) return runUncached(handler, request, reply)
     const named = this.canCache(request) ? this.keyOf(request) : undefined
     const declared = named !== '' || settings.public
-    let user = declared ? named : callerOf(request)
-    if (user === undefined) {
+    const caller = declared ? named : callerOf(request)
+    if (caller === undefined) {
       if (!declared) this.refusals.add('credentials')
       noteWholeCache(cache)
       return runUncached(handler, request, reply)
     }
-    if (settings.vary.length > 0) user = `~${fingerprint(settings.vary, request)}${user}`
+    const user = settings.vary.length === 0 ? caller : `~${fingerprint(settings.vary, request)}${caller}`
     const text = partition === undefined ? undefined : `${partition}`
     const { method } = request
     const id = this.variantId(`${idIn(partition, idOf(method, request, user))}`, request)
-    if (this.hasRequestHooks) {
-      this.protocol = request.protocol
-      if (expectedAnother(request, id)) hookReads = ALL
-    }
+    this.protocol = request.protocol
+    if (expectedAnother(request, id)) hookReads = ALL
     const visit: Visit = { route: this, handler, request, reply, declared, hookReads, partition: text }
     // HEAD may use GET's entry but never fills or checks it, as a handler may leave out the body for HEAD.
     if (method !== this.method) {
@@ -107,6 +102,9 @@ export class RouteCache {
       if (this.tryHit(visit, ofGet, false)) return whenSent(reply)
     }
     if (this.tryHit(visit, id, true)) return whenSent(reply)
+    // An alias of a cached route may have taken over its handler, and have a cache of its own.
+    if (repliesInRuns.has(reply)) return handler.call(request.server, request, reply)
+    if (!declared && caller !== '') this.refusals.addCaller(request)
     // What the handler throws leaves by this promise, as it would with no cache.
     return new Promise((resolve, reject) => {
       new Miss(visit, id, reject).answer().then(() => resolve(reply), reject)
@@ -147,10 +145,7 @@ export class RouteCache {
   }
 
   private canCache(request: FastifyRequest): boolean {
-    if (this.supported === undefined) {
-      this.supported = isSupported(request)
-      this.hasRequestHooks = hasHooks(request, 'onRequest', 'preParsing', 'preValidation', 'preHandler')
-    }
+    this.supported ??= isSupported(request)
     if (!this.supported) {
       this.cache.warnOnce(
         'version',

@@ -1,14 +1,17 @@
 // Which responses are for their own client alone, and how a route says that it gets no others.
-import type { FastifyReply } from 'fastify'
+import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { Cache } from '../../cache/index.js'
+import { credentialHeaders } from './credentials.js'
 import type { CachedResponse, StoredResponse } from './response.js'
 import { itemsOf } from './vary.js'
 
 /** A route that has stored nothing says why after this many requests. */
 const WARN_AFTER = 10
+/** One that has had no hit, as each request has a credential of its own, says so after this many. */
+const WARN_AFTER_CALLERS = 1000
 
 /** Why nothing is stored, and what to do about it. */
-export const REASONS = {
+const REASONS = {
   credentials:
     'requests have Authorization, Cookie or request.user. Set "key" for an entry per user, or "public" if all get the same response.',
   cookie:
@@ -21,7 +24,7 @@ export const REASONS = {
 } as const
 
 /** A key of `REASONS`. */
-export type Reason = keyof typeof REASONS
+type Reason = keyof typeof REASONS
 
 /** Why no other client may have the response, going by the headers that `reply` has now. */
 export function reasonNotToShare(reply: FastifyReply, response: CachedResponse): Reason | undefined {
@@ -60,6 +63,7 @@ export class Refusals {
   /** Whether an `onSend` hook has ever kept a response from being shared. */
   byHooks = false
   private count = 0
+  private callers = 0
   private hasStored = false
 
   constructor(private readonly cache: Cache<StoredResponse>) {}
@@ -67,6 +71,16 @@ export class Refusals {
   add(reason: Reason): void {
     if (this.hasStored || ++this.count !== WARN_AFTER) return
     this.cache.warnOnce('never stored', `nothing has been stored, because ${REASONS[reason]}`)
+  }
+
+  /** The request has missed, and its credential headers give it an entry of its own. */
+  addCaller(request: FastifyRequest): void {
+    if (++this.callers !== WARN_AFTER_CALLERS || this.cache.counters.hits > 0) return
+    this.cache.warnOnce(
+      'never hit',
+      `no request has hit, because each value of ${credentialHeaders(request)?.join(', ')} has its own entry. ` +
+        'Set "key" to say who is asking, or "public" if all get the same response.',
+    )
   }
 
   /** The route has had a response that it may store. */

@@ -3,6 +3,7 @@
 // about Vary is kept outside the entries, and it travels through the tier with them.
 import { createHash } from 'node:crypto'
 import { shorten } from '../../cache/rules/index.js'
+import { isCredential } from './credentials.js'
 import { headerOf, type RequestHead } from './identity.js'
 
 /** What a response depends on beside its URL. */
@@ -25,7 +26,7 @@ export function variantOf(vary: readonly string[], request: RequestHead): string
   if (vary.length === 0) return ''
   const variant = JSON.stringify(vary.map((name) => [name, headerOf(request, name)]))
   // Hooks and the tier see the variant, and must not learn credentials from it.
-  const secret = vary.includes('authorization') || vary.includes('cookie')
+  const secret = vary.some(isCredential)
   return secret ? createHash('sha256').update(variant).digest('base64url') : variant
 }
 
