@@ -124,7 +124,8 @@ export class Call implements LoadRequest<unknown> {
   }
 
   wasAborted(): boolean {
-    return holdsAbortedSignal(this.args, 3)
+    // A signal is either left out by "key" or goes by identity.
+    return (this.parts !== this.args || this.anchors !== undefined) && holdsAbortedSignal(this.args, 3)
   }
 
   /** The function may have made its argument one that has no id, by giving it a cycle for instance. */
@@ -147,11 +148,15 @@ function copyOf(args: unknown[]): unknown[] {
   }
 }
 
-/** Looks where signals are passed: as an argument, or in an object of options. It runs no getter. */
+/** Looks where signals are passed: as an argument, or in an object of options. The only getter it runs is `signal`. */
 function holdsAbortedSignal(value: unknown, depth: number): boolean {
   if (value instanceof AbortSignal) return value.aborted
   if (depth === 0 || typeof value !== 'object' || value === null || ArrayBuffer.isView(value)) return false
-  if (Object.prototype.toString.call(value) === '[object Request]') return (value as Request).signal.aborted
+  try {
+    if ('signal' in value && holdsAbortedSignal(value.signal, 0)) return true
+  } catch {
+    // It is no signal, then.
+  }
   const names = Object.keys(value).slice(0, 64)
   return names.some((name) =>
     holdsAbortedSignal(Object.getOwnPropertyDescriptor(value, name)?.value, depth - 1),

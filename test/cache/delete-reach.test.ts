@@ -38,7 +38,10 @@ describe('a delete', () => {
     [{ prefix: 'b:' }, 'b::1'],
     [{ prefix: 'c:d:e' }, 'c:d:e:1'],
     ...[62, 63, 64, 65].map((length) => [{ prefix: 'y'.repeat(length) }, `${'y'.repeat(length)}:1`]),
-    ...['plain', ':first', 'last:', long, `${long}:1`, `z:${long.repeat(10)}`].map((key) => [{ key: () => key }, key]),
+    ...['plain', ':first', 'last:', long, `${long}:1`, `z:${long.repeat(10)}`].map((key) => [
+      { key: () => key },
+      key,
+    ]),
   ])('finds the entry with %o by its key and by a prefix', async (options, key) => {
     const fn = counter(options)
     for (const selector of [{ key }, { prefix: key }, { prefix: key[0] }]) {

@@ -143,8 +143,8 @@ it('waits out sourceLag, and does not blame a set for a source that is behind', 
 })
 
 class Entity {
-  constructor(id, queriedAt) {
-    Object.assign(this, { id, queriedAt })
+  constructor(id, _queriedAt) {
+    Object.assign(this, { id, _queriedAt })
   }
   toJSON() {
     return { id: this.id }
@@ -166,4 +166,39 @@ it.each([
   [cycle(1), cycle(2), 'n'],
 ])('finds the first difference, case %#', (first, second, path) => {
   expect(firstDifference(first, second)).toBe(path)
+})
+
+class Money {
+  #amount
+  constructor(amount) {
+    this.#amount = amount
+  }
+  get amount() {
+    return this.#amount
+  }
+}
+
+class Member {
+  constructor(role) {
+    this.role = role
+  }
+  toJSON() {
+    return {}
+  }
+}
+
+it.each([
+  ['a private field', (value) => new Money(value), 'amount'],
+  ['a field that toJSON hides', (value) => new Member(value), 'role'],
+  ['Headers', (value) => new Headers({ etag: value }), 'etag'],
+])('sees a change in %s', (_, make, path) => {
+  expect([firstDifference(make('a'), make('b')), firstDifference(make('a'), make('a'))]).toEqual([
+    path,
+    undefined,
+  ])
+})
+
+it('takes Maps and Sets as equal in any order', () => {
+  const both = (keys) => [new Set(keys), new Map(keys.map((key) => [key, { key }]))]
+  expect(firstDifference(both([1, 2]), both([2, 1]))).toBeUndefined()
 })

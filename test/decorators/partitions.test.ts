@@ -2,7 +2,7 @@ import { AsyncLocalStorage } from 'node:async_hooks'
 import { beforeEach, expect, it } from 'vitest'
 import { listKeys } from '../../src/cache/process/index.js'
 import { cacheOf, invalidate, memoize } from '../../src/standalone.js'
-import { configured, deferred, reports, uniqueName } from '../support/by-hand.js'
+import { configured, deferred, manualLoader, reports, uniqueName } from '../support/by-hand.js'
 import { newCache } from '../support/caches.js'
 
 const tenant = new AsyncLocalStorage()
@@ -98,4 +98,16 @@ it('leaves out a cache that says false, and every MemoryCache', async () => {
 it('refuses a selector whose partition is missing or no id', async () => {
   await expect(invalidate({ partition: undefined })).rejects.toThrow(/say what to delete/)
   await expect(invalidate({ key: 'k', partition: {} })).rejects.toThrow(/partition must be/)
+})
+
+it('deletes a running load of a partition after the option was taken back', async () => {
+  const load = manualLoader()
+  const name = uniqueName()
+  const get = memoize(load, { name })
+  const running = tenant.run('a', get, 1)
+  configured({ partition: false })
+  cacheOf(get).delete(1)
+  load.runs[0].resolve('old')
+  await running
+  expect((await listKeys({ cache: name }, 10)).keys).toEqual([])
 })

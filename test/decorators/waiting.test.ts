@@ -22,6 +22,16 @@ describe("the first caller's abort", () => {
   it.each([
     ['an argument', (signal) => signal, (given) => given],
     ['an option', (signal) => ({ http: { signal } }), (given) => given.http.signal],
+    [
+      'a getter',
+      (signal) =>
+        Object.create({
+          get signal() {
+            return signal
+          },
+        }),
+      (given) => given.signal,
+    ],
   ])('by %s fails that caller alone, whatever its reason', async (_, wrap, unwrap) => {
     const load = manualLoader()
     const get = memoize(load, { key: (id) => id })
@@ -34,6 +44,18 @@ describe("the first caller's abort", () => {
     }
     load.runs[2].resolve('row')
     expect([await results, load.runs.length]).toEqual([['failed', 'failed', 'row', 'row'], 3])
+  })
+
+  it('gives what the function had so far to that caller alone', async () => {
+    const load = manualLoader()
+    const get = memoize(load, { key: (id) => id })
+    const controller = new AbortController()
+    const results = outcomes([get(1, controller.signal), get(1)])
+    controller.abort()
+    load.runs[0].resolve('half')
+    await settled()
+    load.runs[1].resolve('whole')
+    expect([await results, await get(1)]).toEqual([['half', 'whole'], 'whole'])
   })
 
   it('by a signal that cannot be seen gives the joiners one more load, and then each its own', async () => {

@@ -8,7 +8,7 @@ import type { Id } from '../store/policy.js'
 import type { Store } from '../store/store.js'
 import type { Cache } from './cache.js'
 import { deleteEntry } from './delete.js'
-import { noteWholeCache } from './notes.js'
+import { noteEntry, noteWholeCache } from './notes.js'
 import { prune } from './write.js'
 
 export function checkedText<T>(cache: Cache<T>, what: string, value: unknown): string {
@@ -60,7 +60,8 @@ export function freshSlots<T>(cache: Cache<T>): number[] {
   if (registry.deletions !== undefined) cache.registered?.catchUp()
   pruneAll(cache)
   const now = Date.now()
-  return cache.store.policy
-    .slots()
-    .filter((slot) => now <= cache.store.deadlineOf(slot) && !cache.isSwept(slot))
+  const { store } = cache
+  const slots = store.policy.slots().filter((slot) => now <= store.deadlineOf(slot) && !cache.isSwept(slot))
+  if (store.dependencyIndex !== undefined) for (const slot of slots) noteEntry(cache, slot)
+  return slots
 }

@@ -259,7 +259,8 @@ export class Cache<T> {
     const keys = store.idsAreKeys && store.dependencyIndex === undefined ? matcher.fewKeys : undefined
     if (keys === undefined) this.sample?.onDeleteMatching(matcher, keyStart)
     else for (const key of keys) this.sample?.onDelete(key)
-    if (!(keys?.some((key) => store.slots.get(key) !== undefined) ?? store.mayMatch(matcher, keyStart))) return 0
+    if (!(keys?.some((key) => store.slots.get(key) !== undefined) ?? store.mayMatch(matcher, keyStart)))
+      return 0
     const { size } = store
     if (matcher.all && !this.hooks?.wants('onDelete')) {
       store.clear()

@@ -19,6 +19,8 @@ import type { Id } from '../store/policy.js'
 import { attachedTier, publishRule, type SharedWrite } from '../tier/index.js'
 import { Cache } from './cache.js'
 
+type Change = 'delete' | 'set' | 'refresh'
+
 /** Every cache is one of these: `cacheOf` deletes by its methods, which all releases of the package have. */
 export class DeletableCache<T> extends Cache<T> {
   delete(id: Id, key: string, source: DeleteSource, ambiguous?: boolean): boolean {
@@ -63,27 +65,28 @@ export function isFollowed<T>(cache: Cache<T>): boolean {
   )
 }
 
-/**
- * Takes a cache's own change to its dependents, to the deletes kept for `sourceLag` and for a transaction's end,
- * and to the fleet. With tracking, an unshared cache tells the fleet too: another process could otherwise
- * share a value that it built from its own old entry.
- */
-export function spread<T>(
-  cache: Cache<T>,
-  given: Rule,
-  change: 'delete' | 'set' | 'refresh',
-  write?: SharedWrite,
-): void {
-  const { name, trackDependencies } = cache.settings
-  const rule = { ...given, cache: cache.ruleName }
+/** Takes a cache's own change to its dependents, the deletes kept for `sourceLag`, a transaction's end, and the fleet. */
+export function spread<T>(cache: Cache<T>, given: Rule, change: Change, write?: SharedWrite): void {
+  const { name } = cache.settings
+  const rule: Rule = { ...given, cache: cache.ruleName }
   if (change !== 'refresh') rememberDelete(rule)
   if (name === undefined) return
-  const travels =
-    attachedTier() !== undefined &&
-    (cache.link !== undefined || (trackDependencies ?? configuration.isTracking))
-  if (travels || dependentCaches(name) !== undefined)
-    void applyRule(rule, { cache: cache.registered, dependentsOnly: !travels })
+  const travels = attachedTier() !== undefined && isForFleet(cache, change)
+  const forDependents: Rule | undefined = dependentCaches(name) && { ...rule, dependents: true }
+  const local = travels ? rule : forDependents
+  if (local !== undefined) void applyRule(local, cache.registered)
   if (travels || (change === 'delete' && currentTransaction() !== undefined)) void publishRule(rule, write)
+  else if (forDependents !== undefined) void attachedTier()?.publish(forDependents)
+}
+
+/**
+ * Whether other processes lose their entries too. With tracking they do even if the cache is not shared, since
+ * they could share a value built from an old one. But where `set` is how a cache is filled, it outdates nothing.
+ */
+function isForFleet<T>({ link, settings, store, loads }: Cache<T>, change: Change): boolean {
+  if (link !== undefined) return true
+  const isFill = change === 'set' && store.idsAreKeys && loads === undefined
+  return !isFill && (settings.trackDependencies ?? configuration.isTracking)
 }
 
 /** Before a `set` or `refresh`: deletes what else reads as the entry, if partitions hold several for one call. */

@@ -11,6 +11,7 @@ import {
 } from '../process/index.js'
 import { Matcher } from '../rules/index.js'
 import { candidates, slotsFrom } from '../store/candidates.js'
+import { PROMISED } from '../values/index.js'
 import type { DeletableCache as Cache } from './delete.js'
 import { prune } from './write.js'
 
@@ -75,6 +76,17 @@ export class Registered<T> implements RegisteredCache {
 
   mayMissDeletes(): boolean {
     return this.cache.size > 0 && optionOf(this.cache.settings, 'trackDependencies') === undefined
+  }
+
+  dropUntracked(): void {
+    const { cache } = this
+    const { store, loads } = cache
+    if (loads === undefined || cache.settings.trackDependencies !== undefined) return
+    for (const load of loads.values()) load.detach()
+    // What the user has set in a MemoryCache may exist nowhere else.
+    for (const slot of store.policy.slots())
+      if (!store.idsAreKeys || store.flags[slot] & PROMISED) cache.expire(slot, 'prune')
+    cache.hooks?.flush()
   }
 
   *countMatches(matcher: Matcher): Steps<number> {

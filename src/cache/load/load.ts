@@ -56,6 +56,8 @@ export class Load<T> implements RunningLoad {
   detached: boolean
   /** Whether the value is for the first caller alone. */
   isPrivate = false
+  /** Resolves when the run that stands in for this load has ended. See `join`. */
+  standIn: Promise<void> | undefined = undefined
   readonly validity: Validity<T>
   private awaited: boolean
   private end: (() => void) | undefined = undefined
@@ -91,6 +93,7 @@ export class Load<T> implements RunningLoad {
     if (!this.awaited && cache.settings.timeout === Infinity) this.overdueAt = Date.now() + OVERDUE_MS
     if (!this.detached) {
       cache.expect(request.key, request.options.tags !== undefined)
+      cache.store.hasPartitions ||= request.partition !== undefined
       cache.loads ??= new RunningLoads()
       cache.loads.add(request.id, this)
     }
@@ -164,7 +167,7 @@ export class Load<T> implements RunningLoad {
     if (this.phase === 'asking' && this.wait?.isQueued) {
       this.validity.startOver()
       this.wait.askAgain()
-    } else this.detach()
+    } else this.detach(matcher.at)
   }
 
   private callLoader(): void {
@@ -244,6 +247,8 @@ export class Load<T> implements RunningLoad {
 
   private succeed(loaded: T, shared?: SharedEntry): void {
     if (this.hasEnded) return
+    // A loader may answer its caller's abort with what it has so far.
+    if (shared === undefined && this.request.wasAborted?.()) this.detach(0)
     const { cache, request, validity, previous, detached } = this
     const flags = this.ended === undefined ? 0 : PROMISED
     const { value, isPrivate, spec, kept } = prepare(cache, request, loaded, {

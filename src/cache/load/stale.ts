@@ -4,9 +4,11 @@ import type { Id } from '../store/policy.js'
 const FIRST_RETRY_MS = 1000
 const LONGEST_RETRY_MS = 30_000
 
-/** Whether the expired entry in `slot` is still within `window` milliseconds of its deadline. */
+/** Whether the expired entry in `slot` is still within `window` milliseconds of its deadline. One built from a stale answer never is. */
 export function isWithin<T>(cache: Cache<T>, slot: number, window: number): boolean {
-  return window > 0 && Date.now() <= cache.store.deadlineOf(slot) + window
+  const { store } = cache
+  if (window <= 0 || Date.now() > store.deadlineOf(slot) + window) return false
+  return !store.extras?.[slot]?.dependsOn?.some(({ stale }) => stale)
 }
 
 /** Whether the entry's loader failed so recently that it is left in peace. */

@@ -39,7 +39,7 @@ export class Validity<T> {
     const byTag = matcher.tags.size > 0 && matcher.reach !== 'dependents'
     if (asking ? !byTag && !this.cache.hasTracked : !byTag || typeof options.tags !== 'function') return false
     this.unjudged ??= []
-    this.unjudged.push({ matcher, at: nextSerial() })
+    this.unjudged.push({ matcher, at: matcher.at ?? nextSerial() })
     this.unjudgedWeight += matcher.tags.size || 1
     return this.unjudgedWeight > MOST_DELETED_TAGS
   }
@@ -70,7 +70,7 @@ export class Validity<T> {
     if (inputs === undefined && unjudged === undefined && lag === 0) return true
     const own = this.asDependency(tags)
     const subject = { ...own, dependsOn: own.unknown ? [own, ...dependsOn] : dependsOn }
-    this.outdate(unjudged?.find(({ matcher }) => matcher.matchesSubject(subject))?.at ?? Infinity)
+    for (const { matcher, at } of unjudged ?? []) if (matcher.matchesSubject(subject)) this.outdate(at)
     const lags =
       inputs?.isLagging === true ||
       (lag > 0 && isLagging(subject, lag, Math.max(0, Date.now() - this.beganAt)))

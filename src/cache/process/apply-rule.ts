@@ -1,4 +1,4 @@
-import type { Rule } from '../rules/index.js'
+import { Matcher, type Rule } from '../rules/index.js'
 import { rememberDelete } from './configure.js'
 import { DeletePlan } from './delete-plan.js'
 import { hasUntrackedCalls, warnOfUntracked } from './nesting.js'
@@ -8,22 +8,15 @@ import { inSlices, type Steps } from './slices.js'
 /** How many entries and caches are visited between two chances to pause. */
 const WORK_PER_STEP = 256
 
-/** Where a rule comes from, if it is a cache's own delete or set. */
-export interface Origin {
-  /** It has dealt with the entries that the rule names. */
-  readonly cache: RegisteredCache | undefined
-  /** Whether the other caches of its name keep theirs. */
-  readonly dependentsOnly: boolean
-}
-
-/** Applies a rule in this process. Gives how many entries went. */
-export function applyRule(rule: Rule, origin?: Origin): Promise<number> {
+/** Applies a rule in this process. Gives how many entries went. `origin` has dealt with its own that the rule names. */
+export function applyRule(rule: Rule, origin?: RegisteredCache): Promise<number> {
   return inSlices(deleteEverywhere(rule, origin))
 }
 
-export function* deleteEverywhere(rule: Rule, origin?: Origin): Steps<number> {
+export function* deleteEverywhere(rule: Rule, origin?: RegisteredCache): Steps<number> {
   if (origin === undefined) rememberDelete(rule)
-  const plan = new DeletePlan(rule, origin?.dependentsOnly ? 'dependents' : 'both')
+  const serial = nextSerial()
+  const plan = new DeletePlan(new Matcher(rule, serial))
   const unfinished: [name: string, rest: Steps<number>][] = []
   const deletedFrom = origin === undefined && hasUntrackedCalls() ? new Set<string>() : undefined
   let deleted = 0
@@ -32,9 +25,9 @@ export function* deleteEverywhere(rule: Rule, origin?: Origin): Steps<number> {
     if (entries > 0) deletedFrom?.add(name)
   }
   const deletion: Deletion = {
-    serial: nextSerial(),
+    serial,
     beginIn(name, cache) {
-      const matcher = plan.matcherFor(name, cache, cache === origin?.cache)
+      const matcher = plan.matcherFor(name, cache, cache === origin)
       const begun = matcher === undefined ? 0 : cache.beginDelete(matcher)
       if (typeof begun === 'number') count(name, begun)
       else unfinished.push([name, begun])

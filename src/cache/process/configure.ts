@@ -11,7 +11,7 @@ import type { Rule } from '../rules/index.js'
 import { callContext, requireAsyncContext } from './context.js'
 import { useDefaults } from './defaults.js'
 import { RecentDeletes } from './recent-deletes.js'
-import { processWide } from './registry.js'
+import { members, processWide } from './registry.js'
 
 /** Options for all methods, functions, routes and named caches of the process, whenever they are made. */
 export type ProcessOptions = CorrectnessOptions & {
@@ -96,10 +96,12 @@ function update(layers: readonly Correctness[]): void {
     ...Object.fromEntries(CORRECTNESS_OPTIONS.map((option) => [option, newest(option)])),
   }
   callContext.reasons += Number(asksEachCall(current)) - Number(asksEachCall(configuration.current))
+  const beginsTracking = current.trackDependencies && !configuration.current.trackDependencies
   configuration.layers = layers
   configuration.current = current
   configuration.longestLag = Math.max(configuration.ownLag, current.sourceLag ?? 0)
   configuration.recentDeletes =
     configuration.longestLag === 0 ? undefined : (configuration.recentDeletes ?? new RecentDeletes())
   configuration.isTracking = configuration.ownTracking || current.trackDependencies === true
+  if (beginsTracking) for (const member of members()) member.cache.deref()?.dropUntracked?.()
 }

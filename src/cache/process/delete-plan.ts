@@ -1,17 +1,13 @@
-import { Matcher, type Reach, type Rule } from '../rules/index.js'
+import type { Matcher } from '../rules/index.js'
 import { groupsFor } from './group-index.js'
 import { dependentCaches } from './nesting.js'
 import { type Group, type RegisteredCache, registry } from './registry.js'
 
 /** Which caches a rule has to visit, and what it takes from each. */
 export class DeletePlan {
-  private readonly matcher: Matcher
   private forDependents: Matcher | undefined = undefined
 
-  constructor(rule: Rule, reach: Reach) {
-    const matcher = new Matcher(rule)
-    this.matcher = reach === 'both' ? matcher : matcher.withReach(reach)
-  }
+  constructor(private readonly matcher: Matcher) {}
 
   /** Every group that could hold a match. */
   groups(): Iterable<Group> {

@@ -31,11 +31,13 @@ export function listKeys(
   const named = new Matcher(rule)
   const isWanted = ({ cache, key, tags, partition }: KeyInfo): boolean =>
     !dependents || !named.matchesSubject({ cache, key, tags, partition })
-  return inSlices(list(new DeletePlan(rule, dependents ? 'dependents' : 'named'), isWanted, limit, cursor))
+  return inSlices(
+    list(new DeletePlan(named.withReach(dependents ? 'dependents' : 'named')), isWanted, limit, cursor),
+  )
 }
 
 function* count(rule: Rule): Steps<number> {
-  const plan = new DeletePlan(rule, 'both')
+  const plan = new DeletePlan(new Matcher(rule))
   let total = 0
   for (const { name, members } of plan.groups()) {
     for (const member of members) {

@@ -54,6 +54,8 @@ export interface RegisteredCache {
   hasDependents?(): boolean
   /** Whether it has entries, and nobody has said if it should track their dependencies. */
   mayMissDeletes?(): boolean
+  /** Tracking has come on for the process: what was loaded before has no notes, and has to go. */
+  dropUntracked?(): void
 }
 
 /** A rule that has yet to reach some caches. */

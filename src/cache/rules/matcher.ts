@@ -18,13 +18,17 @@ export class Matcher {
   readonly tags: ReadonlySet<string>
   readonly cache: string | undefined
   readonly partition: string | undefined
-  readonly reach: Reach = 'both'
+  readonly reach: Reach
   /** Set if the rule is a short list of keys and no more, so that a cache can look them up. */
   readonly fewKeys: readonly string[] | undefined
   /** A rule with nothing but a partition spares the entries that have none. */
   private readonly partitionAlone: boolean
 
-  constructor(rule: Rule) {
+  constructor(
+    rule: Rule,
+    /** When the delete began, as `registry.serial` counts, if it reaches caches one by one. */
+    readonly at?: number,
+  ) {
     const keys = new Set(rule.keys)
     const patterns = (rule.prefixes ?? []).map((prefix) => new Pattern([prefix, '']))
     for (const pattern of rule.patterns ?? []) {
@@ -33,11 +37,12 @@ export class Matcher {
     }
     for (const key of keys) keys.add(shorten(key))
     this.anyKey = !hasLists(rule) || patterns.some((pattern) => pattern.matchesAll)
-    this.all = this.anyKey && rule.partition === undefined
+    this.all = this.anyKey && rule.partition === undefined && !rule.dependents
+    this.reach = rule.dependents ? 'dependents' : 'both'
     this.keys = keys
     this.patterns = patterns
     this.tags = new Set(rule.tags)
-    const isKeysAlone = !this.anyKey && patterns.length === 0 && this.tags.size === 0
+    const isKeysAlone = !this.anyKey && patterns.length === 0 && this.tags.size === 0 && !rule.dependents
     this.fewKeys = isKeysAlone && keys.size <= 64 ? [...keys] : undefined
     this.cache = rule.cache
     this.partition = rule.partition

@@ -27,6 +27,8 @@ export interface Rule {
   readonly patterns?: readonly string[] | undefined
   readonly tags?: readonly string[] | undefined
   readonly partition?: string | undefined
+  /** It takes only what was built from the entries that it names. */
+  readonly dependents?: true | undefined
 }
 
 const FIELDS = ['key', 'prefix', 'pattern', 'tags', 'cache', 'partition']

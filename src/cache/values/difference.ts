@@ -1,3 +1,5 @@
+import { classFactsOf } from './classes.js'
+import { isPlain, jsonOf, kindOf } from './reflection.js'
 import { bufferedBody, isResponse } from './response.js'
 import { isObject } from './values.js'
 
@@ -17,7 +19,7 @@ function compare(first: unknown, second: unknown, seen: Map<object, Set<object>>
   if (partners.has(second)) return undefined
   seen.set(first, partners.add(second))
   const [mine, theirs] = [contentOf(first), contentOf(second)]
-  if (mine !== first || theirs !== second) return compare(mine, theirs, seen)
+  if (mine !== first || theirs !== second) return compare(mine, theirs, seen) ?? compareRest(first, second)
   if (first instanceof Uint8Array && second instanceof Uint8Array) {
     return first.length === second.length && first.every((byte, at) => byte === second[at]) ? undefined : ''
   }
@@ -25,11 +27,31 @@ function compare(first: unknown, second: unknown, seen: Map<object, Set<object>>
     const rest = compare(Reflect.get(first, name), Reflect.get(second, name), seen)
     if (rest !== undefined) return (Array.isArray(first) ? `[${name}]` : `.${name}`) + rest
   }
-  return Array.isArray(first) && first.length !== (second as unknown[]).length ? '.length' : undefined
+  if (!Array.isArray(first)) return compareRest(first, second)
+  return first.length === (second as unknown[]).length ? undefined : '.length'
 }
 
-function kindOf(value: object): string {
-  return Object.prototype.toString.call(value)
+/** What an instance keeps in private, or leaves out of `toJSON`. Only primitives, since the rest may be bookkeeping. */
+function compareRest(first: object, second: object): string | undefined {
+  const prototype: object | null = Object.getPrototypeOf(first)
+  if (isPlain(prototype) || prototype !== Object.getPrototypeOf(second) || ArrayBuffer.isView(first))
+    return undefined
+  const differ = (mine: unknown, theirs: unknown): boolean =>
+    !isObject(mine) && !isObject(theirs) && !Object.is(mine, theirs)
+  const field = Object.keys(first).find(
+    (name) => /^[a-z]/i.test(name) && differ(Reflect.get(first, name), Reflect.get(second, name)),
+  )
+  if (field !== undefined) return `.${field}`
+  const reader = classFactsOf(prototype).readers.find((read) => differ(read.call(first), read.call(second)))
+  return reader && `.${reader.name.replace(/^get /, '')}`
+}
+
+/** The members of a Map or Set, in an order that does not depend on how it was filled, where its keys allow. */
+function membersOf(collection: Map<unknown, unknown> | Set<unknown>): unknown[] {
+  const members = [...collection.entries()]
+  const text = ([key]: unknown[]): string => `${typeof key}${String(key)}`
+  if (!members.some(([key]) => isObject(key))) members.sort((a, b) => (text(a) < text(b) ? -1 : 1))
+  return collection instanceof Map ? members : members.map(([member]) => member)
 }
 
 /** What stands for an object whose fields do not. An ORM's entity has bookkeeping among them that differs with each query. */
@@ -37,10 +59,11 @@ function contentOf(value: object): unknown {
   if (value instanceof Uint8Array) return value
   if (value instanceof ArrayBuffer) return new Uint8Array(value)
   if (ArrayBuffer.isView(value)) return new Uint8Array(value.buffer, value.byteOffset, value.byteLength)
-  if (value instanceof Map || value instanceof Set) return [...value]
+  if (value instanceof Map || value instanceof Set) return membersOf(value)
+  if (kindOf(value) === 'Headers') return Object.fromEntries(value as Iterable<[string, string]>)
   if (value instanceof RegExp || value instanceof URLSearchParams) return String(value)
   if (value instanceof Error) return { ...value, name: value.name, message: value.message }
   if (isResponse(value)) return { status: value.status, body: bufferedBody(value) }
   const isInstance = !Array.isArray(value) && Object.getPrototypeOf(value) !== Object.prototype
-  return isInstance && 'toJSON' in value && typeof value.toJSON === 'function' ? value.toJSON() : value
+  return (isInstance ? jsonOf(value) : undefined) ?? value
 }

@@ -174,6 +174,7 @@ function parseRule(text: string): Rule | 'start' {
 }
 
 function isRuleField([name, value]: [string, unknown]): boolean {
+  if (name === 'dependents') return value === true
   if (name === 'cache' || name === 'partition') return typeof value === 'string'
   const isList = Array.isArray(value) && value.every((item) => typeof item === 'string')
   return isList && ['keys', 'prefixes', 'patterns', 'tags'].includes(name)

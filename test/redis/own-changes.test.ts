@@ -1,0 +1,44 @@
+// What the fleet hears of an unshared cache's own deletes and sets, with tracking on.
+import { describe, expect, it } from 'vitest'
+import { applyRule } from '../../src/cache/process/index.js'
+import { cacheOf, MemoryCache, memoize } from '../../src/standalone.js'
+import { configured, uniqueName } from '../support/by-hand.js'
+import { attach, join, together } from './support/members.js'
+import { eventually, noRedis, startRedis } from './support/redis.js'
+
+async function startPair() {
+  configured({ trackDependencies: true })
+  const redis = await startRedis()
+  const [here, other] = [await attach(redis), await join(redis)]
+  await together(here, other)
+  return { redis, other }
+}
+
+describe.skipIf(noRedis)('with tracking, an unshared cache', () => {
+  it('that tracks nothing itself still takes its dependents out of Redis', async () => {
+    const { redis } = await startPair()
+    let row = 'old'
+    const user = memoize(async (_id) => row, { name: uniqueName(), trackDependencies: false })
+    const page = memoize(async (id) => user(id), { name: uniqueName(), shared: true })
+    await page(1)
+    await eventually(async () => expect(await redis.values()).toHaveLength(1))
+    row = 'new'
+    cacheOf(user).delete(1)
+    expect(await page(1)).toBe('new')
+  })
+
+  it("that is filled by set leaves other processes' entries, and takes only what was built from them", async () => {
+    const { other } = await startPair()
+    const name = uniqueName()
+    const counts = new MemoryCache({ name })
+    const page = memoize(() => counts.get('visits'), { name: uniqueName() })
+    counts.set('visits', 1)
+    page()
+    counts.set('visits', 2)
+    const rule = { cache: name, keys: ['visits'], dependents: true }
+    await eventually(() => expect(other.applied.filter(({ cache }) => cache === name)).toEqual([rule]))
+
+    expect(page()).toBe(2)
+    expect([await applyRule(rule), counts.get('visits'), cacheOf(page).get()]).toEqual([1, 2, undefined])
+  })
+})
