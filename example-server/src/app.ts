@@ -13,6 +13,7 @@ export async function buildApp(config: Config, upstreamUrl: string): Promise<Fas
   await app.register(memoPlugin, {
     admin: { token: config.adminToken },
     defaults: { ttl: config.cacheTtlMs },
+    trackDependencies: true, // a delete also reaches whatever was built from the entry
     tier: config.redisUrl ? redisTier({ url: config.redisUrl, namespace: 'example-server' }) : undefined,
   })
 

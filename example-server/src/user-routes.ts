@@ -2,6 +2,7 @@ import type { FastifyInstance, FastifyReply } from 'fastify'
 import type { UserService } from './user-service.js'
 
 const user = { type: 'object', properties: { id: { type: 'string' }, name: { type: 'string' } } }
+const card = { type: 'object', properties: { title: { type: 'string' }, link: { type: 'string' } } }
 const params = { type: 'object', properties: { id: { type: 'string', pattern: '^[\\w-]{1,64}$' } } }
 const body = {
   type: 'object',
@@ -23,6 +24,16 @@ export async function userRoutes(app: FastifyInstance, { users }: { users: UserS
     '/users/:id',
     { schema: { params, response: { 200: user } } },
     async ({ params: { id } }, reply) => (await users.getUser(id)) ?? notFound(reply, id),
+  )
+
+  // Needs no tag: it calls `getUser`, so it goes when that user is deleted (`trackDependencies` in app.ts).
+  app.get<{ Params: { id: string } }>(
+    '/users/:id/card',
+    { config: { cache: '30s' }, schema: { params, response: { 200: card } } },
+    async ({ params: { id } }, reply) => {
+      const found = await users.getUser(id)
+      return found ? { title: found.name, link: `/users/${id}` } : notFound(reply, id)
+    },
   )
 
   app.put<{ Params: { id: string }; Body: { name: string } }>(

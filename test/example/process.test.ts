@@ -1,5 +1,5 @@
 import { describe, expect, onTestFinished, test } from 'vitest'
-import { attempt, until } from '../package/support.js'
+import { attempt, run, until } from '../package/support.js'
 import { EXAMPLE, startExample } from './start-example.js'
 import { call, metric, startUpstream } from './support.js'
 
@@ -41,6 +41,25 @@ describe('starting', () => {
     expect(code).toBe(1)
     expect(stderr).toMatch(/EADDRINUSE.*Set another PORT/)
   })
+})
+
+test('the printed curl lines show one delete, and one write, reaching a user and its card', async () => {
+  const example = await start()
+  await until(() => example.output().includes('/demo/traffic'))
+  const printed = []
+  for (const line of example.output().match(/^curl .*(\/card|user:\*'|PUT.*)$/gm)) {
+    printed.push(await run(['sh', '-c', line]))
+  }
+  expect(printed).toEqual(
+    [
+      /x-cache: MISS.*"title":"User 42"/s,
+      /x-cache: HIT.*"title":"User 42"/s,
+      /{"deleted":2}/,
+      /x-cache: MISS.*"title":"User 42"/s,
+      /"name":"New name"/,
+      /x-cache: MISS.*"title":"New name"/s,
+    ].map((part) => expect.stringMatching(part)),
+  )
 })
 
 describe('the admin routes', () => {

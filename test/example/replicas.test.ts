@@ -19,7 +19,7 @@ async function startReplicas(count, REDIS_URL) {
 const nameAt = async ({ url }, id) => (await call(`${url}/users/${id}`)).body.name
 
 describe.skipIf(noRedis)('with REDIS_URL', () => {
-  test('replicas share a loaded user, and a write through one reaches the other', async () => {
+  test('replicas share a loaded user, and a write through one reaches the other and its card', async () => {
     const { upstream, replicas } = await startReplicas(2, (await startRedis()).url)
     const [first, second] = replicas
 
@@ -31,8 +31,12 @@ describe.skipIf(noRedis)('with REDIS_URL', () => {
       return upstream.count(`GET /users/${id}`) === 1
     })
 
+    const card = async () => (await call(`${second.url}/users/${id}/card`)).body.title
+    expect(await card()).toBe(`User ${id}`)
+
     await call(`${first.url}/users/${id}`, { method: 'PUT', payload: { name: 'Renamed' } })
     await until(async () => (await nameAt(second, id)) === 'Renamed')
+    expect(await card()).toBe('Renamed')
     expect(await Promise.all(replicas.map((replica) => replica.stop()))).toEqual([0, 0])
   }, 90_000)
 })

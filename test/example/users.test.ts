@@ -23,6 +23,7 @@ function useExample(env = {}) {
 
 const read = (id, options = {}) => call(`${example.url}/users/${id}`, options)
 const rename = (id, name) => call(`${example.url}/users/${id}`, { method: 'PUT', payload: { name } })
+const card = (id) => call(`${example.url}/users/${id}/card`)
 const fail = (response) => response.writeHead(500).end()
 
 describe('in front of an upstream API', () => {
@@ -72,6 +73,29 @@ describe('in front of an upstream API', () => {
     expect(upstream.count('GET /users/10')).toBe(1)
   })
 
+  test('a delete of a user takes the card that was built from it, and no other card', async () => {
+    await Promise.all([card('ann'), card('bob')])
+    const deleted = await call(`${example.url}/_cache?key=user:ann`, { method: 'DELETE' })
+    expect(deleted.body).toEqual({ deleted: 2 })
+
+    expect((await card('ann')).headers['x-cache']).toBe('MISS')
+    expect(upstream.count('GET /users/ann')).toBe(2)
+    expect(await card('bob')).toMatchObject({
+      headers: { 'x-cache': 'HIT' },
+      body: { title: 'User bob', link: '/users/bob' },
+    })
+  })
+
+  test('a card that was being built during a write does not keep the old name', async () => {
+    const release = upstream.hold()
+    const early = card('late')
+    await until(() => upstream.count('GET /users/late') === 1)
+    await rename('late', 'Renamed')
+    release()
+    expect((await early).body.title).toBe('User late')
+    expect((await card('late')).body.title).toBe('Renamed')
+  })
+
   test('a read that was under way during a write does not bring the old name back', async () => {
     const release = upstream.hold()
     const early = read('race')
@@ -83,7 +107,7 @@ describe('in front of an upstream API', () => {
   })
 
   test('an unknown user is a 404, which is not cached', async () => {
-    for (const reply of [await read('nobody'), await read('nobody'), await rename('nobody', 'Name')]) {
+    for (const reply of [await read('nobody'), await card('nobody'), await rename('nobody', 'Name')]) {
       expect(reply).toMatchObject({ status: 404, body: { message: 'There is no user nobody' } })
     }
     expect(upstream.count('GET /users/nobody')).toBe(2)
@@ -106,6 +130,7 @@ describe('in front of an upstream API', () => {
   test('a bad id or name is a 400 that never reaches the upstream', async () => {
     const before = upstream.calls.length
     expect((await read('a%2Fb')).status).toBe(400)
+    expect((await card('a%2Fb')).status).toBe(400)
     expect((await rename(1, '')).status).toBe(400)
     expect(upstream.calls).toHaveLength(before)
   })

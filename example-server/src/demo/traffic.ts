@@ -36,5 +36,6 @@ function randomRequest(): InjectOptions {
   const id = Math.floor(USER_COUNT ** (Math.random() ** 2))
   const draw = Math.random()
   if (draw < 0.02) return { method: 'PUT', url: `/users/${id}`, body: { name: `User ${id}` } }
-  return { url: draw < 0.2 ? '/users' : `/users/${id}` }
+  if (draw < 0.2) return { url: '/users' }
+  return { url: draw < 0.4 ? `/users/${id}/card` : `/users/${id}` }
 }
