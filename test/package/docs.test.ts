@@ -44,15 +44,20 @@ describe('code in the manual', () => {
     expect(blocks.filter(({ language }) => /^([cm]?jsx?|javascript|typescript)$/.test(language))).toEqual([])
   })
 
-  test("the README's first example runs, and its app serves the cache's metrics", async () => {
+  test("the README's first example runs, a write reaches its cached route, and it serves metrics", async () => {
     const [{ path, code }] = examples
     expect(path).toBe('README.md')
-    const probe = `console.log((await app.inject('/metrics')).body); await app.close()`
+    const probe = `
+      const read = () => app.inject('/users/42').then((reply) => [reply.headers['x-cache'], reply.json().name])
+      console.log([await read(), await read(), await users.rename('42', 'Bob').then(read)].join(' '))
+      console.log((await app.inject('/metrics')).body)
+      await app.close()`
     await writeFiles(cwd, {
       'first.mts': `${code.replace(/port: \d+/, 'port: 0')}\n${probe}`,
       'tsconfig.json': strictConfig(['first.mts']),
     })
     const printed = await run([process.execPath, '--import', 'tsx', 'first.mts'], { cwd })
+    expect(printed).toContain('MISS,Ann HIT,Ann MISS,Bob')
     expect(printed).toContain('# TYPE memo_cache_hits_total counter')
   })
 })
