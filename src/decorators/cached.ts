@@ -14,6 +14,7 @@ import {
   prototypeChain,
 } from './member.js'
 import type { AnyArguments, AnyMember, CachedOptions } from './options.js'
+import { noteClass, noteDecoration } from './shared-name.js'
 import { type AnyFunction, copyMetadata } from './wrapping.js'
 
 /** The parameters of a method; none for a getter. */
@@ -48,13 +49,14 @@ export function cached(...given: unknown[]): unknown {
   const isBare = given.length === 3 || isDecoratorCall(given)
   const options = isBare ? {} : mergeOptions('@cached', given[0], given[1])
   const decorator = (...args: unknown[]): unknown =>
-    decorate('@cached', args, (member) => wrap(member, options))
+    decorate('@cached', args, (member) => wrap(member, options, decorator))
   return isBare ? decorator(...given) : decorator
 }
 
-function wrap(member: Member, options: CachedOptions): AnyFunction {
+function wrap(member: Member, options: CachedOptions, decorator: AnyFunction): AnyFunction {
   const { name, fn } = member
   const declaration = toDeclaration(member.label, fn, options)
+  noteDecoration(member, declaration, decorator)
   const holders = new WeakSet<object>()
   let cachedFunction: CachedFunction | undefined
 
@@ -62,6 +64,7 @@ function wrap(member: Member, options: CachedOptions): AnyFunction {
     if (cachedFunction === undefined) {
       const home = declaringHolder(holder, name, wrapper)
       cachedFunction = new CachedFunction(fn, declaration, labelOf(home, name), home, 'method')
+      noteClass(cachedFunction, home)
       const hook = declaration.clearOn
       // Experimental decorators never see a subclass that overrides the hook, and none sees a field.
       if (hook !== undefined) {
@@ -71,6 +74,7 @@ function wrap(member: Member, options: CachedOptions): AnyFunction {
     }
     if (!holders.has(holder)) {
       holders.add(holder)
+      noteClass(cachedFunction, holder)
       if (!cachedFunctionsOf(holder, name).includes(cachedFunction)) list(holder, name, cachedFunction)
       if (declaration.clearOn !== undefined) clearOn(holder, declaration.clearOn, cachedFunction)
     }

@@ -1,24 +1,113 @@
-import { report } from '../cache/process/index.js'
+// What tells a shared function's entries from all others in the tier, in the same way in every process.
+//
+// A name that the user gave is trusted to be unique. `Class.method` is not, so a digest of the source goes with it.
+// The classes from one factory agree in all of that, and which of them comes first differs between processes.
+// So none of them shares, from the moment that this process has reason to think that there are two.
+import { processWide, report } from '../cache/process/index.js'
+import type { SharedName } from '../cache/tier/index.js'
 import type { CachedFunction } from './cached-function.js'
+import type { Declaration } from './declaration.js'
 import { sourceDigest } from './keys/identity.js'
-import { className } from './member.js'
+import { className, type Member } from './member.js'
+import type { AnyFunction } from './wrapping.js'
 
-const users = new Map<string, WeakRef<object>>()
+/** The classes that have one identity, or that were made at one place in the code and are not known yet. */
+class Namesakes {
+  count = 0
+  hasWarned = false
+  /** The methods that have used the tier since the count last rose. */
+  readonly sharers = new Set<WeakRef<CachedFunction>>()
 
-/**
- * What tells a shared function's entries from all others in the tier, in the same way in every process.
- * A name that the user gave is trusted to be unique. `Class.method` is not, so a digest of the source
- * goes with it; and if even that is taken, this gives nothing, and the cache stays local.
- */
-export function sharedName({ fn, declaration, label }: CachedFunction, owner: object): string | undefined {
-  const { name, prefix } = declaration
-  const identity = JSON.stringify([name ?? sourceDigest(fn), label, className(owner), prefix])
-  if (name !== undefined) return identity
-  if (users.get(identity)?.deref() === undefined) {
-    users.set(identity, new WeakRef(owner))
-    return identity
+  add(): void {
+    this.count++
+    const sharers = [...this.sharers]
+    this.sharers.clear()
+    // What they took from the tier may have been the newcomer's, from another process.
+    for (const sharer of sharers) for (const cache of sharer.deref()?.allCaches() ?? []) cache.clearLocally()
   }
-  const message = `${label}: two shared methods have this name, so the second stays local. Give each a "name".`
-  report({ level: 'warn', cache: label, message })
-  return undefined
+}
+
+/** One decoration of a shared method that has no name. */
+interface Origin {
+  /** Standard decorators learn of a class only at its first instance. Until then it is counted here. */
+  readonly unknown: Namesakes
+  isKnown: boolean
+  /** The identity under which each class is counted. A class can be renamed after it was decorated. */
+  readonly counted: WeakMap<object, string>
+}
+
+/** A class with no name, as `className` and the compilers put it. It mostly comes from a factory. */
+const NAMELESS = /^(anonymous|_([a-z]|[cC]lass)\d*)$/
+
+const namesakes = processWide('namesakes', () => new Map<string, Namesakes>())
+const origins = new WeakMap<Declaration, Origin>()
+
+/** Notes that `decorator`, which is running, has been put on a member. */
+export function noteDecoration({ name, fn }: Member, declaration: Declaration, decorator: AnyFunction): void {
+  if (!declaration.shared || declaration.name !== undefined) return
+  const unknown = namesakesOf(
+    JSON.stringify([placeOf(decorator), sourceDigest(fn), String(name), declaration.prefix]),
+  )
+  origins.set(declaration, { unknown, isKnown: false, counted: new WeakMap() })
+  unknown.add()
+}
+
+/** Notes a class that has the method, whether or not it will be called. */
+export function noteClass(cached: CachedFunction, holder: object): void {
+  const origin = origins.get(cached.declaration)
+  if (origin === undefined) return
+  if (!origin.isKnown) origin.unknown.count--
+  origin.isKnown = true
+  const identity = identityOf(cached, holder)
+  if (origin.counted.get(holder) === identity) return
+  origin.counted.set(holder, identity)
+  namesakesOf(identity).add()
+}
+
+/** The name in the tier of the cache that serves `owner`. */
+export function sharedName(cached: CachedFunction, owner: object): string | SharedName {
+  const { label } = cached
+  const text = identityOf(cached, owner)
+  const origin = origins.get(cached.declaration)
+  if (origin === undefined) return text
+  noteClass(cached, owner)
+  const known = namesakesOf(text)
+  // A subclass with a name of its own cannot be taken for a class from the factory.
+  const unknown = label.startsWith(`${className(owner)}.`) ? origin.unknown : undefined
+  const isNameless = NAMELESS.test(className(owner))
+  const sharer = new WeakRef(cached)
+
+  function isUnique(): boolean {
+    if (!isNameless && known.count === 1 && !unknown?.count) {
+      known.sharers.add(sharer)
+      unknown?.sharers.add(sharer)
+      return true
+    }
+    if (known.hasWarned) return false
+    known.hasWarned = true
+    const cause = isNameless ? 'its class has no name' : 'two classes have this name and this method'
+    const message =
+      `${label}: ${cause}, so other processes cannot tell whose value is whose, and its values stay local. ` +
+      'Give each a "name".'
+    report({ level: 'warn', cache: label, message })
+    return false
+  }
+  return { text, isUnique }
+}
+
+function identityOf({ fn, declaration, label }: CachedFunction, owner: object): string {
+  return JSON.stringify([declaration.name ?? sourceDigest(fn), label, className(owner), declaration.prefix])
+}
+
+function namesakesOf(key: string): Namesakes {
+  const found = namesakes.get(key) ?? new Namesakes()
+  namesakes.set(key, found)
+  return found
+}
+
+/** The two frames below a running decorator: the compiler's helper, and the class. Fewer only make more alike. */
+function placeOf(decorator: AnyFunction): string {
+  const trace: { stack?: unknown } = {}
+  Error.captureStackTrace?.(trace, decorator)
+  return String(trace.stack).split('\n', 3).join()
 }

@@ -7,6 +7,12 @@ const INNER_MODULES = 'It tests inner modules, which the package does not export
 /** Tests that pin a wrong result that has since been corrected. The reason says what was wrong. */
 const CORRECTED = [
   {
+    file: 'test/decorators/shared.test.ts',
+    test: 'keeps local the second of two classes',
+    reason:
+      'The first class shared its values, and in another process the other class came first and read them.',
+  },
+  {
     file: 'test/redis/outages.test.ts',
     test: 'goes on when Redis is full',
     reason: 'A full Redis refused deletes, so nothing could free it. It now takes them.',
