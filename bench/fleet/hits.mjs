@@ -2,12 +2,21 @@ import assert from 'node:assert/strict'
 import { attachTier, redisTier } from '../../dist/esm/redis/index.js'
 import { MemoryCache } from '../../dist/esm/standalone.js'
 import { median, timeAwaitedReads } from '../lib/measure.mjs'
-import { printTable, short } from '../lib/report.mjs'
+import { printRow, printTable, printTargets, short } from '../lib/report.mjs'
+import { accessOrder, seeded } from '../lib/workload.mjs'
 import { peers } from './peers.mjs'
 import { farAway, inRounds, OPTIONS, timesOf, withRedis } from './rig.mjs'
 
-const KEYS = Array.from({ length: 1000 }, (_, id) => `user:${id}`)
+const KEYS = Array.from({ length: 10_000 }, (_, id) => `user:${id}`)
 const ORDER = [...KEYS.keys()]
+const random = seeded(1)
+const ORDERS = {
+  Zipf: [...accessOrder(KEYS.length, 10_000)],
+  uniform: Array.from({ length: 10_000 }, () => Math.floor(random() * KEYS.length)),
+}
+const READS_PER_TURN = 250
+const OURS = 'fastify-memo'
+const TARGET = { figure: 'µs', of: OURS, against: 'async-cache-dedupe', atMost: 1.25 }
 const userOf = (id) => ({ id, name: `user ${id}`, email: `user${id}@example.com`, roles: ['reader'] })
 const missed = () => assert.fail('a hit was expected')
 
@@ -49,36 +58,42 @@ async function memoryHits(rig) {
 }
 
 async function redisHits(rig) {
-  const typical = async (count, read) =>
-    median(await timesOf(count, async (id) => assert.equal((await read(id)).id, id)))
+  const typical = async (ids, read) =>
+    median(await timesOf(ids.length, async (at) => assert.equal((await read(ids[at])).id, ids[at])))
   const bare = (client) => async (id) => JSON.parse(await client.get(KEYS[id]))
   const admin = rig.client()
   await admin.mset(KEYS.flatMap((key, id) => [key, JSON.stringify(userOf(id))]))
 
-  const detach = await attachTier(redisTier({ url: rig.url, ...OPTIONS }))
-  // With room for one entry, each read misses memory.
+  const tier = redisTier({ url: rig.url, ...OPTIONS })
+  const detach = await attachTier(tier)
+  // With room for one entry, each read misses memory, unless it repeats the one before.
   const reads = {
     'GET and JSON.parse': bare(admin),
-    'fastify-memo': await filled(ours({ name: 'shared', shared: true, maxSize: 1 }).get),
+    [OURS]: await filled(ours({ name: 'shared', shared: true, maxSize: 1 }).get),
   }
   for (const [name, make] of Object.entries(peers))
     reads[name] = await filled(make(rig, { memory: false }).get)
-  const times = await inRounds(
-    7,
-    Object.fromEntries(Object.entries(reads).map(([name, read]) => [name, () => typical(KEYS.length, read)])),
-  )
+
+  const measured = []
+  for (const [name, order] of Object.entries(ORDERS)) {
+    const ids = order.filter((id, at) => id !== order.at(at - 1))
+    const samples = Object.fromEntries(Object.keys(reads).map((contender) => [contender, { µs: [] }]))
+    const { hits } = tier.status()
+    // In short turns, so that a change in the machine's load meets all contenders alike.
+    for (let from = 0; from < ids.length; from += READS_PER_TURN)
+      for (const [contender, read] of Object.entries(reads))
+        samples[contender].µs.push(1000 * (await typical(ids.slice(from, from + READS_PER_TURN), read)))
+    assert.ok(tier.status().hits - hits >= ids.length - 1, 'the reads are answered by Redis')
+    console.log(`A Redis hit on loopback, in ${name} order.\n`)
+    printRow(samples)
+    measured.push({ row: { name: `a Redis hit, ${name} order`, targets: [TARGET] }, samples })
+  }
   await detach()
+  printTargets(measured)
 
   const url = await farAway(rig)
   rig.later(await attachTier(redisTier({ url, ...OPTIONS })))
-  const trips = (await typical(40, reads['fastify-memo'])) / (await typical(40, bare(rig.client(url))))
-  console.log(`A Redis hit on loopback. Over a 20 ms link ours takes ${short(trips)} round trips.\n`)
-  printTable(
-    ['', 'µs', 'ratio'],
-    Object.entries(times).map(([name, ms]) => [
-      name,
-      short(ms * 1000),
-      short(ms / times['GET and JSON.parse']),
-    ]),
-  )
+  const few = ORDER.slice(0, 40)
+  const trips = (await typical(few, reads[OURS])) / (await typical(few, bare(rig.client(url))))
+  console.log(`Over a 20 ms link our Redis hit takes ${short(trips)} round trips.\n`)
 }
