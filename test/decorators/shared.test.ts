@@ -140,5 +140,9 @@ it('shares an ordinary class as ever, beside one with the same method and decora
   }
   await new Users().list()
   const [[digest, ...rest]] = filled.map(({ id }) => JSON.parse(JSON.parse(id)[0]))
-  expect([digest, rest, logged]).toEqual([expect.stringMatching(/^\w{8}$/), ['Users.list', 'Users', null], []])
+  expect([digest, rest, logged]).toEqual([
+    expect.stringMatching(/^\w{8}$/),
+    ['Users.list', 'Users', null],
+    [],
+  ])
 })
