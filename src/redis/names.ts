@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto'
+import { hash } from 'node:crypto'
 
 /** The Redis keys of one entry. The braces keep them in one Cluster slot, and spread entries over all. */
 export type EntryKeys = readonly [value: string, lease: string]
@@ -30,7 +30,7 @@ export class Names {
 
   entry(id: string): EntryKeys {
     const identity = this.version === undefined ? id : JSON.stringify([this.version, id])
-    const stem = `${this.start}{${createHash('sha256').update(identity).digest('hex').slice(0, 32)}}`
+    const stem = `${this.start}{${hash('sha256', identity).slice(0, 32)}}`
     return [`${stem}:value`, `${stem}:lease`]
   }
 }

@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs'
 import { expect, it } from 'vitest'
 import { Names } from '../../src/redis/names.js'
-import { fromRecord, toRecord } from '../../src/redis/values/format.js'
+import { headerOf, payloadOf, toRecord } from '../../src/redis/values/format.js'
 import { deserialize, serialize } from '../../src/redis/values/serializer.js'
 
 const hex = readFileSync(new URL('fixtures/record-v1.hex', import.meta.url), 'utf8')
@@ -19,9 +19,8 @@ const value = {
 }
 
 it('reads a record of version 1', () => {
-  const stored = fromRecord(fixture)
-  expect(stored.header).toEqual(header)
-  expect(deserialize(stored.payload, 'users')).toStrictEqual(value)
+  expect(headerOf(fixture)).toEqual(header)
+  expect(deserialize(payloadOf(fixture, header), 'users')).toStrictEqual(value)
 })
 
 it('writes the same bytes, whatever it has written before', () => {
@@ -33,7 +32,8 @@ it('refuses a record with any one byte changed, or cut short anywhere', () => {
   for (const at of fixture.keys()) {
     const changed = Buffer.from(fixture)
     changed[at] ^= 1
-    expect([fromRecord(changed), fromRecord(fixture.subarray(0, at))]).toEqual([undefined, undefined])
+    for (const damaged of [changed, fixture.subarray(0, at)])
+      expect(headerOf(damaged) && payloadOf(damaged, headerOf(damaged))).toBeUndefined()
   }
 })
 

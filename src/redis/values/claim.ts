@@ -5,7 +5,7 @@ import type { Follower } from '../log/follower.js'
 import type { Mark } from '../log/log-state.js'
 import type { EntryKeys } from '../names.js'
 import { deadline } from '../timers.js'
-import { fromRecord, type Header, headerOf } from './format.js'
+import { type Header, headerOf, payloadOf } from './format.js'
 import { noteIfOutOfReach } from './reach.js'
 import { deserialize } from './serializer.js'
 import { type Found, LEASE_MS, type RedisValueStore } from './value-store.js'
@@ -39,8 +39,8 @@ export class RedisClaim implements Claim {
   private mark: Mark | undefined = undefined
   /** Stops the one timer that runs at a time: the deadline, the pause between polls, or the renewal. */
   private stopTimer: (() => void) | undefined = undefined
-  private waitingSince: number | undefined = undefined
-  private readonly holders = new Set<string>()
+  /** Since when it has waited for other processes, and for whose leases. */
+  private queue: { readonly since: number; readonly holders: Set<string> } | undefined = undefined
 
   constructor(
     private readonly session: ClaimSession,
@@ -94,16 +94,19 @@ export class RedisClaim implements Claim {
 
   /** Ends the claim with the record's value, if that is valid. */
   private async consider({ record, isLarge }: Found, expiresAt: number): Promise<void> {
-    const { context } = this.session
-    const { settings, reporter } = context
-    const { cache } = this.address
-    if (isLarge && !(await this.isValid(headerOf(record)))) return
+    const { context, follower } = this.session
+    const { settings, reporter, log } = context
+    const { cache, key } = this.address
+    const header = headerOf(record)
+    if (header === undefined || header.cache !== cache || header.key !== key) return this.reportDamage()
+    if (log.isAhead(header.stamp)) await follower.catchUp()
+    noteIfOutOfReach(context, header.stamp)
+    if (isLarge && !this.accepts(header)) return
     const whole = isLarge ? await this.download(record) : record
-    if (whole === undefined) return
-    const stored = fromRecord(whole)
-    // A rule can arrive, or the claim end, while the verdict is on its way here.
-    if (!(await this.isValid(stored?.header)) || stored === undefined || !this.accepts(stored.header)) return
-    const { header, payload } = stored
+    // A rule can arrive, or the claim end, during any wait, so the verdict comes after the last.
+    if (whole === undefined || !this.accepts(header)) return
+    const payload = payloadOf(whole, header)
+    if (payload === undefined) return this.reportDamage()
     try {
       const value = deserialize(payload, cache, settings.serialize)
       const ttl = Math.floor(expiresAt - performance.now())
@@ -120,20 +123,12 @@ export class RedisClaim implements Claim {
     }
   }
 
-  private async isValid(header: Header | undefined): Promise<boolean> {
-    const { context, follower } = this.session
-    const { cache, key } = this.address
-    if (header === undefined || header.cache !== cache || header.key !== key) {
-      context.reporter.error(
-        'a value in Redis is damaged or of another format version, so it is loaded again.',
-        undefined,
-        cache,
-      )
-      return false
-    }
-    if (context.log.isAhead(header.stamp)) await follower.catchUp()
-    noteIfOutOfReach(context, header.stamp)
-    return this.accepts(header)
+  private reportDamage(): void {
+    this.session.context.reporter.error(
+      'a value in Redis is damaged or of another format version, so it is loaded again.',
+      undefined,
+      this.address.cache,
+    )
   }
 
   private accepts(header: Header): boolean {
@@ -144,22 +139,21 @@ export class RedisClaim implements Claim {
   /** The record that begins with `start`, if Redis still has it. Its size is no sign of a slow Redis. */
   private async download(start: Buffer): Promise<Buffer | undefined> {
     const { context, store } = this.session
-    if (this.state !== 'asking') return undefined
     this.stopTimer?.()
     this.stopTimer = deadline(context.deadlines.download, () => this.load())
     const record = await store.download(this.keys)
     // Asking again would remove a record that is only out of reach for now.
     if (record === undefined) this.load()
-    return this.state === 'asking' && record?.subarray(0, start.length).equals(start) ? record : undefined
+    return record?.subarray(0, start.length).equals(start) ? record : undefined
   }
 
   private waitFor(holder: string): void {
     this.stopTimer?.()
-    const isFirst = this.waitingSince === undefined
-    this.waitingSince ??= performance.now()
-    const waited = performance.now() - this.waitingSince
+    const isFirst = this.queue === undefined
+    this.queue ??= { since: performance.now(), holders: new Set() }
+    const waited = performance.now() - this.queue.since
     if (
-      this.holders.add(holder).size > MOST_HOLDERS ||
+      this.queue.holders.add(holder).size > MOST_HOLDERS ||
       waited >= this.session.context.settings.leaseTimeout
     ) {
       this.load()

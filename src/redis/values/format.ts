@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto'
+import { hash } from 'node:crypto'
 import type { Subject } from '../../cache/rules/index.js'
 import type { Position } from '../log/position.js'
 import type { Payload } from './serializer.js'
@@ -31,15 +31,14 @@ export function toRecord(
   const record = Buffer.concat([Buffer.alloc(HEADER_AT), header, bytes])
   record[0] = versionOf({ partition, dependsOn })
   record.writeUInt32BE(header.length, IDENTITY_BYTES)
-  checksumOf(record).copy(record, 1)
+  record.write(checksumOf(record), 1, 'hex')
   return record
 }
 
-/** Gives nothing for bytes that are damaged or of another version. */
-export function fromRecord(record: Buffer): { header: Header; payload: Payload } | undefined {
-  const header = headerOf(record)
-  if (header === undefined || !checksumOf(record).equals(record.subarray(1, IDENTITY_BYTES))) return undefined
-  return { header, payload: { encoding: header.encoding, bytes: record.subarray(headerEnd(record)) } }
+/** The payload of a whole record with this header. Gives nothing if any of its bytes are damaged. */
+export function payloadOf(record: Buffer, { encoding }: Header): Payload | undefined {
+  if (checksumOf(record) !== record.toString('hex', 1, IDENTITY_BYTES)) return undefined
+  return { encoding, bytes: record.subarray(headerEnd(record)) }
 }
 
 /** Where the header ends, judging by the start of a record; 0 if that is no record of a known version. */
@@ -53,9 +52,8 @@ export function headerOf(start: Buffer): Header | undefined {
   try {
     const header: Header = JSON.parse(start.toString('utf8', HEADER_AT, headerEnd(start)))
     if (start[0] !== versionOf(header)) return undefined
-    return typeof header.stamp === 'string' && [header, ...(header.dependsOn ?? [])].every(isSubject)
-      ? header
-      : undefined
+    const { stamp, dependsOn = [] } = header
+    return typeof stamp === 'string' && isSubject(header) && dependsOn.every(isSubject) ? header : undefined
   } catch {
     return undefined
   }
@@ -66,9 +64,14 @@ function versionOf({ partition, dependsOn }: Partial<Subject>): number {
 }
 
 function isSubject({ cache, key, tags, partition = '' }: Subject): boolean {
-  return Array.isArray(tags) && [cache, key, partition, ...tags].every((text) => typeof text === 'string')
+  return isText(cache) && isText(key) && isText(partition) && Array.isArray(tags) && tags.every(isText)
 }
 
-function checksumOf(record: Buffer): Buffer {
-  return createHash('sha256').update(record.subarray(IDENTITY_BYTES)).digest().subarray(0, CHECKSUM_BYTES)
+function isText(value: unknown): boolean {
+  return typeof value === 'string'
+}
+
+/** In hex, since text is cheaper to make than a Buffer. */
+function checksumOf(record: Buffer): string {
+  return hash('sha256', record.subarray(IDENTITY_BYTES)).slice(0, 2 * CHECKSUM_BYTES)
 }

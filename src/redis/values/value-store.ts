@@ -22,11 +22,11 @@ const LARGE_BYTES = 128 * 1024
 const ASK: Script = {
   name: 'memoAsk',
   lua: `
-local record = redis.pcall('GETRANGE', KEYS[1], 0, ${LARGE_BYTES})
+local record = redis.pcall('GETRANGE', KEYS[1], '0', '${LARGE_BYTES}')
 if type(record) == 'string' and record ~= '' then
-  if string.sub(record, 1, ${IDENTITY_BYTES}) ~= ARGV[2] then
+  if not ARGV[2] or string.sub(record, 1, ${IDENTITY_BYTES}) ~= ARGV[2] then
     local ttl = redis.call('PTTL', KEYS[1])
-    if #record <= ${LARGE_BYTES} then return { record, ttl, 0 } end
+    if #record <= ${LARGE_BYTES} then return { record, ttl } end
     local length = 0
     for at = ${IDENTITY_BYTES + 1}, ${HEADER_AT} do length = length * 256 + string.byte(record, at) end
     return { redis.call('GETRANGE', KEYS[1], 0, ${HEADER_AT - 1} + length), ttl, 1 }
