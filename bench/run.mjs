@@ -10,6 +10,7 @@ const SUITES = [
   'import',
   'memory',
   'delete',
+  'dependencies',
   'invalidate',
   'hold',
   'growth',
