@@ -101,6 +101,13 @@ class Flagged {
     return admins.has(this)
   }
 }
+const roles = new WeakMap()
+function Aliased(role) {
+  this.kind = 'customer'
+  roles.set(this, role)
+}
+const withRole = (target, role) =>
+  new Proxy(target, { get: (_, name) => (name === 'role' ? role : target[name]) })
 const minified = transformSync(`made = ${Viewer}`, { target: 'es2020', minify: true }).code
 const Minified = runInThisContext(`(() => { let made; ${minified}; return made })()`)
 const symbol = Symbol('role')
@@ -146,6 +153,9 @@ describe.each(Object.entries(WAYS))('as %s', (_, way) => {
     ['a flag in a WeakSet', (x) => new Flagged(x)],
     ['a private field that was compiled and minified', (x) => new Minified(x)],
     ['state behind a helper', (x) => new Helped(x)],
+    ['a WeakMap that goes by another name for this', (x) => new Aliased(x)],
+    ['a proxy that lists only some fields', (x) => withRole({ id: 1 }, x)],
+    ['a proxy of an instance', (x) => withRole(new Either('a'), x)],
     [
       'a proxy that lists no fields',
       (x) => new Proxy({}, { get: (_, name) => (name === 'id' ? x : undefined) }),
@@ -162,6 +172,7 @@ class Basket extends EventTarget {
 it.each([
   ['an EventTarget', () => new Basket()],
   ['an instance with private state', () => Object.assign(new Guarded(), { role: 'a' })],
+  ['a proxy', () => new Proxy({ role: 'a' }, {})],
   ['an object that shows nothing', () => hide({}, 'role', 'a')],
 ])('makes a new entry when a field of %s changes', (_, make) => {
   let loads = 0
@@ -193,6 +204,7 @@ describe('sort orders', () => {
     { price: 1, days: -1 },
     { price: 'ASC', days: 'desc', unused: undefined },
     { price: 'ascending', days: 'DESC NULLS LAST' },
+    { price: 'ascend', days: 'descend' },
     { price: '1', days: '-1' },
     { score: { $meta: 'textScore' }, days: 1 },
     { seller: { name: 'ASC' }, days: { direction: 'DESC', nulls: 'LAST' } },

@@ -14,6 +14,7 @@ it('caches large arguments up to the limits, and runs larger ones uncached with 
     'shared parts, 26 levels': uncached,
     'shared parts, 90 levels': uncached,
     'hidden shared parts': cached,
+    'hidden shared parts that read as a sort order': cached,
     'a hidden list': cached,
     'a hidden getter without end': uncached,
     '50,000 functions': cached,
@@ -22,6 +23,7 @@ it('caches large arguments up to the limits, and runs larger ones uncached with 
     'an empty array of a billion': uncached,
     '32 MiB': cached,
     'a byte more': uncached,
+    'a subclass of a typed array': uncached,
     'one string many times': uncached,
   })
 }, 120_000)

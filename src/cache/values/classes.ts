@@ -25,11 +25,10 @@ const READABLE = /^(Object|(Shared)?ArrayBuffer|\w*Array|DataView|Date|RegExp|Ma
 const READABLE_TAG = /^(URL|URLSearchParams|Headers|FormData)$/
 
 const NAME = '(?<![\\p{ID_Continue}$])[\\p{ID_Continue}$]+'
+/** `this`, and the names that older code keeps it under. */
+const SELF = '(?:_?this\\d*|_?self|that)'
 const pattern = (text: string): RegExp =>
-  new RegExp(
-    text.replaceAll('NAME', () => NAME),
-    'gu',
-  )
+  new RegExp(text.replaceAll('NAME', () => NAME).replaceAll('SELF', SELF), 'gu')
 
 /** Private fields as compilers and older code write them. Each captures the field's name. */
 const PRIVATE_FORMS = [
@@ -41,7 +40,7 @@ const PRIVATE_FORMS = [
   '(NAME)\\.get\\(\\s*this\\s*\\)',
 ].map(pattern)
 const PRIVATE_USE = pattern(
-  '\\.\\s*#(NAME)|(NAME)(?<!\\b_|Reflect)\\.(?:set\\(\\s*this\\s*,|has\\(\\s*this\\s*\\))',
+  '\\.\\s*#(NAME)|(NAME)(?<!\\b_|Reflect)\\.(?:set\\(\\s*SELF\\s*,|(?:has|get)\\(\\s*SELF\\s*\\))',
 )
 /** Private methods and static fields are no state of an instance. */
 const NOT_STATE = pattern('static #(NAME)|(?<!\\.)#(NAME)\\(')

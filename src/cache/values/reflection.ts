@@ -17,7 +17,7 @@ export function fieldsOf(value: object): PropertyKey[] {
   const symbols = Object.getOwnPropertySymbols(value)
   const isView = ArrayBuffer.isView(value)
   // To list a view's fields is to list its elements too, so that is done only where a class may have added some.
-  if (isView && ['Buffer', kindOf(value)].includes(value.constructor?.name)) return symbols
+  if (isView && isBareView(value)) return symbols
   const names = Object.getOwnPropertyNames(value)
   // Elements come first, and an array's `length` next.
   const elements = isView
@@ -27,6 +27,11 @@ export function fieldsOf(value: object): PropertyKey[] {
       : 0
   const fields = elements === 0 ? names : names.slice(elements)
   return symbols.length === 0 ? fields : [...fields, ...symbols]
+}
+
+/** Whether a view is a `Buffer` or of a built-in class, and not of a subclass. */
+export function isBareView(view: ArrayBufferView): boolean {
+  return ['Buffer', kindOf(view)].includes(view.constructor?.name)
 }
 
 let types: { isProxy(value: unknown): boolean } | null | undefined

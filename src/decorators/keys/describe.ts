@@ -1,10 +1,10 @@
 // Describes all that can be seen of a value: each object that it reaches, once, with every field, hidden or not.
 // Objects are numbered as they are met, so cycles and shared parts cost nothing extra and nothing recurses.
 // An object that may hold more than can be seen is described by its identity as well.
-import { classFactsOf, fieldsOf, isPlain, isProxy, jsonOf, kindOf } from '../../cache/values/index.js'
+import { classFactsOf, fieldsOf, isPlain, jsonOf, kindOf } from '../../cache/values/index.js'
 import { abridged, bytesOf } from './binary.js'
 import type { Findings } from './findings.js'
-import { classTagOf } from './identity.js'
+import { classTagOf, isOpaqueProxy } from './identity.js'
 import { isSortOrder } from './sort-order.js'
 
 type Fields = Record<PropertyKey, unknown>
@@ -55,10 +55,12 @@ class Description {
     const { findings } = this
     findings.spend(OBJECT_COST, 0)
     const prototype: object | null = Object.getPrototypeOf(value)
-    if (isPlain(prototype)) {
-      const names = fieldsOf(value)
-      return names.length === 0 && isProxy(value) ? findings.identify(value) : this.plain(value, names)
-    }
+    const proxy = isOpaqueProxy(value) ? findings.identify(value) : ''
+    return proxy + (isPlain(prototype) ? this.plain(value, fieldsOf(value)) : this.instance(value, prototype))
+  }
+
+  private instance(value: object, prototype: object): string {
+    const { findings } = this
     const kind = kindOf(value)
     // Their fields are the runtime's bookkeeping.
     if (kind === 'Promise' || kind === 'AbortSignal') return findings.identify(value)
@@ -66,7 +68,7 @@ class Description {
     const tag = classTagOf(prototype)
     findings.local ||= !tag.portable
     const content = this.content(value, kind)
-    let names = fieldsOf(value)
+    let names = findings.fieldsOf(value)
     const isBlank = content === undefined && library === undefined && names.length + readers.length === 0
     const isTarget = value instanceof EventTarget
     if (isTarget) {
@@ -103,14 +105,14 @@ class Description {
       this.findings.spend(0, bytes.length)
       return `(${abridged(bytes)})`
     }
-    return WHOLE.test(kind) ? this.read(value, () => contentOf(value, kind)) : undefined
+    return WHOLE.test(kind) ? this.read(value, () => contentOf(value, kind, this.findings)) : undefined
   }
 
   private fields(value: object, names: PropertyKey[]): string {
     const { findings } = this
     const texts = names.map((name) => ({ name, text: findings.primitive(name) }))
     const shown = names.filter((name) => typeof name === 'string' && isEnumerable(value, name))
-    const isOrder = attempt(() => isSortOrder(shown, (name) => (value as Fields)[name]))
+    const isOrder = attempt(() => isSortOrder(shown, (name) => (value as Fields)[name], findings))
     if (!isOrder) texts.sort((a, b) => (a.text < b.text ? -1 : 1))
     const pairs = texts.map(
       ({ name, text }) =>
@@ -120,14 +122,14 @@ class Description {
   }
 }
 
-function contentOf(value: object, kind: string): unknown {
+function contentOf(value: object, kind: string, findings: Findings): unknown {
   if (kind === 'Date') return Date.prototype.getTime.call(value)
   if (kind === 'Headers' || kind === 'FormData') return [...(value as Iterable<unknown[]>)].flat()
   if (kind === 'Set') return inOrder([...(value as Set<unknown>)])
   if (kind !== 'Map') return String(value)
   const map = value as Map<unknown, unknown>
   const keys = [...map.keys()]
-  return (isSortOrder(keys, (key) => map.get(key)) ? keys : inOrder(keys)).flatMap((key) => [
+  return (isSortOrder(keys, (key) => map.get(key), findings) ? keys : inOrder(keys)).flatMap((key) => [
     key,
     map.get(key),
   ])

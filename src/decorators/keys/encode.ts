@@ -6,13 +6,12 @@ import {
   fieldsOf,
   isOwnText,
   isPlain,
-  isProxy,
   jsonOf,
   kindOf,
 } from '../../cache/values/index.js'
 import { abridged, bytesOf, hex, LARGE_BINARY } from './binary.js'
 import type { Findings } from './findings.js'
-import { classTagOf } from './identity.js'
+import { classTagOf, isOpaqueProxy } from './identity.js'
 import { isDirection, isSortOrder } from './sort-order.js'
 
 const DEEPEST = 100
@@ -85,6 +84,7 @@ export class Encoder {
       this.arrays.push(value)
       return `[${items}]`
     }
+    this.doubt ||= isOpaqueProxy(value)
     if (isPlain(prototype)) return this.plain(value)
     const facts = classFactsOf(prototype)
     this.doubt ||= facts.opaque || facts.defaults.length > 0
@@ -101,9 +101,7 @@ export class Encoder {
     const names = Object.keys(value)
     const text = this.fields(value, names)
     this.doubt ||= Object.getOwnPropertyNames(value).length > names.length
-    if (text !== '{}') return text
-    this.doubt ||= isProxy(value)
-    return Reflect.ownKeys(value).length > 0 ? this.findings.identify(value) : text
+    return text === '{}' && Reflect.ownKeys(value).length > 0 ? this.findings.identify(value) : text
   }
 
   /** What an instance shows of itself; nothing if it shows nothing. */
@@ -114,7 +112,7 @@ export class Encoder {
     const content = this.builtIn(value, kind)
     if (content !== undefined) {
       // A subclass may have fields beside the content, such as a date's time zone.
-      const fields = fieldsOf(value)
+      const fields = this.findings.fieldsOf(value)
       const names = ArrayBuffer.isView(value) ? [] : fields.filter((name) => isEnumerableName(value, name))
       const unused = kind === 'RegExp' && (value as RegExp).lastIndex === 0 ? 1 : 0
       this.doubt ||= facts.readers.length > 0 || fields.length > names.length + unused
@@ -147,7 +145,7 @@ export class Encoder {
         const map = value as Map<unknown, unknown>
         this.findings.spend(2 * map.size, 0)
         const entries = Array.from(map, ([key, item]) => `${this.value(key)}=${this.value(item)}`)
-        this.doubt ||= isSortOrder([...map.keys()], (key) => map.get(key))
+        this.doubt ||= isSortOrder([...map.keys()], (key) => map.get(key), this.findings)
         return entries.sort().join()
       }
       case 'Set':
@@ -191,7 +189,7 @@ export class Encoder {
       mayBeOrder &&= typeof field === 'object' || field === undefined || isDirection(field)
       text.add(`${findings.quote(name)}:${this.value(field)}`)
     }
-    this.doubt ||= mayBeOrder && isSortOrder(names, (name) => fields[name])
+    this.doubt ||= mayBeOrder && isSortOrder(names, (name) => fields[name], findings)
     // Query builders use symbols as operators: `{ [Op.gt]: 5 }` is not `{ [Op.lt]: 5 }`.
     const symbols = Object.getOwnPropertySymbols(value)
     if (symbols.length > 0) {

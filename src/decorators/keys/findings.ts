@@ -1,3 +1,4 @@
+import { fieldsOf, isBareView } from '../../cache/values/index.js'
 import { serialOf } from './identity.js'
 
 /** The most values that the arguments of one call may hold. One that is reached twice counts twice. */
@@ -20,6 +21,8 @@ export class Findings {
   local = false
   /** The large binary data, by the hash that the text has in its place. */
   binaries: Map<string, Uint8Array> | undefined = undefined
+  /** For each object that was tried as a direction of a sort, whether it is one. */
+  directions: Map<object, boolean> | undefined = undefined
   values = 0
   bytes = 0
 
@@ -28,6 +31,12 @@ export class Findings {
     this.values += values
     this.bytes += bytes
     if (this.values > MOST_VALUES || this.bytes > MOST_BYTES) throw new TooLarge()
+  }
+
+  /** An object's own fields. Those of a typed array's subclass come only after a name for each element. */
+  fieldsOf(value: object): PropertyKey[] {
+    if (ArrayBuffer.isView(value) && !isBareView(value)) this.spend((value as Uint8Array).length ?? 0, 0)
+    return fieldsOf(value)
   }
 
   /** The text of a value that is equal only to itself. */

@@ -101,14 +101,14 @@ export class FlatArguments {
     const prototype: unknown = Object.getPrototypeOf(value)
     let fields = 0
     if (prototype === Object.prototype) {
-      if (!this.push(OBJECT)) return false
+      if (isProxy(value) || !this.push(OBJECT)) return false
       for (const name in value) {
         if (name.length > LONGEST_TEXT || name === '__proto__' || !this.push(name)) return false
         this.mix(name.length + name.charCodeAt(0))
         if (!this.add((value as Record<string, unknown>)[name], true)) return false
         fields++
       }
-      if ((fields === 0 && isProxy(value)) || !this.push(END)) return false
+      if (!this.push(END)) return false
     } else if (prototype === Array.prototype && Array.isArray(value)) {
       if (!this.push(ARRAY)) return false
       for (; fields < value.length; fields++) {

@@ -1,4 +1,5 @@
 import { sha256 } from '../../cache/rules/index.js'
+import { isProxy } from '../../cache/values/index.js'
 
 const serials = new WeakMap<object, string>()
 let lastSerial = 0
@@ -13,6 +14,11 @@ export function serialOf(value: object | symbol): string {
     serials.set(value as object, serial)
   }
   return serial
+}
+
+/** A proxy can answer for fields that it does not list. One of an array, as in Mongoose, is taken for its items. */
+export function isOpaqueProxy(value: object): boolean {
+  return isProxy(value) && !Array.isArray(value)
 }
 
 /** How keys name a class. */
