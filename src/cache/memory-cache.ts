@@ -48,8 +48,6 @@ export type CacheStats = {
   size: number
   /** Their total weight; 0 without `maxWeight`. */
   weight: number
-  /** Their estimated memory. Only with `maxBytes`. */
-  bytes?: number
 }
 
 /** Makes a cache, and registers it if it has a name. `sharedAs` sets its entries apart in the tier. */
@@ -162,7 +160,8 @@ export class MemoryCache<T = unknown> {
   /** The value of `key`, from `loader` if there is none. Concurrent calls share one load. */
   getOrSet(
     key: string,
-    loader: (context: LoadContext) => T | PromiseLike<T>,
+    // The second form lets a subclass narrow it, as one written for @humanspeak/memory-cache does.
+    loader: ((context: LoadContext) => T | PromiseLike<T>) | (() => T | Promise<T>),
     options?: LoadOptions<T>,
   ): Promise<T> {
     const { cache } = this
@@ -266,13 +265,13 @@ export class MemoryCache<T = unknown> {
     return freshSlots(this.cache).map((slot) => [this.cache.store.keyOf(slot), this.cache.read(slot)])
   }
 
-  /** The counts since the last `resetStats`, and what the cache holds now. */
-  getStats(): CacheStats {
+  /** The counts since the last `resetStats`, and what the cache holds now; with `maxBytes`, in `bytes` too. */
+  getStats(): CacheStats & { bytes?: number } {
     const size = this.size()
-    const { counters, store, maxBytes } = this.cache
+    const { counters, store } = this.cache
     const { hits, misses, evictions, expirations } = counters
     const stats = { hits, misses, evictions, expirations, size, weight: store.weight }
-    return maxBytes === Infinity ? stats : { ...stats, bytes: store.bytes }
+    return this.cache.maxBytes === Infinity ? stats : { ...stats, bytes: store.bytes }
   }
 
   /** Sets the counts to 0. Prometheus counters are not affected. */

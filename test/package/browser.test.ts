@@ -38,6 +38,7 @@ describe.skipIf(noChromium)('in Chromium', () => {
         hits: 1,
         bodies: ['body', 'body'],
         memoized: true,
+        withoutContext: ['CacheConfigError', 'CacheConfigError', 'works'],
       })
     },
   )

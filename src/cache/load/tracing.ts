@@ -1,3 +1,5 @@
+import type { TracingChannel } from 'node:diagnostics_channel'
+
 /** What subscribers of the `fastify-memo:load` tracing channel get. */
 export interface LoadTrace {
   readonly cache: string
@@ -7,12 +9,17 @@ export interface LoadTrace {
 }
 
 // Asked of the runtime and not imported, so that the core still bundles for a browser.
-const channel = globalThis.process
-  ?.getBuiltinModule?.('diagnostics_channel')
-  ?.tracingChannel<unknown, LoadTrace>('fastify-memo:load')
+const openChannel = (): TracingChannel<unknown, LoadTrace> | null =>
+  globalThis.process
+    ?.getBuiltinModule?.('diagnostics_channel')
+    ?.tracingChannel<unknown, LoadTrace>('fastify-memo:load') ?? null
+
+/** Opened by the first load, which spares the import that time. */
+let channel: TracingChannel<unknown, LoadTrace> | null | undefined
 
 /** A trace for a load that is about to start, if anyone listens. */
 export function newTrace(cache: string, key: string): LoadTrace | undefined {
+  if (channel === undefined) channel = openChannel()
   return channel?.hasSubscribers ? { cache, key } : undefined
 }
 
@@ -22,7 +29,7 @@ export function traceStart(trace: LoadTrace, run: () => void): void {
     try {
       run()
     } finally {
-      channel.end.publish(trace)
+      channel?.end.publish(trace)
     }
   })
 }

@@ -8,7 +8,8 @@ export type Ttl<T> = Duration | ((value: T) => Duration)
 
 /** Options of a cache. */
 export type CacheOptions<T = unknown> = CommonOptions<T> &
-  Omit<CorrectnessOptions<[key: string]>, 'partition'>
+  // biome-ignore lint/suspicious/noExplicitAny: `bypass` gets the key, but a decorator has to accept these options too
+  Omit<CorrectnessOptions<any[]>, 'partition'>
 
 /** The options that mean the same for every kind of cache. */
 export type CommonOptions<T = unknown> = {

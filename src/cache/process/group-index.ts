@@ -48,8 +48,8 @@ export function groupsFor({ anyKey, keys, patterns, tags }: Matcher): Iterable<G
   for (const label of patterns.length > 0 ? groupsByLabel.keys() : []) {
     if (patterns.some(({ head }) => head.startsWith(label) || label.startsWith(head))) add(label)
   }
-  add(ANY)
-  return groups
+  const others = [...groups].filter(({ starts }) => !starts?.has(undefined))
+  return others.concat([...(groupsByLabel.get(ANY) ?? [])])
 }
 
 function toLabel(start: string): string {

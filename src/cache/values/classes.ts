@@ -24,11 +24,11 @@ const READABLE = /^(Object|(Shared)?ArrayBuffer|\w*Array|DataView|Date|RegExp|Ma
 /** The same, for those that a runtime may write in JavaScript. */
 const READABLE_TAG = /^(URL|URLSearchParams|Headers|FormData)$/
 
-const NAME = '(?<![\\p{ID_Continue}$])[\\p{ID_Continue}$]+'
+const NAME = '(?<![\\w$\\xaa-\\uffff])[\\w$\\xaa-\\uffff]+'
 /** `this`, and the names that older code keeps it under. */
 const SELF = '(?:_?this\\d*|_?self|that)'
 const pattern = (text: string): RegExp =>
-  new RegExp(text.replaceAll('NAME', () => NAME).replaceAll('SELF', SELF), 'gu')
+  new RegExp(text.replaceAll('NAME', () => NAME).replaceAll('SELF', SELF), 'g')
 
 /** Private fields as compilers and older code write them. Each captures the field's name. */
 const PRIVATE_FORMS = [
@@ -121,7 +121,7 @@ function codeOf(source: string): string {
   return tokensOf(source)
     .join(' ')
     .replaceAll('\n ', '')
-    .replace(/(?<![\p{ID_Continue}$]) | (?![\p{ID_Continue}$#])/gu, '')
+    .replace(/(?<![\w$\xaa-\uffff]) | (?![\w$#\xaa-\uffff])/g, '')
 }
 
 function namesIn(source: string, form: RegExp): string[] {

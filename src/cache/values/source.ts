@@ -4,7 +4,8 @@ const COMMENT_OR_STRING = /\/\/.*|\/\*[\s\S]*?\*\/|'(?:\\[\s\S]|[^'\\\n])*'|"(?:
 const REGEX = /\/(?:\\.|\[(?:\\.|[^\]\\\n])*\]|[^/\\[\n])+\/\w*/y
 /** From a backtick, or the brace that ends a substitution, to the next backtick or substitution. */
 const TEMPLATE_TEXT = /[`}](?:\\[\s\S]|\$(?!\{)|[^`\\$])*(?:`|\$\{)/y
-const WORD_OR_SIGN = /[\p{ID_Continue}$#]+|\+\+|--|\.\.\.|=>|[\s\S]/uy
+// In code, all beyond ASCII is part of a name. To say so by a Unicode property would double the time of an import.
+const WORD_OR_SIGN = /[\w$#\xaa-\uffff]+|\+\+|--|\.\.\.|=>|[\s\S]/y
 /** After these words a slash starts a regular expression. After any other it divides. */
 const BEFORE_VALUE = /^(return|typeof|instanceof|in|of|new|delete|void|throw|case|do|else|yield|await)$/
 const BEFORE_CONDITION = /^(if|while|for|with)$/
@@ -52,7 +53,7 @@ export function tokensOf(source: string): string[] {
     } else if (closed !== undefined) valueNext = sign === ')' && BEFORE_CONDITION.test(closed)
     else {
       if ('([{'.includes(sign)) open.push(tokens.at(-3) === '.' ? '' : previous)
-      valueNext = /^([\p{ID_Continue}$#]|\+\+|--)/u.test(text)
+      valueNext = /^([\w$#\xaa-\uffff]|\+\+|--)/.test(text)
         ? previous !== '.' && BEFORE_VALUE.test(text)
         : text !== '.'
     }

@@ -105,8 +105,12 @@ export function keyOf(...values: unknown[]): string {
   return findings.binaries === undefined ? text : [...inFull(text, findings.binaries)].join('')
 }
 
+let notWord: RegExp | undefined
+
 function isWord(value: unknown): value is string {
-  if (typeof value !== 'string' || !/^[\p{L}\d_]/u.test(value) || /[^\p{L}\d_.@/-]/u.test(value)) return false
+  // biome-ignore lint/complexity/useRegexLiterals: as a literal, its Unicode tables would be read at each import
+  notWord ??= new RegExp('^[.@/-]|^$|[^\\p{L}\\d_.@/-]', 'u')
+  if (typeof value !== 'string' || notWord.test(value)) return false
   return Number.isNaN(Number(value)) && !/^(\d+n|true|false|null|undefined|NaN)$/.test(value)
 }
 
