@@ -91,6 +91,25 @@ export const rows = [
     targets: [ratio('same headers', 0.9), ratio('body alone', 0.9), busy],
   },
   {
+    name: 'keyed-route',
+    title: 'a cached route with an entry for each user, beside a bare one',
+    contenders: {
+      [OF]: sideBySide({ cached: { plugin: true, cached: true, keyed: true }, 'same headers': { headers } }),
+    },
+    targets: [ratio('same headers', 0.9), busy],
+  },
+  {
+    name: 'tracked-route',
+    title: 'a cached route over a cached function, with trackDependencies and without',
+    contenders: {
+      [OF]: sideBySide({
+        tracked: { plugin: true, cached: true, tracked: true },
+        untracked: { plugin: true, cached: true },
+      }),
+    },
+    targets: [ratio('untracked', 0.95), busy],
+  },
+  {
     name: 'uncached-route',
     title: 'a route that is not cached',
     contenders: { [OF]: sideBySide({ 'with the plugin': { plugin: true }, without: {} }) },

@@ -157,6 +157,17 @@ describe('a request that looked like a hit before its hooks ran', () => {
   })
 })
 
+it('after a long run of hits on entries of their own, a miss still shares with no other language', async () => {
+  const app = newApp().addHook('onRequest', async (request) => {
+    request.locale = request.headers.team === 'b' ? request.headers[LANGUAGE] : 'en'
+  })
+  const { get } = addRoute(app, { key: ({ headers }) => headers.team }, ({ locale }) => locale)
+  for (let count = 0; count < 120; count++) await get({ team: 'a' })
+  const inTeam = (team) => answers((headers) => get({ ...headers, team }), LANGUAGE, ['fr', 'de'])
+  expect(await inTeam('b')).toEqual(['MISS fr', 'MISS de'])
+  expect(await inTeam('c')).toEqual(['MISS en', 'HIT en'])
+})
+
 it("the app's and the route's logger factories are still used", async () => {
   const used = []
   const factory = (name) => (logger) => used.push(name) && logger

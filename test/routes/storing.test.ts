@@ -85,6 +85,15 @@ describe('a route that stores nothing', () => {
     expect(logged).toMatchObject([{ level: 'warn', message: expect.stringContaining(cause) }])
   })
 
+  it('says so in each app that has it', async () => {
+    const logged = reports()
+    for (const app of [newApp(), newApp()]) {
+      const route = addRoute(app, { name: 'in two apps' })
+      for (let count = 0; count < 25; count++) await route.get({ cookie: 'a=1' })
+    }
+    expect(logged).toHaveLength(2)
+  })
+
   it('for some requests only says nothing', async () => {
     const logged = reports()
     const route = addRoute(newApp())

@@ -10,17 +10,26 @@ const MOST_SORTED = 100
 /** The parts of a request that say which entry is its own. */
 export type RequestHead = Pick<FastifyRequest, 'host' | 'protocol' | 'headers' | 'raw'>
 
+/** A request's id is asked for before its hooks and after them. The same string is not built or hashed twice. */
+let last = { method: '', protocol: '', host: '', target: '', sent: '', user: '', id: '' }
+
 /** The id of a request's entry. `user` tells apart those who may not share it, and is empty for everyone's. */
 export function idOf(method: string, request: RequestHead, user: string): string {
   const { host, protocol = '', raw } = request
-  const url = sortQuery(raw.url as string)
+  const target = raw.url as string
   // A handler behind `rewriteUrl` may answer by the URL that the client sent.
   const { originalUrl } = raw as { originalUrl?: string }
-  const sent = originalUrl === undefined || originalUrl === raw.url ? '' : originalUrl
+  const sent = originalUrl === undefined || originalUrl === target ? '' : originalUrl
+  const sameUrl =
+    target === last.target && sent === last.sent && host === last.host && protocol === last.protocol
+  if (sameUrl && method === last.method && user === last.user) return last.id
+  const url = sortQuery(target)
   // The lengths come first, where they survive shortening, so that no part can pose as another.
-  return shorten(
+  const id = shorten(
     `${method} ${protocol.length} ${host.length} ${url.length} ${sent.length} ${user.length} ${protocol}${host}${url}${sent}${user}`,
   )
+  last = { method, protocol, host, target, sent, user, id }
+  return id
 }
 
 /** The readable key. Equivalent spellings of a URL read alike, so that a delete reaches them too. */

@@ -92,8 +92,8 @@ function watchHeader(headers: Headers, name: string, initial: unknown, watch: Wa
 }
 
 /**
- * Watching costs a tenth of a hit, so a request that is about to hit at `id` is spared it. Should that entry go
- * while the hooks run, they are taken to have read what they did for the entry, whose `vary` this is.
+ * In place of watching, for a request that is about to hit at `id`. Should that entry go while the hooks run,
+ * they are taken to have read what they did for the entry, whose `vary` this is.
  */
 export function expectHit(raw: RawRequest, id: string, vary: readonly string[]): void {
   let read = 0
@@ -114,9 +114,9 @@ function readOf(watch: Watch | undefined): number {
   )
 }
 
-/** Whether the hooks went unwatched for the sake of an entry other than the one at `id`. */
-export function expectedAnother(request: FastifyRequest, id: string): boolean {
-  return ((request.raw as RawRequest)[WATCH]?.expected ?? id) !== id
+/** The id of the entry for whose sake the hooks went unwatched, if any. */
+export function expectedId(request: FastifyRequest): string | undefined {
+  return (request.raw as RawRequest)[WATCH]?.expected
 }
 
 /** What one run of a handler reads, and what the hooks before it did. The cache's own reads are left out. */

@@ -20,11 +20,14 @@ import { type Handler, repliesInRuns, type Visit } from './handler-run.js'
 import { idOf, type RequestHead, readableKey } from './identity.js'
 import { isSupported } from './internals.js'
 import { Miss } from './miss.js'
-import { ALL, expectedAnother, expectHit, readByHooks, watchHeaders } from './negotiation.js'
+import { ALL, expectedId, expectHit, readByHooks, watchHeaders } from './negotiation.js'
 import { type RouteSettings, toRouteSettings } from './options.js'
 import { isNotModified, replay, type StoredResponse } from './response.js'
 import { isMarkedPrivate, Refusals } from './sharing.js'
 import { otherVariant } from './vary.js'
+
+/** After this many hits in a row that could not be foreseen, the next request is taken to hit too. */
+const RUN_OF_HITS = 100
 
 /** The cache of one route, and of the HEAD route that Fastify adds to it. */
 export class RouteCache {
@@ -34,6 +37,8 @@ export class RouteCache {
   readonly refusals: Refusals
   /** That of the last request, as Fastify has not yet worked it out in `beforeHooks`. */
   private protocol: RequestHead['protocol'] = 'http'
+  /** Hits since the last miss that `beforeHooks` could not foresee, as with `key` or `partition`. */
+  private unforeseenHits = 0
   /** Whether any response has depended on request headers. Until then, a hit needs one lookup. */
   hasVariants = false
   private unjudged: WeakSet<StoredResponse> | undefined = undefined
@@ -57,8 +62,12 @@ export class RouteCache {
     this.refusals = new Refusals(this.cache)
   }
 
-  /** Prepares to learn whether the hooks choose by `Accept` or `Accept-Language`. */
+  /**
+   * Prepares to learn whether the hooks choose by `Accept` or `Accept-Language`. That slows a request, so it is
+   * spared those that are about to hit. If one misses after all, its hooks are taken to have read both.
+   */
   beforeHooks(raw: FastifyRequest['raw']): void {
+    if (this.unforeseenHits >= RUN_OF_HITS) return
     const { headers } = raw
     const head = {
       host: headers.host ?? String(headers[':authority']),
@@ -94,7 +103,9 @@ export class RouteCache {
     const { method } = request
     const id = this.variantId(`${idIn(partition, idOf(method, request, user))}`, request)
     this.protocol = request.protocol
-    if (expectedAnother(request, id)) hookReads = ALL
+    const expected = expectedId(request)
+    if (expected !== id) this.unforeseenHits++
+    if (expected !== id && expected !== undefined) hookReads = ALL
     const visit: Visit = { route: this, handler, request, reply, declared, hookReads, partition: text }
     // HEAD may use GET's entry but never fills or checks it, as a handler may leave out the body for HEAD.
     if (method !== this.method) {
@@ -102,6 +113,7 @@ export class RouteCache {
       if (this.tryHit(visit, ofGet, false)) return whenSent(reply)
     }
     if (this.tryHit(visit, id, true)) return whenSent(reply)
+    this.unforeseenHits = 0
     // An alias of a cached route may have taken over its handler, and have a cache of its own.
     if (repliesInRuns.has(reply)) return handler.call(request.server, request, reply)
     if (!declared && caller !== '') this.refusals.addCaller(request)

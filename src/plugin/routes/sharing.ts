@@ -1,6 +1,7 @@
 // Which responses are for their own client alone, and how a route says that it gets no others.
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { Cache } from '../../cache/index.js'
+import { report } from '../../cache/process/index.js'
 import { credentialHeaders } from './credentials.js'
 import type { CachedResponse, StoredResponse } from './response.js'
 import { itemsOf } from './vary.js'
@@ -70,14 +71,13 @@ export class Refusals {
 
   add(reason: Reason): void {
     if (this.hasStored || ++this.count !== WARN_AFTER) return
-    this.cache.warnOnce('never stored', `nothing has been stored, because ${REASONS[reason]}`)
+    this.warn(`nothing has been stored, because ${REASONS[reason]}`)
   }
 
   /** The request has missed, and its credential headers give it an entry of its own. */
   addCaller(request: FastifyRequest): void {
     if (++this.callers !== WARN_AFTER_CALLERS || this.cache.counters.hits > 0) return
-    this.cache.warnOnce(
-      'never hit',
+    this.warn(
       `no request has hit, because each value of ${credentialHeaders(request)?.join(', ')} has its own entry. ` +
         'Set "key" to say who is asking, or "public" if all get the same response.',
     )
@@ -86,5 +86,11 @@ export class Refusals {
   /** The route has had a response that it may store. */
   stop(): void {
     this.hasStored = true
+  }
+
+  /** Not the cache's `warnOnce`, which would be silent for another route of this name, or in another app. */
+  private warn(message: string): void {
+    const { label } = this.cache
+    report({ level: 'warn', cache: label, message: `${label}: ${message}` })
   }
 }
