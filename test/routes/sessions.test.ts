@@ -100,6 +100,33 @@ describe.each(ORDERS)('with sessions registered %s the cache', (order) => {
     })
   })
 
+  it('a handler may save the session until its timeout has answered the client, and not after', async () => {
+    const { app, post, who } = await shop({ saveUninitialized: false, rolling: false })
+    const [loggedOut, saved] = [deferred(), deferred()]
+    const cache = { public: true, staleIfError: '1m', timeout: 500 }
+    const route = addRoute(app, cache, async ({ session }, _reply, run) => {
+      if (run === 1) return 'old'
+      session.cart = ['hat']
+      await session.save()
+      await loggedOut.promise
+      saved.resolve(await session.save())
+      return 'late'
+    })
+    await route.get()
+    const ann = jarOf(await post('/in'))
+    vi.advanceTimersByTime(1001)
+    const response = route.get(ann)
+    await until(() => route.runs === 2)
+    expect(await who(ann)).toEqual({ name: 'ann', cart: ['hat'] })
+    vi.advanceTimersByTime(500)
+    expect(seen(await response)).toBe('STALE old')
+    await post('/out', ann)
+    loggedOut.resolve()
+    await saved.promise
+    expect(await who(ann)).toEqual({})
+    await until(() => callContext.openScopes === 0)
+  })
+
   it("the client's own hook still saves the session while a refresh runs", async () => {
     const { app, post, who } = await shop({ saveUninitialized: false, rolling: false })
     const saved = deferred()

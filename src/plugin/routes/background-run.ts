@@ -6,7 +6,7 @@ import { ABSENT } from '../../cache/index.js'
 import { copyReply, shallowCopy } from './copies.js'
 import { before, discard, HandlerRun, hasLeft, PRIVATE, type Visit } from './handler-run.js'
 import { changeHooks, type Next } from './internals.js'
-import { DetachedSessions } from './sessions.js'
+import { SessionCopies } from './session-copies.js'
 
 /** With no `timeout`, a run that hangs has no client to leave it. */
 const LONGEST_RUN_MS = 60_000
@@ -19,13 +19,13 @@ const LONGEST_RUN_MS = 60_000
  * sessions and end spans, do not run.
  */
 export abstract class BackgroundRun extends HandlerRun {
-  protected readonly sessions: DetachedSessions
+  protected readonly sessions: SessionCopies
 
   /** Must be made before the stored response is put on the client's reply. */
   constructor(visit: Visit) {
     super(visit, replyWithoutClient(visit.reply))
     const { request } = this.reply
-    this.sessions = new DetachedSessions(request, request.raw)
+    this.sessions = new SessionCopies(request, request.raw)
   }
 
   protected get hasClient(): boolean {

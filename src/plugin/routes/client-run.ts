@@ -6,6 +6,7 @@ import { copyReply } from './copies.js'
 import { discard, HandlerRun, hasLeft, type Outcome, PRIVATE, type Visit } from './handler-run.js'
 import { changeHooks, type Next } from './internals.js'
 import { type CachedResponse, describesBody, isNotModified } from './response.js'
+import { guardSessions, sessionsOf } from './session-guard.js'
 
 /** A handler may give up in silence when its client leaves. Others wait this long to see if it has. */
 const PATIENCE_MS = 10_000
@@ -72,7 +73,15 @@ export class ClientRun extends HandlerRun {
     reply.header('x-cache', 'MISS')
     if (hasLeft(reply)) this.onClose()
     else reply.raw.once('close', () => this.onClose())
-    void this.callHandler(timeout)
+    // At `timeout` the client is answered, and the handler goes on without it.
+    const holders =
+      this.visit.route.cache.settings.timeout === Infinity ? [] : [reply.request, reply.request.raw]
+    const sessions = holders.flatMap(sessionsOf).map(([, session]) => session)
+    guardSessions(
+      sessions,
+      () => this.phase === 'dropped',
+      () => Promise.allSettled([this.callHandler(timeout), this.outcome]),
+    )
   }
 
   /** Takes the client away from the handler. Gives a reply to it that has nothing of the handler's. */
