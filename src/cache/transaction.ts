@@ -40,6 +40,7 @@ class OpenTransaction implements Transaction {
     this.isOpen = false
     this.rules = this.index = undefined
     callContext.transactions.delete(this)
+    callContext.gates--
     closeScope()
     const outer = currentTransaction(this)
     if (outer === undefined) return rules
@@ -53,6 +54,7 @@ export function runInTransaction<R>(fn: () => R): R | Promise<unknown> {
   requireAsyncContext('inTransaction', 'a transaction')
   const transaction = new OpenTransaction()
   let pending: Promise<unknown> | undefined
+  callContext.gates++
   openScope()
   try {
     const result = runInScope({ transaction }, () => {

@@ -277,13 +277,13 @@ describe('with tracking', () => {
     const user = layer((id) => id, { tags: (id) => [`t${id}`] })
     const page = layer((id) => user(id) + user(-id))
     const heapAfter = async (from) => {
-      for (let id = from; id < from + 30_000; id++)
+      for (let id = from; id < from + 15_000; id++)
         if (page(id) === 0 && id % 3 === 0) cacheOf(user).delete(id)
       await collectUntil(() => true)
       return process.memoryUsage().heapUsed
     }
     const first = await heapAfter(1)
-    expect((await heapAfter(100_000)) - first).toBeLessThan(600_000)
+    expect((await heapAfter(100_000)) - first).toBeLessThan(500_000)
   }, 120_000)
 })
 

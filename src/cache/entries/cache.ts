@@ -3,10 +3,10 @@ import {
   addCounters,
   atOnce,
   Counters,
-  callContext,
   defaultLimits,
   fileGroup,
   type Group,
+  mayBeInLoad,
   nextSerial,
   type RegisteredCache,
   registry,
@@ -157,7 +157,7 @@ export class Cache<T> {
   /** Counts a hit on a slot that `find` gave, and gives the value. */
   hit(slot: number): T {
     this.counters.hits++
-    if (callContext.reasons !== 0) noteEntry(this, slot)
+    if (mayBeInLoad()) noteEntry(this, slot)
     this.store.policy.touch(slot)
     const value = this.read(slot)
     if (this.hooks !== undefined) {
@@ -267,7 +267,9 @@ export class Cache<T> {
       this.counters.deletes += size
       return size
     }
-    const sweep = new Sweep(this, matcher, source)
+    // Its own keys need no search, and no index, for a rule that can only reach what they were built from.
+    const isNamed = matcher.tags.size > 0 || matcher.mayMatchKeysFrom(keyStart)
+    const sweep = new Sweep(this, isNamed ? matcher : matcher.withReach('dependents'), source)
     if (spared !== undefined) sweep.spare(store.slots.get(spared) ?? 0)
     const steps = sweep.steps()
     return size <= SMALL_STORE ? atOnce(steps) : steps

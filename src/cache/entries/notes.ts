@@ -1,8 +1,8 @@
 // Tells the loads that a call is made for what it has read.
 import type { Correctness } from '../options/index.js'
 import {
-  callContext,
   currentReaders,
+  mayBeInLoad,
   nextSerial,
   noteUntrackedCall,
   optionOf,
@@ -23,7 +23,7 @@ interface Source {
 
 /** The loads that follow a call to this cache. A delete cannot name a cache without a name, so none follows that. */
 export function readersOf({ settings: { name } }: Source): readonly Reader[] | undefined {
-  if (callContext.reasons === 0 || name === undefined) return undefined
+  if (!mayBeInLoad() || name === undefined) return undefined
   noteUntrackedCall(name)
   return currentReaders()
 }

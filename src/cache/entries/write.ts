@@ -29,7 +29,7 @@ export function set<T>(
   options: WriteOptions<T>,
   flags: number,
 ): void {
-  if (callContext.reasons !== 0 && isInTransaction(cache)) {
+  if (callContext.gates !== 0 && isInTransaction(cache)) {
     deleteEntry(cache, address, 'delete')
     return
   }

@@ -37,11 +37,11 @@ export function callAsLoader<T, R>(
   const { caller } = callContext
   callContext.caller =
     optionOf(cache.settings, 'trackDependencies') === undefined ? cache.settings.name : undefined
-  callContext.reasons++
+  callContext.watchers++
   try {
     return readers === currentScope()?.readers ? loader() : runInScope({ readers }, loader)
   } finally {
-    callContext.reasons--
+    callContext.watchers--
     callContext.caller = caller
   }
 }

@@ -41,8 +41,10 @@ interface Storage {
 }
 
 interface Context {
-  /** How many reasons there are for a hit to look around it. Nearly always 0, which is all that a hit checks. */
-  reasons: number
+  /** Open transactions, and 1 if the process's options ask something of each call. At 0, a call just looks up. */
+  gates: number
+  /** Open scopes, and loaders on the stack. At 0, nothing takes note of a hit. */
+  watchers: number
   openScopes: number
   storage: Storage | undefined
   /** The name of the cache whose loader is on the stack. */
@@ -52,7 +54,8 @@ interface Context {
 }
 
 export const callContext: Context = processWide<Context>('context', () => ({
-  reasons: 0,
+  gates: 0,
+  watchers: 0,
   openScopes: 0,
   storage: undefined,
   caller: undefined,
@@ -77,11 +80,11 @@ export function requireAsyncContext(owner: string, feature: string): void {
 export function openScope(): void {
   callContext.storage ??= new (storageClass() as new () => Storage)()
   callContext.openScopes++
-  callContext.reasons++
+  callContext.watchers++
 }
 
 export function closeScope(): void {
-  callContext.reasons--
+  callContext.watchers--
   // Before Node 24, an enabled storage slows every promise of the process.
   if (--callContext.openScopes === 0) callContext.storage?.disable()
 }
@@ -103,6 +106,11 @@ export function currentTransaction(from = currentScope()?.transaction): Transact
   let transaction = from
   while (transaction !== undefined && !transaction.isOpen) transaction = transaction.outer
   return transaction
+}
+
+/** A quick test that comes before taking notes: a hit outside any load fails it. */
+export function mayBeInLoad(): boolean {
+  return callContext.watchers !== 0 && (callContext.caller ?? currentScope()) !== undefined
 }
 
 /** The running loads that this call is made for, if any. */
