@@ -8,7 +8,7 @@ const [OFF, ON, BUSY] = ['untracked', 'tracked', 'tracked, another load running'
 const HIT_SIZE = 10_000
 const DELETE_SIZES = [1000, 100_000]
 const DEPENDENTS = 10
-const LATER = 'later deletes, µs'
+const [BY_KEY, BY_PATTERN] = ['by key, µs', 'by pattern, µs']
 const among = (size) => `among ${size.toLocaleString('en-US')}`
 
 async function library(trackDependencies) {
@@ -51,29 +51,39 @@ const hitRow = (name, title, method, time) => ({
 const deletes = (size) => async () => {
   const { invalidate, memoize } = await library(true)
   const users = size / DEPENDENTS
-  const getUser = memoize((id) => ({ id }), { name: 'users', prefix: 'user', ttl: TTL, maxSize: users })
-  const getPage = memoize((page) => getUser(page % users), { name: 'pages', ttl: TTL, maxSize: size })
+  const options = (prefix, maxSize) => ({ name: prefix, prefix, ttl: TTL, maxSize })
+  const getUser = memoize((id, part) => ({ id, part }), options('user', users))
+  const getPage = memoize((page) => getUser(page % users, 'name'), options('page', size))
   for (let page = 0; page < size; page++) getPage(page)
 
   /** Deletes a user and builds its pages again. Gives the microseconds that the delete took. */
-  async function deleteUser(id) {
+  async function deleteUser(id, selector) {
     let result
     const elapsed = await milliseconds(async () => {
-      result = await invalidate({ key: `user:${id}` })
+      result = await invalidate(selector)
     })
     assert.equal(result.deleted, 1 + DEPENDENTS)
     for (let page = id; page < size; page += users) getPage(page)
     return 1000 * elapsed
   }
 
-  globalThis.gc()
-  const first = await deleteUser(7)
-  // Another user each time, so that the processor's caches do not hold the answer.
-  const times = []
-  for (const end = performance.now() + 500; times.length < 5 || performance.now() < end; ) {
-    times.push(await deleteUser((times.length * 7919) % users))
+  async function typical(selectorOf) {
+    const times = []
+    for (const end = performance.now() + 500; times.length < 5 || performance.now() < end; ) {
+      // Another user each time, so that the processor's caches do not hold the answer.
+      const id = (times.length * 7919) % users
+      times.push(await deleteUser(id, selectorOf(id)))
+    }
+    return median(times)
   }
-  return { 'first delete, µs': first, [LATER]: median(times) }
+
+  const byKey = (id) => ({ key: `user:${id}:name` })
+  globalThis.gc()
+  return {
+    'first delete, µs': await deleteUser(7, byKey(7)),
+    [BY_KEY]: await typical(byKey),
+    [BY_PATTERN]: await typical((id) => ({ pattern: `user:${id}:*` })),
+  }
 }
 
 /** The memory of outer entries that each read `each` inner ones, less that of as many that read them untracked. */
@@ -114,7 +124,11 @@ export const rows = [
     title: `deleting a key with ${DEPENDENTS} dependents, by the number of outer entries`,
     rounds: 3,
     contenders: Object.fromEntries(DELETE_SIZES.map((size) => [among(size), deletes(size)])),
-    targets: [{ figure: LATER, of: among(DELETE_SIZES[1]), against: among(DELETE_SIZES[0]), atMost: 2 }],
+    targets: [{ figure: BY_KEY, atMost: 2 }, { figure: BY_PATTERN }].map((target) => ({
+      ...target,
+      of: among(DELETE_SIZES[1]),
+      against: among(DELETE_SIZES[0]),
+    })),
   },
   {
     name: 'dependency-bytes',
