@@ -1,14 +1,11 @@
-import { setTimeout as sleep } from 'node:timers/promises'
+// Each way to get a wrong row, played step by step. traffic.test.ts leaves the order to chance.
 import { describe, expect, it } from 'vitest'
 import { noRedis } from '../redis/support/redis.js'
-import { faultsIn, wrongReads } from './support/checker.js'
+import { faultsIn } from './support/checker.js'
 import { POOL_SIZE } from './support/database.js'
-import { APPLY_DELAY_MS, noPostgres, until, usePostgres } from './support/postgres.js'
+import { noPostgres, until, usePostgres } from './support/postgres.js'
 import { VIEWS } from './support/shop.js'
 import { useShops } from './support/shops.js'
-import { readEverything, traffic } from './support/traffic.js'
-
-const SOURCE_LAG_MS = 4 * APPLY_DELAY_MS
 
 /** However slow the machine is, a test holds the replica back for less than this. */
 const HELD_REPLICA = { replica: true, sourceLag: '1h' }
@@ -144,36 +141,12 @@ async function crowdThePool({ shops: [shop], customer }) {
   return outcome
 }
 
-function expectMostlyHits({ reads }) {
-  for (const view of VIEWS) {
-    const ofView = reads.filter((read) => read.view === view)
-    expect(ofView.filter(({ hit }) => hit).length / ofView.length, `hits of ${view}`).toBeGreaterThan(0.5)
-  }
-}
-
 describe.skipIf(noPostgres)('a shop on PostgreSQL', { timeout: 120_000 }, () => {
   const postgres = usePostgres({ withReplica: true })
 
   for (const processes of [1, 2]) {
     describe.skipIf(processes > 1 && noRedis)(processes > 1 ? 'in two processes' : 'in one process', () => {
       const open = useShops(postgres, processes)
-
-      it('gives no wrong row under traffic, and answers most reads from the cache', async () => {
-        const shop = await open()
-        await traffic(shop, { seed: 11, steps: 200, writeEvery: 20 })
-        expectMostlyHits(shop.history)
-        await readEverything(shop)
-        expect(wrongReads(shop.history)).toEqual([])
-      })
-
-      it('does so with reads from a replica, but for the writes of the last sourceLag', async () => {
-        const shop = await open({ replica: true, sourceLag: SOURCE_LAG_MS, maxLag: SOURCE_LAG_MS - 10 })
-        await traffic(shop, { seed: 12, steps: 250, writeEvery: 60, pause: 10 })
-        expectMostlyHits(shop.history)
-        await sleep(SOURCE_LAG_MS)
-        await readEverything(shop)
-        expect(wrongReads(shop.history, SOURCE_LAG_MS)).toEqual([])
-      })
 
       const moments = MOMENTS.filter(({ fleetOnly }) => processes > 1 || !fleetOnly)
       describe.each(moments.map((moment) => [moment.name, moment]))(

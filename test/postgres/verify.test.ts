@@ -1,14 +1,13 @@
 import { describe, expect, it } from 'vitest'
 import { noRedis } from '../redis/support/redis.js'
 import { wrongReads } from './support/checker.js'
-import { APPLY_DELAY_MS, noPostgres, psql, usePostgres } from './support/postgres.js'
+import { noPostgres, psql, usePostgres } from './support/postgres.js'
 import { productsOf } from './support/shop.js'
-import { useShops } from './support/shops.js'
+import { LAGGING, useShops } from './support/shops.js'
 import { traffic } from './support/traffic.js'
 
 /** How long `verify` gives a write to delete what it has outdated. */
 const GRACE_MS = 1000
-const SOURCE_LAG_MS = 4 * APPLY_DELAY_MS
 
 const [north, south] = [{ tenant: 'north' }, { tenant: 'south' }]
 
@@ -96,28 +95,32 @@ describe.skipIf(noPostgres)('verify in a shop on PostgreSQL', { timeout: 120_000
   describe.skipIf(noRedis)('in two processes', () => {
     const open = useShops(postgres, 2)
 
-    it.each([
+    it.for([
       { source: 'the primary', settings: {} },
-      {
-        source: 'a replica',
-        settings: { replica: true, sourceLag: SOURCE_LAG_MS, maxLag: SOURCE_LAG_MS - 10 },
-      },
-    ])('reports nothing under concurrent writes, with reads from $source', async ({ settings }) => {
-      const shop = await open({ ...settings, verify: 1 })
-      await traffic(shop, { seed: 16, steps: 100, writeEvery: 15, pause: 10 })
-      const mismatches = (await Promise.all(shop.shops.map((each) => each.verified()))).flat()
+      { source: 'a replica', settings: LAGGING },
+    ])(
+      'reports nothing under concurrent writes, with reads from $source',
+      async ({ settings }, { annotate }) => {
+        const shop = await open({ ...settings, verify: 1 })
+        await traffic(shop, { seed: 16, steps: 100, writeEvery: 15, pause: 10 })
+        const mismatches = (await Promise.all(shop.shops.map((each) => each.verified()))).flat()
 
-      // A write that a busy machine holds up between its commit and its delete does leave an old entry.
-      const late = shop.history.writes.filter(
-        ({ committing, committed }) => committed - committing > GRACE_MS,
-      )
-      const mayHold = ({ cache, key }, id) => {
-        const number = Number(/\d+$/.exec(key))
-        return (cache === 'products' ? [number] : productsOf(number)).includes(id)
-      }
-      expect(mismatches.filter((entry) => !late.some(({ id }) => mayHold(entry, id)))).toEqual([])
-      for (const each of shop.shops) expect((await each.status()).checks).toBeGreaterThan(50)
-      expect(wrongReads(shop.history, settings.sourceLag)).toEqual([])
-    })
+        // A write that a busy machine holds up between its commit and its delete does leave an old entry.
+        const late = shop.history.writes.filter(
+          ({ committing, committed }) => committed - committing > GRACE_MS,
+        )
+        const mayHold = ({ cache, key }, id) => {
+          const number = Number(/\d+$/.exec(key))
+          return (cache === 'products' ? [number] : productsOf(number)).includes(id)
+        }
+        expect(mismatches.filter((entry) => !late.some(({ id }) => mayHold(entry, id)))).toEqual([])
+        const checks = await Promise.all(shop.shops.map(async (each) => (await each.status()).checks))
+        await annotate(
+          `${checks.join(' + ')} checks, ${mismatches.length} mismatches, ${late.length} late writes`,
+        )
+        expect(Math.min(...checks)).toBeGreaterThan(50)
+        expect(wrongReads(shop.history, settings.sourceLag)).toEqual([])
+      },
+    )
   })
 })

@@ -5,9 +5,9 @@ import pg from 'pg'
 export const POOL_SIZE = 3
 
 /** With `replicaUrl`, reads outside a transaction go there, unless it is over `maxLag` ms behind. */
-export function connect({ url, replicaUrl, maxLag }) {
+export function connect({ url, replicaUrl, maxLag, poolSize = POOL_SIZE }) {
   const [pool, replica] = [url, replicaUrl].map(
-    (connectionString) => connectionString && new pg.Pool({ connectionString, max: POOL_SIZE }),
+    (connectionString) => connectionString && new pg.Pool({ connectionString, max: poolSize }),
   )
   const current = new AsyncLocalStorage()
   const query = async (sql, values, via = current.getStore() ?? pool) => (await via.query(sql, values)).rows

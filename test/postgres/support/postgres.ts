@@ -12,16 +12,17 @@ import {
 } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { delimiter, join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { promisify } from 'node:util'
 import pg from 'pg'
-import { afterAll, beforeAll, vi } from 'vitest'
+import { afterAll, beforeAll, onTestFinished, vi } from 'vitest'
 import { freePort } from '../../redis/support/server.mjs'
 
 const MISSING = 'PostgreSQL was not found. Install it (on Debian: apt-get install postgresql).'
 const DEBIAN = '/usr/lib/postgresql'
 
 /** How long after a commit the replica applies it, at the earliest. */
-export const APPLY_DELAY_MS = 50
+export const APPLY_DELAY_MS = 100
 
 const SETTINGS = `
 listen_addresses = '127.0.0.1'
@@ -116,6 +117,7 @@ export function usePostgres({ withReplica = false } = {}) {
     if (withReplica) await run('cp', ['-Rp', 'primary', 'replica'], how)
     primary = await serve('primary', how)
     if (!withReplica) return
+    await primary.admin.query('create table pulse as select 0 as beat')
     appendFileSync(join(folder, 'replica/postgresql.conf'), `primary_conninfo = '${primary.url}'\n`)
     writeFileSync(join(folder, 'replica/standby.signal'), '')
     replica = await serve('replica', how)
@@ -136,6 +138,19 @@ export function usePostgres({ withReplica = false } = {}) {
 
   return {
     catchUp,
+    /** Commits all through the test, so that the replica's last commit tells how far behind it is. */
+    startHeartbeat() {
+      let beating = true
+      async function beat() {
+        while (beating)
+          await Promise.all([primary.admin.query('update public.pulse set beat = 1'), sleep(25)])
+      }
+      const ended = beat()
+      onTestFinished(() => {
+        beating = false
+        return ended
+      })
+    },
     /** Keeps the replica as it is until `catchUp`. */
     async holdReplica() {
       await scalar(replica, 'select pg_wal_replay_pause()')

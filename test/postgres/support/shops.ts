@@ -5,12 +5,17 @@ import { afterAll, beforeAll, onTestFinished } from 'vitest'
 import { link } from '../../redis/support/rpc.mjs'
 import { launchRedis } from '../../redis/support/server.mjs'
 import { customers } from './customers.js'
-import { until } from './postgres.js'
+import { APPLY_DELAY_MS, until } from './postgres.js'
 import { remoteControl } from './remote.js'
 import { SCHEMA } from './shop.js'
 
 /** Deadlines that a busy machine does not run into. */
 const PATIENT = { timeout: '10s', confirmTimeout: '10s' }
+
+const SOURCE_LAG_MS = 2.5 * APPLY_DELAY_MS
+
+/** The settings of a shop that reads from the replica. */
+export const LAGGING = { replica: true, sourceLag: SOURCE_LAG_MS, maxLag: SOURCE_LAG_MS - 10 }
 
 let fleets = 0
 
@@ -33,11 +38,11 @@ export function useShops(postgres, processes) {
     await server?.stop()
   })
 
-  return async ({ replica = false, maxLag, ...options } = {}) => {
+  return async ({ replica = false, maxLag, poolSize, ...options } = {}) => {
     const { url, replicaUrl } = await postgres.create(SCHEMA)
     const settings = {
       ...options,
-      database: replica ? { url, replicaUrl, maxLag } : { url },
+      database: { url, poolSize, ...(replica && { replicaUrl, maxLag }) },
       redis: server && { url: server.url, namespace: `shop${++fleets}`, ...PATIENT },
     }
     onTestFinished(() => Promise.all(shops.map((shop) => shop.close())), 30_000)
@@ -46,6 +51,7 @@ export function useShops(postgres, processes) {
       if (server) await until(async () => (await shop.status()).connected)
     }
     await Promise.all(shops.map(start))
+    if (maxLag !== undefined) postgres.startHeartbeat()
     return { url, shops, start, postgres, ...customers() }
   }
 }
