@@ -10,6 +10,7 @@ import { describe, expect, it, onTestFinished } from 'vitest'
 import { LIBRARIES, PRICES } from './support/libraries.js'
 import { runBlock } from './support/page.js'
 import { noPostgres, psql, usePostgres } from './support/postgres.js'
+import { usePrisma } from './support/prisma.js'
 
 /** Runs a function as another request would, outside any transaction. */
 const elsewhere = AsyncLocalStorage.snapshot()
@@ -95,6 +96,7 @@ async function rollBack({ prices, transact }) {
 
 describe.skipIf(noPostgres)('the recipes of docs/databases.md', () => {
   const postgres = usePostgres()
+  usePrisma()
 
   async function open({ name, build }, modules) {
     const { url } = await postgres.create(PRICES)

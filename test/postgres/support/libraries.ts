@@ -5,6 +5,7 @@ import { integer, pgTable } from 'drizzle-orm/pg-core'
 import { Kysely, PostgresDialect } from 'kysely'
 import pg from 'pg'
 import { DataSource, EntitySchema } from 'typeorm'
+import { connectPrisma } from './prisma.js'
 
 export const PRICES = 'create table prices (id int primary key, price int); insert into prices values (1, 10)'
 
@@ -35,6 +36,12 @@ export const LIBRARIES = {
     close: (db) => db.destroy(),
     select: (via, id) => via.selectFrom('prices').select('price').where('id', '=', id).executeTakeFirst(),
     update: (via, id, price) => via.updateTable('prices').set({ price }).where('id', '=', id).execute(),
+  },
+  Prisma: {
+    connect: connectPrisma,
+    close: (db) => db.$disconnect(),
+    select: (via, id) => via.prices.findUnique({ where: { id } }),
+    update: (via, id, price) => via.prices.update({ where: { id }, data: { price } }),
   },
   TypeORM: {
     connect: (url) => new DataSource({ type: 'postgres', url, entities: [entity] }).initialize(),
