@@ -15,7 +15,7 @@ import { isThenable } from './values/index.js'
 /** One call of `inTransaction`. Its deletes hold in this process at once, and are made again when it ends. */
 class OpenTransaction implements Transaction {
   isOpen = true
-  readonly outer = currentTransaction()
+  outer = currentTransaction()
   private rules: RuleMerger | undefined = undefined
   /** Only with a tier, whose values it has to judge. */
   private index: RuleIndex<Indexed> | undefined = undefined
@@ -42,7 +42,9 @@ class OpenTransaction implements Transaction {
     callContext.transactions.delete(this)
     callContext.gates--
     closeScope()
-    const outer = currentTransaction(this)
+    // Otherwise jobs that each start the next would form a chain without end.
+    this.outer = currentTransaction(this)
+    const { outer } = this
     if (outer === undefined) return rules
     for (const rule of rules) outer.add(rule)
     return []

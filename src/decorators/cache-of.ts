@@ -12,7 +12,7 @@ import {
   reload,
   set,
 } from '../cache/index.js'
-import { describe, UncacheableCall } from '../cache/options/index.js'
+import { describe, type UncacheableCall } from '../cache/options/index.js'
 import {
   type NamedCacheStats,
   type RegisteredCache,
@@ -189,7 +189,8 @@ function addressOrNothing(
   try {
     return addressing.targetOf(addressing.partsOf(self, args))
   } catch (error) {
-    if (error instanceof UncacheableCall) return undefined
+    // By its field, since it may come from another copy of the package.
+    if ((error as Partial<UncacheableCall> | undefined)?.topic !== undefined) return undefined
     throw error
   }
 }

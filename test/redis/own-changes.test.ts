@@ -3,7 +3,7 @@ import { describe, expect, it } from 'vitest'
 import { applyRule } from '../../src/cache/process/index.js'
 import { cacheOf, MemoryCache, memoize } from '../../src/standalone.js'
 import { configured, uniqueName } from '../support/by-hand.js'
-import { attach, join, together } from './support/members.js'
+import { attach, join, sharedCache, together } from './support/members.js'
 import { eventually, noRedis, startRedis } from './support/redis.js'
 
 async function startPair() {
@@ -15,6 +15,16 @@ async function startPair() {
 }
 
 describe.skipIf(noRedis)('with tracking, an unshared cache', () => {
+  it('takes from Redis a dependent that this process has never seen', async () => {
+    const { other } = await startPair()
+    const [users, pages] = [new MemoryCache({ name: uniqueName() }), sharedCache()]
+    const dependsOn = [{ cache: users.cache.label, key: 'user', tags: [] }]
+    const page = { cache: pages.cache.label, dependsOn }
+    await other.share('page', 'old', page)
+    users.set('user', 'new')
+    await eventually(async () => expect(await other.find('page', page.cache)).toBeUndefined())
+  })
+
   it('that tracks nothing itself still takes its dependents out of Redis', async () => {
     const { redis } = await startPair()
     let row = 'old'
@@ -32,7 +42,6 @@ describe.skipIf(noRedis)('with tracking, an unshared cache', () => {
     const name = uniqueName()
     const counts = new MemoryCache({ name })
     const page = memoize(() => counts.get('visits'), { name: uniqueName() })
-    counts.set('visits', 1)
     page()
     counts.set('visits', 2)
     const rule = { cache: name, keys: ['visits'], dependents: true }

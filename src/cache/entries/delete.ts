@@ -67,16 +67,19 @@ export function isFollowed<T>(cache: Cache<T>): boolean {
 
 /** Takes a cache's own change to its dependents, the deletes kept for `sourceLag`, a transaction's end, and the fleet. */
 export function spread<T>(cache: Cache<T>, given: Rule, change: Change, write?: SharedWrite): void {
-  const { name } = cache.settings
+  const { name, sourceLag } = cache.settings
+  if (name === undefined && !sourceLag) return
   const rule: Rule = { ...given, cache: cache.ruleName }
   if (change !== 'refresh') rememberDelete(rule)
   if (name === undefined) return
   const travels = attachedTier() !== undefined && isForFleet(cache, change)
-  const forDependents: Rule | undefined = dependentCaches(name) && { ...rule, dependents: true }
-  const local = travels ? rule : forDependents
-  if (local !== undefined) void applyRule(local, cache.registered)
+  const forDependents: Rule = { ...rule, dependents: true }
+  const hasDependents = dependentCaches(name) !== undefined
+  if (travels || hasDependents) void applyRule(travels ? rule : forDependents, cache.registered)
   if (travels || (change === 'delete' && currentTransaction() !== undefined)) void publishRule(rule, write)
-  else if (forDependents !== undefined) void attachedTier()?.publish(forDependents)
+  // The tier may hold a dependent that this process has yet to see.
+  else if (hasDependents || (configuration.isTracking && configuration.hasShared))
+    void attachedTier()?.publish(forDependents)
 }
 
 /**

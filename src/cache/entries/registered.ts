@@ -81,7 +81,8 @@ export class Registered<T> implements RegisteredCache {
   dropUntracked(): void {
     const { cache } = this
     const { store, loads } = cache
-    if (loads === undefined || cache.settings.trackDependencies !== undefined) return
+    const { trackDependencies, bypass } = cache.settings
+    if (loads === undefined || trackDependencies !== undefined || bypass === false) return
     for (const load of loads.values()) load.detach()
     // What the user has set in a MemoryCache may exist nowhere else.
     for (const slot of store.policy.slots())

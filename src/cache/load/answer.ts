@@ -3,7 +3,7 @@
 import type { Cache } from '../entries/cache.js'
 import { deleteTwins, isFollowed, spread } from '../entries/delete.js'
 import { noteEntry, readersOf } from '../entries/notes.js'
-import { nextTurn, registry } from '../process/index.js'
+import { registry } from '../process/index.js'
 import { isAbortError, isResponse, isSingleUse, PROMISED } from '../values/index.js'
 import { Load } from './load.js'
 import { ABSENT, type LoadRequest } from './request.js'
@@ -46,7 +46,8 @@ export function reload<T>(cache: Cache<T>, request: LoadRequest<T>): Answer<T> {
   cache.detach(id)
   // Published first, so that the load does not take the old value from the tier.
   if (isFollowed(cache)) spread(cache, { keys: [key], partition }, 'refresh')
-  const previous = previousOf(cache, request, Math.abs(cache.find(id)))
+  const slot = Math.abs(cache.find(id))
+  const previous = slot > 0 ? { value: cache.stored(slot) } : undefined
   return startAndWait(cache, request, new Load(cache, request, 'refresh', previous), false)
 }
 
@@ -76,33 +77,23 @@ function join<T>(cache: Cache<T>, request: LoadRequest<T>, load: Load<T>): Answe
   const readers = readersOf(cache)
   // A call from inside the loader would wait for itself.
   if (load.ended === undefined || load.phase === 'calling') return loadAlone(cache, request)
-  // So may one that the load has set off. Whether it is awaited cannot be seen, so the load gets a turn to end.
-  const isOwn = readers !== undefined && load.validity.inputs?.waitsFor(readers)
-  const wait = isOwn
-    ? Promise.race([load.ended, load.standIn ?? new Promise<void>((resolve) => nextTurn(resolve))])
-    : load.ended
-  if (!isOwn) cache.counters.joined++
+  const standIns = readers && load.validity.inputs?.standInsFor(readers)
+  const othersRunning = standIns?.running ?? 0
+  if (standIns === undefined) cache.counters.joined++
   load.addWaiter(readers)
   request.onDeferred?.()
   request.onWait?.()
   const joinedAt = registry.serial
-  return wait.then(() => {
-    if (!load.hasEnded) return isOwn && !load.standIn ? standIn(cache, request, load) : answer(cache, request)
+  return (standIns?.wait(load.ended) ?? load.ended).then(() => {
+    if (!load.hasEnded) {
+      const hasTurn = standIns !== undefined && standIns.running <= othersRunning
+      return hasTurn ? standIns.run(() => loadAlone(cache, request)) : answer(cache, request)
+    }
     if (load.phase !== 'success') return afterFailure(cache, request, load)
     if (load.isPrivate && !isChangedAlike(cache, request, load)) return loadAlone(cache, request)
     const usable = joinedAt < load.validity.outdatedAt && (load.result !== ABSENT || request.takesAbsent)
     return usable ? receive(cache, request, load, true) : answer(cache, request)
   })
-}
-
-/** Runs alone in place of a load that waits for this call. One at a time, or loads that prefetch each other would multiply. */
-function standIn<T>(cache: Cache<T>, request: LoadRequest<T>, load: Load<T>): Promise<T> {
-  const result = Promise.resolve(loadAlone(cache, request))
-  const end = (): void => {
-    load.standIn = undefined
-  }
-  load.standIn = result.then(end, end)
-  return result
 }
 
 /** The joiners that have been through one abort whose signal could not be seen. */

@@ -56,8 +56,6 @@ export class Load<T> implements RunningLoad {
   detached: boolean
   /** Whether the value is for the first caller alone. */
   isPrivate = false
-  /** Resolves when the run that stands in for this load has ended. See `join`. */
-  standIn: Promise<void> | undefined = undefined
   readonly validity: Validity<T>
   private awaited: boolean
   private end: (() => void) | undefined = undefined
@@ -75,7 +73,7 @@ export class Load<T> implements RunningLoad {
     private readonly cache: Cache<T>,
     readonly request: LoadRequest<T>,
     private readonly purpose: Purpose,
-    /** The entry that this load replaces, for `equals`. */
+    /** The entry that this load replaces, for a refresh or for `equals`. */
     private readonly previous?: { value: T },
   ) {
     this.detached = purpose === 'alone'
@@ -285,12 +283,17 @@ export class Load<T> implements RunningLoad {
   /** The one place where a loaded value is stored. */
   private commit(value: T, spec: EntrySpec | undefined, fromLoader: boolean): void {
     const { cache, request } = this
-    if (this.detached) return
+    const slot = spec === undefined || this.detached ? cache.store.slots.get(request.id) : undefined
+    if (this.detached) {
+      // A delete of what only the refresh had read has missed the entry that it was to replace.
+      const isOld = slot !== undefined && this.isRefresh && cache.stored(slot) === this.previous?.value
+      if (isOld && this.follows) cache.expire(slot, 'prune')
+      return
+    }
     // Of an overdue load and the one that took its place, the first to end is stored.
     cache.loads?.detach(request.id, this)
     if (spec === undefined) {
       // The source has moved on, so an entry kept for stale serving is of no more use.
-      const slot = cache.store.slots.get(request.id)
       if (slot !== undefined) cache.expire(slot, 'prune')
       return
     }

@@ -33,6 +33,8 @@ interface Configuration {
   recentDeletes: RecentDeletes | undefined
   /** Whether any cache tracks dependencies. */
   isTracking: boolean
+  /** Whether any cache is shared. */
+  hasShared: boolean
 }
 
 const UNSET: Correctness = toCorrectness('', {})
@@ -45,6 +47,7 @@ export const configuration: Configuration = processWide<Configuration>('configur
   longestLag: 0,
   recentDeletes: undefined,
   isTracking: false,
+  hasShared: false,
 }))
 
 /** Sets options for the whole process, and gives a function that takes them back. The newest call wins. */
@@ -67,7 +70,9 @@ export function configureAs(owner: string, options: ProcessOptions): () => void 
 }
 
 /** Tells the process of a cache's own options, when it is declared: deletes are kept for it from then on. */
-export function declareCache(owner: string, { sourceLag = 0, trackDependencies }: Correctness): void {
+export function declareCache(owner: string, options: Correctness & { readonly shared: boolean }): void {
+  const { sourceLag = 0, trackDependencies } = options
+  configuration.hasShared ||= options.shared
   if (sourceLag === 0 && !trackDependencies) return
   if (trackDependencies) requireAsyncContext(owner, 'trackDependencies')
   configuration.ownLag = Math.max(configuration.ownLag, sourceLag)

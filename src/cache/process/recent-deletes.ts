@@ -1,4 +1,4 @@
-import { firstWhere, type Indexed, type Rule, RuleIndex, type Subject } from '../rules/index.js'
+import { firstWhere, hasUnknown, type Indexed, type Rule, RuleIndex, type Subject } from '../rules/index.js'
 
 /** The most keys, tags and patterns that are kept. */
 const MOST_WEIGHT = 50_000
@@ -54,6 +54,11 @@ export class RecentDeletes {
       this.last + 1,
       (order) => (this.kept.get(order) as Recent).at > time,
     )
-    return first <= this.last && this.index.covers(subject, first - 1)
+    if (!hasUnknown(subject)) return first <= this.last && this.index.covers(subject, first - 1)
+    // The index cannot narrow this search, and most of what it holds is too old.
+    for (let order = first; order <= this.last; order++) {
+      if (this.index.matcherOf(this.kept.get(order) as Recent).matchesSubject(subject)) return true
+    }
+    return false
   }
 }

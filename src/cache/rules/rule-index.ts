@@ -1,6 +1,6 @@
 import { Matcher } from './matcher.js'
 import type { Rule } from './rule.js'
-import type { Subject } from './subject.js'
+import { hasUnknown, type Subject } from './subject.js'
 
 /** A rule in an index. */
 export interface Indexed {
@@ -52,7 +52,7 @@ export class RuleIndex<R extends Indexed> {
       return false
     }
     const { dependsOn = [] } = subject
-    if (dependsOn.some(({ unknown }) => unknown !== undefined)) return [...this.filed.values()].some(search)
+    if (hasUnknown(subject)) return [...this.filed.values()].some(search)
     const labels = new Set<string>()
     for (const { key, tags } of [subject, ...dependsOn]) {
       labels.add(`=${key}`)
@@ -62,7 +62,7 @@ export class RuleIndex<R extends Indexed> {
     return [...labels].some((label) => search(this.filed.get(label)))
   }
 
-  private matcherOf(item: R): Matcher {
+  matcherOf(item: R): Matcher {
     const matcher = this.matchers.get(item) ?? new Matcher(item.rule)
     this.matchers.set(item, matcher)
     return matcher

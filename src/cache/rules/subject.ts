@@ -18,6 +18,10 @@ export interface Dependency extends Omit<Subject, 'dependsOn'> {
 
 export const NO_TAGS: readonly string[] = []
 
+export function hasUnknown({ dependsOn }: Subject): boolean {
+  return dependsOn?.some(({ unknown }) => unknown !== undefined) ?? false
+}
+
 /** A dependency on all of a cache, whose keys begin with `keyStart`. */
 export function wholeCache(cache: string, keyStart: string): Dependency {
   // Short, so that it is also the start of a key that was shortened.
