@@ -1,6 +1,7 @@
 import fc from 'fast-check'
 import { afterEach, describe, expect, it, vi } from 'vitest'
-import { fingerprint, Ghosts } from '../../src/cache/store/adaptive-ghosts.js'
+import { Ghosts } from '../../src/cache/store/adaptive-ghosts.js'
+import { fingerprint } from '../../src/cache/store/fingerprint.js'
 import { MemoryCache, memoize } from '../../src/standalone.js'
 import { checkInvariants } from '../support/invariants.js'
 

@@ -12,6 +12,7 @@ import { costOf, isTooLarge } from './cost.js'
 import { deleteEntry, deleteTwins, isFollowed, spread } from './delete.js'
 import { type EntrySpec, toEntrySpec, toStoredValue, withExtras } from './entry-spec.js'
 import { offerSample } from './sampling.js'
+import type { Sweep } from './sweep.js'
 import { checkThrashing, THRASH_WINDOW } from './thrashing.js'
 
 /** A cache of up to this many entries leaves expired ones alone until it is full or they are asked for. */
@@ -35,7 +36,7 @@ export function set<T>(
   }
   const { id, key, partition } = address
   const spec = withExtras(cache, toEntrySpec(cache, key, value, options, flags), partition, undefined)
-  const kept = toStoredValue(cache, value, spec)
+  const kept = spec === cache.settings.usualSpec ? value : toStoredValue(cache, value, spec)
   if (!cache.store.idsAreKeys) {
     cache.expect(key, spec.tags !== undefined)
     deleteTwins(cache, address)
@@ -69,10 +70,34 @@ export function write<T>(
   spec: EntrySpec,
   anchors: EntryAddress['anchors'],
 ): void {
-  const { store, counters } = cache
+  const { store } = cache
+  const found = store.slots.get(id) ?? 0
+  const now = spec.ttl === Infinity && store.expiry === undefined ? 0 : Date.now()
+  const isPlain = spec.ttl > 0 && spec.weight === 0 && spec.footprint === undefined && anchors === undefined
+  if (found === 0 && isPlain && store.size === cache.maxSize && !store.hasExpired(now)) {
+    // What a full cache does at nearly every miss: one entry goes, and the new one takes its slot.
+    const slot = chooseVictim(cache, true)
+    countEviction(cache, slot)
+    store.reuse(slot, id, key, value, spec, now + spec.ttl)
+    announce(cache, slot, key, false)
+    watchThrashing(cache)
+  } else writeWithinLimits(cache, found, id, key, value, spec, anchors, now)
+}
+
+/** `write` in any case. `found` is the slot that the id has, or 0. */
+function writeWithinLimits<T>(
+  cache: Cache<T>,
+  found: number,
+  id: Id,
+  key: string,
+  value: T,
+  spec: EntrySpec,
+  anchors: EntryAddress['anchors'],
+  now: number,
+): void {
+  const { store } = cache
   const { maxWeight } = cache.settings
-  let slot = store.slots.get(id) ?? 0
-  if (slot !== 0 && cache.sweeps !== undefined && cache.isSwept(slot)) slot = 0
+  let slot = found !== 0 && cache.sweeps !== undefined && cache.isSwept(found) ? 0 : found
   const cost = costOf(cache, id, key, spec, anchors)
   if (spec.ttl <= 0 || spec.weight > maxWeight || (cost !== undefined && isTooLarge(cache, cost))) {
     // The new value cannot stay, and the old one must not stand in for it.
@@ -81,14 +106,13 @@ export function write<T>(
     cache.sample?.onDelete(id)
     return
   }
-  const now = spec.ttl === Infinity && store.expiry === undefined ? 0 : Date.now()
   const held = anchors === undefined ? value : new WeakValue(value, anchors, remover(new WeakRef(store), id))
   const metadata =
     anchors === undefined && cost === undefined ? spec : toMetadata(spec, anchors !== undefined, cost)
   const { maxSize } = cache
   const fits =
     store.weight - store.weightOf(slot) + spec.weight <= maxWeight && hasBytesFor(cache, cost, slot)
-  const expired = store.earliestDeadline < now
+  const expired = store.hasExpired(now)
   if (expired && (!fits || (slot === 0 && (store.size >= maxSize || store.size > PRUNE_ABOVE)))) {
     prune(cache, now, PRUNE_PER_WRITE)
   }
@@ -99,7 +123,13 @@ export function write<T>(
     makeRoom(cache, maxSize, maxWeight - spec.weight, cost, expired)
     slot = store.add(id, key, held, metadata, now + spec.ttl, maxSize)
   }
-  if (cache.sweeps !== undefined) for (const sweep of cache.sweeps) sweep.spare(slot)
+  announce(cache, slot, key, isUpdate)
+}
+
+/** Tells all that follow the cache's writes of this one. */
+function announce<T>(cache: Cache<T>, slot: number, key: string, isUpdate: boolean): void {
+  const { store, counters } = cache
+  if (cache.sweeps !== undefined) spare(cache.sweeps, slot)
   cache.sample?.onWrite(store, slot)
   counters.sets++
   if (isUpdate) counters.overwrites++
@@ -140,22 +170,35 @@ function makeRoom<T>(
 ): void {
   const { store } = cache
   while (store.size >= maxSize || store.weight > room || !hasBytesFor(cache, cost, 0)) {
-    if (anyExpired && store.earliestDeadline < Date.now()) cache.expire(store.expiry?.first ?? 0, 'prune')
-    else {
-      const victim = store.policy.victim(store.ids)
-      if (cache.sample === undefined && cache.counters.evictions % THRASH_WINDOW === 0) offerSample(cache)
-      cache.sample?.onEvict(store, victim, store.size >= maxSize)
-      evict(cache, victim)
-    }
+    if (anyExpired && store.hasExpired(Date.now())) cache.expire(store.expiry?.first ?? 0, 'prune')
+    else evict(cache, chooseVictim(cache, store.size >= maxSize))
   }
   if (store.isSparse && store.size <= COMPACT_PER_WRITE) store.compact()
 }
 
+/** The entry that has to make room. `isFull` says that the number of entries is the reason. */
+function chooseVictim<T>(cache: Cache<T>, isFull: boolean): number {
+  const { store } = cache
+  const slot = store.policy.victim(store.ids)
+  if (cache.sample === undefined && cache.counters.evictions % THRASH_WINDOW === 0) offerSample(cache)
+  cache.sample?.onEvict(store, slot, isFull)
+  return slot
+}
+
 function evict<T>(cache: Cache<T>, slot: number): void {
-  const { store, counters } = cache
-  cache.hooks?.add('onEvict', { key: store.keyOf(slot), value: cache.stored(slot) })
-  store.remove(slot)
-  if (++counters.evictions % THRASH_WINDOW === 0) checkThrashing(cache)
+  countEviction(cache, slot)
+  cache.store.remove(slot)
+  watchThrashing(cache)
+}
+
+/** Comes while the entry is still in its slot. */
+function countEviction<T>(cache: Cache<T>, slot: number): void {
+  cache.hooks?.add('onEvict', { key: cache.store.keyOf(slot), value: cache.stored(slot) })
+  cache.counters.evictions++
+}
+
+function watchThrashing<T>(cache: Cache<T>): void {
+  if (cache.counters.evictions % THRASH_WINDOW === 0) checkThrashing(cache)
 }
 
 /** Made apart from `write`, so that the closure holds neither the anchors nor the cache. */
@@ -166,4 +209,9 @@ function remover(storeRef: WeakRef<Store>, id: Id): () => void {
     if (store === undefined || slot === undefined) return
     if (store.flags[slot] & WEAK && (store.values[slot] as WeakValue).isGone) store.remove(slot)
   }
+}
+
+/** Apart from `announce`, which without the loop is small enough to be inlined. */
+function spare(sweeps: readonly Sweep[], slot: number): void {
+  for (const sweep of sweeps) sweep.spare(slot)
 }

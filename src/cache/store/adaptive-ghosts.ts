@@ -1,25 +1,12 @@
 import { NO_INTS } from './columns.js'
-import type { Id } from './policy.js'
 
 /** A search gives up after this many ghosts, so that ids chosen to collide cannot make it slow. */
 const LONGEST_SEARCH = 16
 
-/** 32 bits that stand for an id, and never 0. A collision can only misplace an entry in the eviction order. */
-export function fingerprint(id: Id): number {
-  let hash = 0x811c9dc5 | 0
-  if (typeof id === 'number' && (id | 0) === id) hash = id
-  else {
-    const text = typeof id === 'string' ? id : String(id)
-    for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193)
-  }
-  hash = Math.imul(hash ^ (hash >>> 16), 0x9e3779b1)
-  return hash ^ (hash >>> 15) || 1
-}
-
 /**
  * The fingerprints of the entries that were evicted last, in a ring. Those of one bucket are chained from
  * newest to oldest. Nothing is ever unchained: a link to a place that has been overwritten leads to a newer
- * ghost, and that ends the search.
+ * ghost, and that ends the search. A collision can only misplace an entry in the eviction order.
  */
 export class Ghosts {
   /** At `2 * place` a fingerprint, or 0; at `2 * place + 1` the place of the one before it in its bucket. */

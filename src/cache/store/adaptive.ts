@@ -1,5 +1,6 @@
-import { fingerprint, Ghosts } from './adaptive-ghosts.js'
+import { Ghosts } from './adaptive-ghosts.js'
 import { extend, NO_BYTES, NO_INTS } from './columns.js'
+import { fingerprint } from './fingerprint.js'
 import type { Id, Policy } from './policy.js'
 import { SlotList } from './slot-list.js'
 
@@ -91,6 +92,11 @@ export class Adaptive implements Policy {
       this.window.remove(slot)
       this.windowSize--
     }
+  }
+
+  reuse(slot: number, id: Id): void {
+    this.remove(slot)
+    this.add(slot, id)
   }
 
   /** Each turn of the loop spends a credit that a hit has earned, so it is O(1) amortized. */

@@ -27,8 +27,20 @@ export class Expiry {
     return this.deadlines[heaped] < this.deadlines[listed] ? heaped : listed
   }
 
-  /** Gives a finite deadline to a slot that has none. */
-  add(slot: number, deadline: number): void {
+  /** Gives a slot a deadline, or with Infinity none, in place of any that it has. */
+  set(slot: number, deadline: number): void {
+    const { deadlines, inOrder } = this
+    const isListed = this.outOfOrder === undefined && deadlines[slot] !== Infinity
+    if (isListed && deadlines[inOrder.last] <= deadline && deadline !== Infinity) {
+      deadlines[slot] = deadline
+      inOrder.moveToEnd(slot)
+    } else {
+      this.remove(slot)
+      if (deadline !== Infinity) this.add(slot, deadline)
+    }
+  }
+
+  private add(slot: number, deadline: number): void {
     const { deadlines } = this
     const { last } = this.inOrder
     deadlines[slot] = deadline

@@ -11,6 +11,10 @@ export class Lru extends SlotList implements Policy {
     this.moveToEnd(slot)
   }
 
+  reuse(slot: number): void {
+    this.moveToEnd(slot)
+  }
+
   victim(): number {
     return this.first
   }

@@ -8,7 +8,9 @@ export interface Policy {
   /** The entry was hit or overwritten. */
   touch(slot: number): void
   remove(slot: number): void
-  /** The entry to evict; `remove` follows at once. There is at least one. */
+  /** `remove` and then `add`, in the same slot. */
+  reuse(slot: number, id: Id): void
+  /** The entry to evict; `remove` or `reuse` follows at once. There is at least one. */
   victim(ids: readonly (Id | undefined)[]): number
   /** Every entry, those nearest to eviction first. */
   slots(): number[]

@@ -8,7 +8,8 @@ import { Expiry } from './expiry.js'
 import type { KeyIndex } from './key-index.js'
 import { Lru } from './lru.js'
 import type { Id, Policy } from './policy.js'
-import { put, type Table } from './table.js'
+import { SlotTable } from './slot-table.js'
+import { SPLIT_AT, type Table } from './table.js'
 import { TagIndex } from './tag-index.js'
 
 /** What is kept for an entry beside its id, key, value and deadline. */
@@ -62,6 +63,7 @@ export class Store {
   extras: (Extras | undefined)[] | undefined = undefined
   byteCount: ByteCount | undefined = undefined
   backoffs: Map<number, Backoff> | undefined = undefined
+  size = 0
   weight = 0
   /** Whether any value has been stored that a read has to copy or unwrap. */
   hasSpecialValues = false
@@ -75,6 +77,8 @@ export class Store {
   scanned = false
   private keys: (string | undefined)[] | undefined = undefined
   private weights: Float64Array | undefined = undefined
+  /** Whether any entry has had a weight, tags, extras, a cost or a backoff. */
+  private hasDetails = false
   private free = 0
 
   constructor(
@@ -85,22 +89,20 @@ export class Store {
     this.policy = this.newPolicy()
   }
 
-  get size(): number {
-    return this.slots.size
-  }
-
   /** The memory of the entries that have a cost. */
   get bytes(): number {
     return this.byteCount?.total ?? 0
   }
 
-  get earliestDeadline(): number {
-    return this.expiry === undefined ? Infinity : this.expiry.deadlines[this.expiry.first]
-  }
-
   /** Whether most of many slots are free. */
   get isSparse(): boolean {
     return 8 * this.size <= this.ids.length && this.ids.length >= COMPACT_FROM
+  }
+
+  /** Whether the deadline of any entry is before `now`. */
+  hasExpired(now: number): boolean {
+    const { expiry } = this
+    return expiry !== undefined && expiry.deadlines[expiry.first] < now
   }
 
   isLive(slot: number): boolean {
@@ -142,24 +144,34 @@ export class Store {
       slot = this.end++
       if (slot >= this.ids.length) this.grow(Math.min(Math.max(2 * slot, FIRST_CAPACITY), maxSize + 1))
     }
-    this.slots = put(this.slots, id, slot)
-    this.ids[slot] = id
-    if (this.keys !== undefined) this.keys[slot] = key
+    this.name(slot, id, key)
+    if (++this.size === SPLIT_AT && this.slots instanceof Map) this.slots = new SlotTable(this)
     this.policy.add(slot, id)
-    this.keyIndex?.add(slot)
     this.fill(slot, value, metadata, deadline)
     return slot
   }
 
   replace(slot: number, value: unknown, metadata: Metadata, deadline: number): void {
-    this.empty(slot)
+    if (this.hasDetails) this.removeDetails(slot)
     this.fill(slot, value, metadata, deadline)
     this.policy.touch(slot)
   }
 
+  /** `remove` and then `add`, in the same slot. */
+  reuse(slot: number, id: Id, key: string, value: unknown, metadata: Metadata, deadline: number): void {
+    this.slots.delete(this.ids[slot] as Id)
+    this.keyIndex?.remove(slot)
+    this.name(slot, id, key)
+    this.policy.reuse(slot, id)
+    if (this.hasDetails) this.removeDetails(slot)
+    this.fill(slot, value, metadata, deadline)
+  }
+
   remove(slot: number): void {
     this.slots.delete(this.ids[slot] as Id)
-    this.empty(slot)
+    this.size--
+    this.expiry?.remove(slot)
+    if (this.hasDetails) this.removeDetails(slot)
     this.keyIndex?.remove(slot)
     this.policy.remove(slot)
     this.ids[slot] = undefined
@@ -195,12 +207,14 @@ export class Store {
   }
 
   setBackoff(slot: number, backoff: Backoff): void {
+    this.hasDetails = true
     this.backoffs ??= new Map()
     this.backoffs.set(slot, backoff)
   }
 
   /** For a slot that has none. */
   setExtras(slot: number, extras: Extras): Extras {
+    this.hasDetails = true
     this.extras ??= extendArray([], this.ids.length)
     this.extras[slot] = extras
     this.hasPartitions ||= extras.partition !== undefined
@@ -211,19 +225,26 @@ export class Store {
     return extras
   }
 
-  private fill(
-    slot: number,
-    value: unknown,
-    { flags, weight, tags, extras, cost }: Metadata,
-    deadline: number,
-  ): void {
+  private name(slot: number, id: Id, key: string): void {
+    this.ids[slot] = id
+    this.slots.set(id, slot)
+    if (this.keys !== undefined) this.keys[slot] = key
+    this.keyIndex?.add(slot)
+  }
+
+  private fill(slot: number, value: unknown, metadata: Metadata, deadline: number): void {
+    const { flags } = metadata
     this.values[slot] = value
     this.flags[slot] = flags
     if (flags > PROMISED) this.hasSpecialValues = true
-    if (deadline !== Infinity) {
-      this.expiry ??= this.sized(new Expiry())
-      this.expiry.add(slot, deadline)
-    }
+    if (this.expiry === undefined && deadline !== Infinity) this.expiry = this.sized(new Expiry())
+    this.expiry?.set(slot, deadline)
+    if (metadata.weight !== 0 || (metadata.tags ?? metadata.extras ?? metadata.cost) !== undefined)
+      this.addDetails(slot, metadata)
+  }
+
+  private addDetails(slot: number, { weight, tags, extras, cost }: Metadata): void {
+    this.hasDetails = true
     if (weight !== 0) {
       this.weights ??= new Float64Array(this.ids.length)
       this.weights[slot] = weight
@@ -240,8 +261,7 @@ export class Store {
     }
   }
 
-  private empty(slot: number): void {
-    this.expiry?.remove(slot)
+  private removeDetails(slot: number): void {
     this.tagIndex?.remove(slot)
     this.byteCount?.remove(slot)
     this.backoffs?.delete(slot)

@@ -1,3 +1,4 @@
+import { fingerprint } from './fingerprint.js'
 import type { Id } from './policy.js'
 
 /** As much of a `Map` as the store uses. */
@@ -15,8 +16,7 @@ export interface Table<K extends Id, V> {
  */
 export const SPLIT_AT: number = 2 ** 17
 const SHARD_BITS = 6
-/** How many of a key's last characters choose its shard. Keys that differ only before them share one. */
-const HASHED = 24
+export const SHARDS: number = 2 ** SHARD_BITS
 
 /** Sets an entry. Gives the table to use from now on, which is another one if this one has grown large. */
 export function put<K extends Id, V>(table: Table<K, V>, key: K, value: V): Table<K, V> {
@@ -26,24 +26,24 @@ export function put<K extends Id, V>(table: Table<K, V>, key: K, value: V): Tabl
 
 class ShardedTable<K extends Id, V> implements Table<K, V> {
   size = 0
-  private readonly shards = Array.from({ length: 2 ** SHARD_BITS }, () => new Map<K, V>())
+  private readonly shards = Array.from({ length: SHARDS }, () => new Map<K, V>())
 
   constructor(entries: Map<K, V>) {
     for (const [key, value] of entries) this.set(key, value)
   }
 
   get(key: K): V | undefined {
-    return this.shards[shardOf(key)].get(key)
+    return this.shards[shardOf(fingerprint(key))].get(key)
   }
 
   set(key: K, value: V): void {
-    const shard = this.shards[shardOf(key)]
+    const shard = this.shards[shardOf(fingerprint(key))]
     const before = shard.size
     this.size += shard.set(key, value).size - before
   }
 
   delete(key: K): boolean {
-    const deleted = this.shards[shardOf(key)].delete(key)
+    const deleted = this.shards[shardOf(fingerprint(key))].delete(key)
     if (deleted) this.size--
     return deleted
   }
@@ -53,11 +53,5 @@ class ShardedTable<K extends Id, V> implements Table<K, V> {
   }
 }
 
-function shardOf(key: Id): number {
-  let hash = typeof key === 'number' ? key | 0 : 0
-  if (typeof key === 'string') {
-    for (let at = Math.max(0, key.length - HASHED); at < key.length; at++)
-      hash = (hash * 31 + key.charCodeAt(at)) | 0
-  }
-  return Math.imul(hash, 0x9e3779b1) >>> (32 - SHARD_BITS)
-}
+/** The shard of a hash. */
+export const shardOf = (hash: number): number => hash >>> (32 - SHARD_BITS)
