@@ -126,10 +126,11 @@ describe('a cache with maxBytes', () => {
     expect(logged).toMatchObject([{ message: expect.stringContaining('larger than maxBytes (8kb)') }])
   })
 
-  it('says once that it cannot see into a value', () => {
+  it('says once that it cannot see into a value, unless maxSize bounds the cache too', () => {
     const logged = reports()
     const cache = newCache({ name: uniqueName(), maxBytes: '1mb' })
     times(2, (n) => cache.set(`${n}`, () => n))
+    newCache({ name: uniqueName(), maxBytes: '1mb', maxSize: 10 }).set('k', () => 1)
     expect(logged).toMatchObject([{ message: expect.stringContaining('cannot see into') }])
   })
 

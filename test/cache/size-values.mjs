@@ -60,6 +60,8 @@ export const VALUES = {
   'parsed JSON': (n) => parsed(order(n)),
   'a parsed list of small records': (n) => parsed(times(40, (i) => ({ id: n + i, state: 'open', ok: true }))),
   'a parsed table by id': (n) => parsed(Object.fromEntries(times(200, (i) => [`item-${n}-${i}-of-200`, i]))),
+  'a small parsed table by id': (n) => parsed(Object.fromEntries(times(20, (i) => [`id-${n}-${i}`, i]))),
+  'a parsed table by number': (n) => parsed(Object.fromEntries(times(20, (i) => [1e5 + 50 * n + 7 * i, i]))),
   'parsed numbers': (n) => parsed(times(300, (i) => n + i / 7)),
   'a database row': row,
   'database rows': (n) => times(25, (i) => row(25 * n + i)),

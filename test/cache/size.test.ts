@@ -91,17 +91,25 @@ it('names the buffer behind slices once, apart from their own bytes', () => {
   expect(footprintOf([...slices, whole], Infinity).buffers).toEqual([])
 })
 
-it('says when a value shows none of its content', () => {
+it('says when a value hides content', () => {
   class Private {
     #text = text
-    read = undefined
+    id = 1
     get text() {
       return this.#text
     }
   }
-  const hidden = new Private()
-  delete hidden.read
+  class Public {
+    text = text
+  }
   const isOpaque = (value) => footprintOf(value, Infinity).opaque
-  expect([hidden, () => text].map(isOpaque)).toEqual([true, true])
-  expect([{}, [], new Map(), new Date(), new Private(), { hidden }].some(isOpaque)).toBe(false)
+  expect([new Private(), [new Private()], () => text].map(isOpaque)).toEqual([true, true, true])
+  expect([{}, [], new Map(), new Date(), new Public(), { format: () => text }].some(isOpaque)).toBe(false)
+})
+
+it('counts keys that are ids in each object, and fields that look like ids only at first', () => {
+  const byId = (n) => ({ [`order-${n}-1`]: 1, [`order-${n}-2`]: 2 })
+  const [first, again] = [1, 2].map(() => sizeOf({ address1: 1, address2: 2 }))
+  expect(again).toBe(sizeOf({ street: 1, town: 2 }))
+  expect(Math.min(first, sizeOf(byId(1)), sizeOf(byId(2)))).toBeGreaterThan(3 * again)
 })

@@ -22,10 +22,10 @@ export function costOf<T>(
   anchors: EntryAddress['anchors'],
 ): Cost | undefined {
   if (footprint === undefined) return undefined
-  if (footprint.opaque) {
+  if (footprint.opaque && cache.maxSize === Infinity) {
     cache.warnOnce(
       'opaque',
-      'maxBytes cannot see into a function, or an object with only #private fields, and counts it as small. ' +
+      'maxBytes cannot see into functions or #private fields, so the cache may hold more than its limit. ' +
         'Store plain data, or add maxSize.',
     )
   }

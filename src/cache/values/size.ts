@@ -1,4 +1,5 @@
 // How much memory a value holds, going by how V8 lays it out with pointers of 8 bytes.
+import { classFactsOf } from './classes.js'
 import { bufferedBody } from './response.js'
 
 /** The memory that a value keeps alive. */
@@ -7,7 +8,7 @@ export interface Footprint {
   readonly bytes: number
   /** The buffers of which it shows only a part, such as Node's pool. Other values may hold them too. */
   readonly buffers: readonly ArrayBufferLike[] | undefined
-  /** Whether the value itself shows none of its content, as with a function or only `#private` fields. */
+  /** Whether content is hidden: the value is a function, say, or holds an instance with `#private` fields. */
   readonly opaque: boolean
 }
 
@@ -28,6 +29,8 @@ const RESPONSE = 2048
 
 /** From this many properties on, an object is a hash table, and its keys are taken to be its own. */
 const DICTIONARY_FROM = 128
+/** Below that, an object with keys of its own may have hidden classes instead, which take this much more for each. */
+const OWN_SHAPE = 36
 /** `JSON.parse` shares equal strings of up to this length, and most other sources do not. */
 const SHORT_STRING = 10
 /** A buffer of up to this size may be a pool from which small Buffers are cut. */
@@ -126,13 +129,14 @@ class Walk {
 
   private addProperties(object: object, keys: readonly PropertyKey[], isDictionary: boolean): void {
     const { length } = keys
-    const ownsKeys = length >= DICTIONARY_FROM
-    // Keys that are indexes come first, and the engine keeps them as numbers.
-    const indexed = ownsKeys && /^\d+$/.test(String(keys[length - 1]))
-    if (indexed) this.bytes += Math.min(1.25 * WORD * Number(keys[length - 1]), dictionarySize(length))
+    const last = keys[length - 1]
+    const keying = typeof last === 'string' ? keyingOf(last) : 'fields'
+    const ownsKeys = keying === 'data' || (keying === 'fields' && length >= DICTIONARY_FROM)
+    if (keying === 'indexes') this.bytes += Math.min(1.25 * WORD * (Number(last) + 1), dictionarySize(length))
     else this.bytes += isDictionary || ownsKeys ? dictionarySize(length) : WORD * length
+    if (ownsKeys && length < DICTIONARY_FROM) this.bytes += OWN_SHAPE * length
     for (let at = 0; at < length && this.bytes <= this.limit; at++) {
-      if (ownsKeys && !indexed) this.add(keys[at])
+      if (ownsKeys) this.add(keys[at])
       this.add(Object.getOwnPropertyDescriptor(object, keys[at])?.value)
     }
   }
@@ -165,6 +169,7 @@ class Walk {
       const symbols = Object.getOwnPropertySymbols(object)
       const keys = symbols.length === 0 ? names : [...names, ...symbols]
       if (kind === 'instance' && keys.length === 0) this.addOpaque(object)
+      if (kind === 'instance') this.opaque ||= hasPrivateState(Object.getPrototypeOf(object))
       if (kind !== 'plain') this.hasInstances = true
       if (kind === 'instance') this.bytes += SPARE_FIELDS
       this.addProperties(object, keys, false)
@@ -194,7 +199,30 @@ class Walk {
   }
 }
 
+function hasPrivateState(prototype: object): boolean {
+  const { opaque, readers } = classFactsOf(prototype)
+  return opaque || readers.length > 0
+}
+
 const isNumber = (value: unknown): boolean => typeof value === 'number'
+
+const MOST_NAMES = 1024
+const LONGEST_NAME = 100
+/** Keys that have been met lately as an object's last. */
+const lastKeys = new Set<string>()
+
+/**
+ * What an object's keys are, going by its last. Indexes come first, and the engine keeps them as numbers. Objects
+ * with the same fields share them, but keys that are data, such as ids, take memory in each object.
+ */
+function keyingOf(last: string): 'fields' | 'indexes' | 'data' {
+  if (lastKeys.has(last)) return 'fields'
+  if (/^\d+$/.test(last)) return 'indexes'
+  if (lastKeys.size === MOST_NAMES) lastKeys.clear()
+  if (last.length <= LONGEST_NAME) lastKeys.add(last)
+  // `address2` looks like an id, but it comes again.
+  return /^[a-z_$]*$/i.test(last) ? 'fields' : 'data'
+}
 
 const powerOfTwoFrom = (count: number): number => 2 ** (32 - Math.clz32(Math.max(count, 4) - 1))
 
