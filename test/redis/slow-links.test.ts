@@ -90,6 +90,17 @@ describe.skipIf(noRedis)('a large value on a narrow link', () => {
     expect((await bytesSentTo(redis)) - before).toBeLessThan(100_000)
   })
 
+  it('is loaded, with a warning that names the option, if it takes too long to arrive', async () => {
+    const { near, far } = await startPair(2e5, { timeout: undefined, leaseTimeout: 100 })
+    await near.share('large', large)
+    await eventually(async () => {
+      expect(await far.find('large')).toBeUndefined()
+      expect(far.logged.map(({ message }) => message).join()).toMatch(
+        /users: a large value .* "leaseTimeout"/,
+      )
+    })
+  })
+
   it('is not served if it is deleted on its way', async () => {
     const { redis, near, far } = await startPair(1e6)
     await near.share('large', large)

@@ -140,7 +140,12 @@ export class RedisClaim implements Claim {
   private async download(start: Buffer): Promise<Buffer | undefined> {
     const { context, store } = this.session
     this.stopTimer?.()
-    this.stopTimer = deadline(context.deadlines.download, () => this.load())
+    this.stopTimer = deadline(context.deadlines.download, () => {
+      const option = context.settings.timeout === undefined ? 'leaseTimeout' : 'timeout'
+      const message = `a large value did not arrive within "${option}", so the loader ran. Raise it, or share less.`
+      context.reporter.error(message, undefined, this.address.cache)
+      this.load()
+    })
     const record = await store.download(this.keys)
     // Asking again would remove a record that is only out of reach for now.
     if (record === undefined) this.load()
