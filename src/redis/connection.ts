@@ -7,7 +7,7 @@ export interface Script {
   readonly lua: string
 }
 
-type Argument = string | number | Buffer
+export type Argument = string | number | Buffer
 type ScriptMethods = Record<string, (...args: (Argument | readonly Argument[])[]) => Promise<unknown>>
 
 interface Call {
@@ -35,6 +35,9 @@ const WRONG_SERVER = /(^|[\s-])(READONLY|MASTERDOWN|CLUSTERDOWN|UNBLOCKED)\b/
 /** One connection to Redis. When it breaks or falls silent, its commands fail and a new one is made. */
 export class Connection {
   isUp = false
+  /** Resolves when the first try to connect has ended. */
+  readonly tried: Promise<void>
+  private endTry!: () => void
   private client: Client | undefined = undefined
   private readonly calls = new Set<Call>()
   private ticks = 0
@@ -51,8 +54,11 @@ export class Connection {
     private readonly newClient: ClientFactory,
     private readonly context: Context,
     /** Hears of each new connection, and of each that broke or could not be made. */
-    private readonly onChange: (isUp: boolean) => void,
+    private readonly onChange?: (isUp: boolean) => void,
   ) {
+    this.tried = new Promise((resolve) => {
+      this.endTry = resolve
+    })
     this.retry = setTimeout(() => this.connect(), 0).unref()
   }
 
@@ -129,7 +135,8 @@ export class Connection {
     }
     if (this.client !== client) return
     this.isUp = true
-    this.onChange(true)
+    this.endTry()
+    this.onChange?.(true)
   }
 
   private tick(): void {
@@ -171,7 +178,7 @@ export class Connection {
       'a connection to Redis failed. Caches go on from memory while it is retried.',
       error,
     )
-    this.onChange(false)
+    this.onChange?.(false)
   }
 
   private hangUp(error: unknown): void {
@@ -181,5 +188,6 @@ export class Connection {
     client?.disconnect()
     for (const call of this.calls) call.reject(error)
     this.calls.clear()
+    this.endTry()
   }
 }

@@ -40,7 +40,7 @@ export class Session implements ClaimSession {
 
   /** Resolves once the process has joined, or has failed to, or has tried for a while. */
   async opened(): Promise<void> {
-    const joined = Promise.all([this.follower.join(OPEN_MS), this.store.tried])
+    const joined = Promise.all([this.follower.join(OPEN_MS), this.store.connection.tried])
     await within(OPEN_MS, joined)
     await within(TRIPS_TO_JOIN * this.context.deadlines.roundTrip, joined)
   }

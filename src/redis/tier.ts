@@ -71,8 +71,9 @@ export class RedisTier implements Tier {
   }
 
   claim(address: SharedAddress, onWait?: () => void): Claim {
-    this.#session?.sweeper.noteSharing()
-    return this.#session === undefined ? NO_CLAIM : new RedisClaim(this.#session, address, onWait)
+    if (this.#session === undefined) return NO_CLAIM
+    this.#session.sweeper.noteSharing()
+    return new RedisClaim(this.#session, address, onWait)
   }
 
   async publish(rule: Rule, write?: SharedWrite): Promise<Delivery> {

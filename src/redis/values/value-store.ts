@@ -1,5 +1,5 @@
 import type { ClientFactory } from '../clients.js'
-import { Connection, type Script } from '../connection.js'
+import { type Argument, Connection, type Script } from '../connection.js'
 import type { Context } from '../context.js'
 import type { EntryKeys } from '../names.js'
 import { HEADER_AT, IDENTITY_BYTES } from './format.js'
@@ -74,10 +74,7 @@ return stored`,
  */
 export class RedisValueStore {
   readonly connection: Connection
-  /** Resolves when the first try to connect has ended. */
-  readonly tried: Promise<void>
-  private bulk: Promise<Connection> | undefined = undefined
-  private closeBulk: (() => void) | undefined = undefined
+  private bulk: Connection | undefined = undefined
   private timeouts = 0
   private readonly uploads = new Set<Promise<unknown>>()
   private readonly unanswered = new Set<Promise<unknown>>()
@@ -86,13 +83,8 @@ export class RedisValueStore {
     private readonly newClient: ClientFactory,
     private readonly context: Context,
   ) {
-    let tried: () => void
-    this.tried = new Promise((resolve) => {
-      tried = resolve
-    })
     this.connection = new Connection(newClient, context, () => {
       this.timeouts = 0
-      tried()
     })
   }
 
@@ -130,8 +122,9 @@ export class RedisValueStore {
     if (this.isAnswering) void this.run(EXTEND, [lease], [token, LEASE_MS])
   }
 
+  /** Ends the lease that `token` names. A set has none. */
   release([, lease]: EntryKeys, token: string): void {
-    if (this.connection.isUp) void this.run(EXTEND, [lease], [token, 0])
+    if (token !== '' && this.connection.isUp) void this.run(EXTEND, [lease], [token, 0])
   }
 
   /** Stores a record for `ttl` milliseconds, and ends the lease. `token` is empty for a set. */
@@ -154,13 +147,13 @@ export class RedisValueStore {
 
   close(): void {
     this.connection.close()
-    this.closeBulk?.()
+    this.bulk?.close()
     // So that none is made from now on.
-    this.bulk = Promise.resolve(this.connection)
+    this.bulk = this.connection
   }
 
   /** A load asks first whether its value is wanted, and keeps the others waiting while it is on its way. */
-  private async upload(keys: EntryKeys, token: string, args: (string | number | Buffer)[]): Promise<void> {
+  private async upload(keys: EntryKeys, token: string, args: Argument[]): Promise<void> {
     const isLoad = token !== ''
     const renewal = isLoad ? setInterval(() => this.renew(keys, token), LEASE_MS / 4).unref() : undefined
     try {
@@ -168,21 +161,15 @@ export class RedisValueStore {
         await (await this.bulkConnection()).run(PUT, keys, args)
     } catch (error) {
       this.fail(error)
-      if (isLoad) this.release(keys, token)
+      this.release(keys, token)
     } finally {
       clearInterval(renewal)
     }
   }
 
-  /** Resolves when the first try to connect has ended. */
-  private bulkConnection(): Promise<Connection> {
-    this.bulk ??= new Promise((resolve) => {
-      const bulk: Connection = new Connection(this.newClient, this.context, () => resolve(bulk))
-      this.closeBulk = () => {
-        bulk.close()
-        resolve(bulk)
-      }
-    })
+  private async bulkConnection(): Promise<Connection> {
+    this.bulk ??= new Connection(this.newClient, this.context)
+    await this.bulk.tried
     return this.bulk
   }
 
@@ -196,11 +183,7 @@ export class RedisValueStore {
     )
   }
 
-  private async run<R>(
-    script: Script,
-    keys: readonly string[],
-    args: (string | number | Buffer)[],
-  ): Promise<R | undefined> {
+  private async run<R>(script: Script, keys: readonly string[], args: Argument[]): Promise<R | undefined> {
     const reply = this.connection.run<R>(script, keys, args, 'Buffer')
     this.unanswered.add(reply)
     try {

@@ -28,7 +28,7 @@ const NOT_WHOLE =
 
 /** Sends values to Redis, each once the rules that this process made before it are in the log. */
 export class Writer {
-  private waiting: Write[] = []
+  private readonly waiting: Write[] = []
   private bytes = 0
 
   constructor(
@@ -41,28 +41,24 @@ export class Writer {
     const keys = this.context.names.entry(address.id)
     const payload = this.bytes < MOST_BYTES ? this.serialize(value, address.cache) : this.overflow()
     if (payload === undefined) {
-      if (token !== '') this.store.release(keys, token)
+      this.store.release(keys, token)
       return
     }
     const subject = { cache: address.cache, key: address.key, tags, partition: address.partition, dependsOn }
     const write = { keys, token, subject, payload, mark, expiresAt: performance.now() + ttl }
     this.bytes += weightOf(write)
-    if (this.isDue(write)) void this.send(write)
-    else this.waiting.push(write)
+    this.sendIfDue(write)
   }
 
   /** Sends the values whose rules have reached the log. */
   resume(): void {
-    const { waiting } = this
-    this.waiting = []
-    for (const write of waiting) {
-      if (this.isDue(write)) void this.send(write)
-      else this.waiting.push(write)
-    }
+    for (const write of this.waiting.splice(0)) this.sendIfDue(write)
   }
 
-  private isDue({ mark }: Write): boolean {
-    return !this.context.log.outbox.holds(mark.serial) && this.store.connection.isUp
+  private sendIfDue(write: Write): void {
+    const isDue = !this.context.log.outbox.holds(write.mark.serial) && this.store.connection.isUp
+    if (isDue) void this.send(write)
+    else this.waiting.push(write)
   }
 
   private async send(write: Write): Promise<void> {
@@ -71,7 +67,7 @@ export class Writer {
     const ttl = write.expiresAt - performance.now()
     if (stamp !== undefined && ttl >= 1)
       await this.store.put(keys, token, toRecord(subject, stamp, payload), ttl)
-    else if (token !== '') this.store.release(keys, token)
+    else this.store.release(keys, token)
     this.bytes -= weightOf(write)
   }
 
