@@ -1,8 +1,11 @@
 import { fork } from 'node:child_process'
 import { once } from 'node:events'
-import { onTestFinished } from 'vitest'
+import { onTestFinished, vi } from 'vitest'
 import { PATIENT } from './members.js'
 import { link } from './rpc.mjs'
+
+// For each file that imports this: on a busy machine, starting a few processes takes 20 seconds.
+vi.setConfig({ testTimeout: 120_000 })
 
 /** Starts a child, worker.mjs unless told otherwise. `source` answers its loaders. It has not joined yet. */
 export function spawnProcess(source, { file = 'worker.mjs', env } = {}) {
