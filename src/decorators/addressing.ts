@@ -1,11 +1,12 @@
-import type { EntryAddress, Id } from '../cache/index.js'
+import type { Cache, EntryAddress, Id } from '../cache/index.js'
 import { describe } from '../cache/options/index.js'
 import { sha256, shorten, withoutMarks } from '../cache/rules/index.js'
-import { isObject, isThenable } from '../cache/values/index.js'
+import { isThenable } from '../cache/values/index.js'
 import type { Declaration } from './declaration.js'
-import { flatten } from './keys/flat.js'
+import { type Cells, flatten } from './keys/flat.js'
 import { EncodedCall, isOwnId } from './keys/keys.js'
 import { NeverHits } from './keys/never-hits.js'
+import { RecentIds } from './keys/recent-ids.js'
 
 const NEVER_HITS =
   'calls keep missing, since each has a new argument that goes by identity or differs in hidden state, such as a ' +
@@ -20,8 +21,7 @@ export class Addressing {
   private readonly byIdentity: boolean
   private readonly hashed: boolean
   private readonly neverHits: NeverHits
-  /** The last plain arguments that were encoded. */
-  private last: { cells: unknown[]; call: EncodedCall } | undefined = undefined
+  private readonly recentIds = new RecentIds()
 
   constructor(
     private readonly label: string,
@@ -48,54 +48,66 @@ export class Addressing {
     )
   }
 
-  /** The id of a call. It throws an `UncacheableCall` for values past the limits. */
-  idOf(parts: readonly unknown[]): Id {
+  /**
+   * The id of a call that has hit lately, for which it builds no text. For other small and plain values it gives
+   * their list, so that `encode` need not search them for hidden fields again.
+   */
+  recall(parts: readonly unknown[]): Id | Cells | undefined {
     if (parts.length === 1 && isOwnId(parts[0])) return parts[0]
-    return this.encode(parts).id
+    const list = flatten(parts, !this.byIdentity)
+    return list && (this.recentIds.get(list) ?? list.toCells())
   }
 
-  /**
-   * The id again, with all that only a write needs. `warn` is given for a call that has missed.
-   * The `cacheOf` of another installed version calls this, `partsOf` and `idOf`, so they keep their names.
-   */
-  targetOf(parts: readonly unknown[], warn?: (topic: string, message: string) => void): EntryAddress {
-    const call = this.encode(parts)
+  /** Lets `recall` give this id from now on. `entries` is the size of the cache. */
+  remember(parts: readonly unknown[], id: Id, entries: number): void {
+    const list = flatten(parts, !this.byIdentity)
+    if (list !== undefined) this.recentIds.add(list, id, entries)
+  }
+
+  /** Writes the values as text. It throws an `UncacheableCall` for those past the limits. */
+  encode(parts: readonly unknown[], cells?: Cells): EncodedCall {
+    return new EncodedCall(this.label, parts, this.byIdentity, cells)
+  }
+
+  /** The id of a call. `earlier` is what its values were, and most likely still are. */
+  idOf(parts: readonly unknown[], earlier?: EncodedCall): Id {
+    if (parts.length === 1 && isOwnId(parts[0])) return parts[0]
+    const isAsBefore = earlier?.cells !== undefined && flatten(parts, !this.byIdentity)?.equals(earlier.cells)
+    return (isAsBefore ? earlier : this.encode(parts)).id
+  }
+
+  /** The `cacheOf` of another installed version calls this, `partsOf` and `idOf`, so they keep their names. */
+  targetOf(parts: readonly unknown[]): EntryAddress {
+    return this.addressOf(this.encode(parts))
+  }
+
+  /** The id, with all that only a write needs. `warner` is given for a call that has missed. */
+  addressOf(call: EncodedCall, warner?: Pick<Cache<unknown>, 'warnOnce'>): EntryAddress {
     const { id } = call
     const { anchors, local } = call.findings
-    const marked = this.keyFor(call, parts)
+    const marked = this.keyFor(call)
     // A custom key may be built with `keyOf`.
     const unmarked = this.custom === undefined ? marked : withoutMarks(marked)
     const key = call.toKey(marked)
     const ambiguous = call.marks !== undefined || unmarked.length < marked.length
     const byIdentity = anchors !== undefined && !this.byIdentity
-    if (
-      warn !== undefined &&
-      (ambiguous || byIdentity) &&
-      this.neverHits.missed(id, shorten(unmarked), byIdentity)
-    ) {
-      warn('never hits', NEVER_HITS)
+    if (warner !== undefined && (ambiguous || byIdentity) && this.neverHits.missed(id, shorten(unmarked), byIdentity)) {
+      warner.warnOnce('never hits', NEVER_HITS)
     }
     return { id, key, anchors, local, ambiguous }
   }
 
-  /** A miss asks four times: for the id, for the key, and twice to see whether the arguments have changed. */
-  private encode(parts: readonly unknown[]): EncodedCall {
-    const list = !this.byIdentity && parts.some(isObject) ? flatten(parts, true) : undefined
-    if (list === undefined) return new EncodedCall(this.label, parts, this.byIdentity)
-    if (this.last?.cells.length !== list.length || !list.isAt(this.last.cells, 0)) {
-      // From the list and not from `parts`, whose getters may give something else by now.
-      const call = new EncodedCall(this.label, list.toArguments(), false)
-      this.last = { cells: list.cells.slice(0, list.length), call }
+  private keyFor(call: EncodedCall): string {
+    const shown = this.keyStart === '' ? [] : [this.keyStart]
+    if (this.hashed) {
+      const id = call.unmarkedId
+      shown.push(sha256(`${typeof id}${id}`).slice(0, 32))
+    } else {
+      // An optional argument that is passed on as `undefined` must not hide the entry from a delete of its key.
+      let end = call.parts.length
+      while (end > 1 && call.parts[end - 1] === undefined) end--
+      for (let at = 0; at < end; at++) shown.push(call.readable(at))
     }
-    return this.last.call
-  }
-
-  private keyFor(call: EncodedCall, parts: readonly unknown[]): string {
-    const id = this.hashed ? call.unmarkedId : undefined
-    const shown = this.hashed ? [sha256(`${typeof id}${id}`).slice(0, 32)] : call.readable()
-    // An optional argument that is passed on as `undefined` must not hide the entry from a delete of its key.
-    while (shown.length > 1 && parts[shown.length - 1] === undefined) shown.pop()
-    if (this.keyStart !== '') shown.unshift(this.keyStart)
     return shown.join(':')
   }
 }

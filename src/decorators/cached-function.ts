@@ -22,7 +22,7 @@ import { Call } from './call.js'
 import { withDebug } from './debug.js'
 import type { Declaration } from './declaration.js'
 import { IdleWatch } from './idle.js'
-import { RecentIds } from './keys/recent-ids.js'
+import type { Cells } from './keys/flat.js'
 import { sharedName } from './shared-name.js'
 import { type AnyFunction, isAsync } from './wrapping.js'
 
@@ -40,7 +40,6 @@ export class CachedFunction {
   private readonly fastPath = new WeakMap<object, Cache<unknown>>()
   /** The same, for a function that has one cache. */
   private only: Cache<unknown> | undefined = undefined
-  private readonly recentIds: RecentIds
   private readonly idleWatches: WeakMap<object, IdleWatch> | undefined
   private readonly perClass: boolean
 
@@ -58,7 +57,6 @@ export class CachedFunction {
     const hooks = withDebug(name, declaration.debug, declaration.hooks)
     this.addressing = new Addressing(label, declaration)
     this.settings = toSettings(name, { ...declaration, name, hooks }, this.addressing.keyStart)
-    this.recentIds = new RecentIds(declaration.compare !== 'identity')
     this.async = isAsync(fn)
     this.promises = this.async
     this.idleWatches = declaration.idleTimeout > 0 ? new WeakMap() : undefined
@@ -73,8 +71,9 @@ export class CachedFunction {
   /** Answers one call. */
   call(self: unknown, ...args: unknown[]): unknown {
     const cache = isPlainCall() ? (this.only ?? this.fastPath.get(self as object)) : undefined
-    const id = cache === undefined ? undefined : this.recentIds.get(args)
-    const hit = cache === undefined || id === undefined ? MISS : this.tryHit(cache, id)
+    const recalled = cache && this.addressing.recall(args)
+    if (cache === undefined || !isId(recalled)) return this.answer(self, args, recalled as Cells | undefined)
+    const hit = this.tryHit(cache, recalled)
     return hit === MISS ? this.answer(self, args) : hit
   }
 
@@ -92,11 +91,11 @@ export class CachedFunction {
     return value === MISS ? MISS : Promise.resolve(value)
   }
 
-  private answer(self: unknown, args: unknown[]): unknown {
+  private answer(self: unknown, args: unknown[], cells?: Cells): unknown {
     try {
       const cache = this.cacheFor(self)
       const partition = admit(cache, args)
-      const found = partition === BYPASS ? BYPASS : this.lookUp(cache, self, args, partition)
+      const found = partition === BYPASS ? BYPASS : this.lookUp(cache, self, args, partition, cells)
       if (found === BYPASS) return this.fn.apply(self, args)
       return found instanceof Call ? answer(cache, found) : found
     } catch (error) {
@@ -106,15 +105,19 @@ export class CachedFunction {
   }
 
   /** Gives the answer of a hit, the `Call` to load, or `BYPASS` for arguments that cannot be told apart. */
-  private lookUp(cache: Cache<unknown>, self: unknown, args: unknown[], partition: Partition): unknown {
+  private lookUp(cache: Cache<unknown>, self: unknown, args: unknown[], partition: Partition, cells: Cells | undefined): unknown {
+    const { addressing } = this
     try {
-      const parts = this.addressing.partsOf(self, args)
-      const id = this.addressing.idOf(parts)
+      const parts = addressing.partsOf(self, args)
+      const recalled = cells ?? addressing.recall(parts)
+      const encoded = isId(recalled) ? undefined : addressing.encode(parts, recalled)
+      const id = encoded === undefined ? (recalled as Id) : encoded.id
       const hit = this.tryHit(cache, idIn(partition, id))
-      if (hit === MISS) return new Call(this, cache, self, args, parts, partition)
-      if (isDueForCheck(cache)) checkHit(cache, new Call(this, cache, self, args, parts, partition))
+      if (hit === MISS) return new Call(this, cache, self, args, parts, partition, this.fn, encoded)
+      if (isDueForCheck(cache)) checkHit(cache, new Call(this, cache, self, args, parts, partition, this.fn, encoded))
+      if (encoded?.cells !== undefined) addressing.remember(parts, cache.intern(id), cache.size)
       const isPlain = parts === args && partition === undefined && !this.settings.asksEachCall
-      if (isPlain && this.idleWatches === undefined) this.enableFastPath(self, args, cache, id)
+      if (isPlain && this.idleWatches === undefined) this.enableFastPath(self, cache)
       return hit
     } catch (error) {
       if (!(error instanceof UncacheableCall)) throw error
@@ -124,11 +127,10 @@ export class CachedFunction {
     }
   }
 
-  /** Lets `call` find this entry by itself from now on. */
-  private enableFastPath(self: unknown, args: unknown[], cache: Cache<unknown>, id: Id): void {
+  /** Lets `call` find this cache by itself from now on. */
+  private enableFastPath(self: unknown, cache: Cache<unknown>): void {
     if (this.kind === 'function') this.only = cache
     else if (isObject(self) && !this.fastPath.has(self)) this.fastPath.set(self, cache)
-    if (id !== args[0]) this.recentIds.add(args, cache.intern(id), cache.size)
   }
 
   /** The cache that serves calls on `self`, for a use that keeps it from being idle. */
@@ -161,4 +163,8 @@ export class CachedFunction {
     this.idleWatches?.set(cache, new IdleWatch(cache, this.declaration.idleTimeout))
     return cache
   }
+}
+
+function isId(recalled: Id | Cells | undefined): recalled is Id {
+  return typeof recalled === 'string' || typeof recalled === 'number'
 }

@@ -10,6 +10,7 @@ import { NO_WRITE_OPTIONS, type WriteOptions } from '../cache/options/index.js'
 import { isObject, isThenable } from '../cache/values/index.js'
 import type { Addressing } from './addressing.js'
 import type { Declaration } from './declaration.js'
+import type { EncodedCall } from './keys/keys.js'
 import type { AnyFunction } from './wrapping.js'
 
 /** What a call needs of its cached function. */
@@ -64,11 +65,12 @@ export class Call implements LoadRequest<unknown> {
     private readonly self: unknown,
     private readonly args: unknown[],
     /** The values that identify it. */
-    private readonly parts: unknown[],
+    parts: unknown[],
     partition: Partition,
     private readonly fn: AnyFunction = callee.fn,
+    private readonly encoded: EncodedCall = callee.addressing.encode(parts),
   ) {
-    const own = callee.addressing.targetOf(parts, (topic, message) => cache.warnOnce(topic, message))
+    const own = callee.addressing.addressOf(encoded, cache)
     const address = addressIn(partition, own)
     this.id = address.id
     this.key = address.key
@@ -93,7 +95,7 @@ export class Call implements LoadRequest<unknown> {
 
   onDeferred(): void {
     if (this.expectedId === undefined) return
-    this.original ??= this.parts === this.args && this.anchors === undefined ? copyOf(this.args) : this.args
+    this.original ??= this.encoded.parts === this.args && this.anchors === undefined ? copyOf(this.args) : this.args
   }
 
   run(): unknown {
@@ -125,14 +127,14 @@ export class Call implements LoadRequest<unknown> {
 
   wasAborted(): boolean {
     // A signal is either left out by "key" or goes by identity.
-    return (this.parts !== this.args || this.anchors !== undefined) && holdsAbortedSignal(this.args, 3)
+    return (this.encoded.parts !== this.args || this.anchors !== undefined) && holdsAbortedSignal(this.args, 3)
   }
 
   /** The function may have made its argument one that has no id, by giving it a cycle for instance. */
   private idOf(args: unknown[]): Id | undefined {
     const { addressing } = this.callee
     try {
-      return addressing.idOf(addressing.partsOf(this.self, args))
+      return addressing.idOf(addressing.partsOf(this.self, args), this.encoded)
     } catch {
       return undefined
     }

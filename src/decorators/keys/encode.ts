@@ -34,7 +34,11 @@ export class Encoder {
   private readonly arrays: object[] = []
   private kept: Map<object, { text: string; values: number; bytes: number }> | undefined = undefined
 
-  constructor(private readonly findings: Findings) {}
+  constructor(
+    private readonly findings: Findings,
+    /** False for a value that is known to have no symbols and no hidden fields. To look for them is slow. */
+    private readonly mayHide: boolean,
+  ) {}
 
   encode(value: unknown): string {
     this.findings.spend(1, 0)
@@ -81,10 +85,10 @@ export class Encoder {
     const prototype: object | null = Object.getPrototypeOf(value)
     if (prototype === Array.prototype && Array.isArray(value)) {
       const items = this.items(value)
-      this.arrays.push(value)
+      if (this.mayHide) this.arrays.push(value)
       return `[${items}]`
     }
-    this.doubt ||= isOpaqueProxy(value)
+    this.doubt ||= this.mayHide && isOpaqueProxy(value)
     if (isPlain(prototype)) return this.plain(value)
     const facts = classFactsOf(prototype)
     this.doubt ||= facts.opaque || facts.defaults.length > 0
@@ -100,6 +104,7 @@ export class Encoder {
     if (json !== undefined && json !== value) return this.value(json)
     const names = Object.keys(value)
     const text = this.fields(value, names)
+    if (!this.mayHide) return text
     this.doubt ||= Object.getOwnPropertyNames(value).length > names.length
     return text === '{}' && Reflect.ownKeys(value).length > 0 ? this.findings.identify(value) : text
   }
@@ -191,8 +196,8 @@ export class Encoder {
     }
     this.doubt ||= mayBeOrder && isSortOrder(names, (name) => fields[name], findings)
     // Query builders use symbols as operators: `{ [Op.gt]: 5 }` is not `{ [Op.lt]: 5 }`.
-    const symbols = Object.getOwnPropertySymbols(value)
-    if (symbols.length > 0) {
+    const symbols = this.mayHide ? Object.getOwnPropertySymbols(value) : undefined
+    if (symbols !== undefined && symbols.length > 0) {
       findings.spend(symbols.length, 0)
       const shown = symbols.filter(
         (symbol) => !this.asJson && Object.prototype.propertyIsEnumerable.call(value, symbol),

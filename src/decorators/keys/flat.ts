@@ -12,6 +12,9 @@ const END = Symbol('end')
 /** Comes before a date's time. */
 const DATE = Symbol('date')
 
+/** A list that is kept. */
+export type Cells = readonly unknown[]
+
 let shared: FlatArguments | undefined
 
 /** The arguments as a list, if they are small and plain enough. It is good until the user's code next runs. */
@@ -49,6 +52,14 @@ export class FlatArguments {
     const { cells, length } = this
     for (let at = 0; at < length; at++) if (other[start + at] !== cells[at]) return false
     return true
+  }
+
+  equals(other: Cells): boolean {
+    return other.length === this.length && this.isAt(other, 0)
+  }
+
+  toCells(): Cells {
+    return this.cells.slice(0, this.length)
   }
 
   /** New arguments that have this list. Unlike the caller's, they have no getters, and nobody can change them. */
@@ -115,9 +126,8 @@ export class FlatArguments {
         const item: unknown = value[fields]
         if (item === undefined || !this.add(item, true)) return false
       }
-      // Its `length`.
-      fields++
-      if (!this.push(END)) return false
+      // Its items and its `length`. For an array, one search is quicker than the two below.
+      return this.push(END) && Reflect.ownKeys(value).length === fields + 1
     } else if (
       prototype !== Date.prototype ||
       !this.push(DATE) ||

@@ -7,6 +7,7 @@ import { inFull } from './binary.js'
 import { describe } from './describe.js'
 import { Encoder, TooDeep } from './encode.js'
 import { Findings, MOST_BYTES, MOST_VALUES, TooLarge } from './findings.js'
+import type { Cells } from './flat.js'
 
 /** Starts every id that is encoded, and so sets it apart from a lone string, which is its own id. */
 const ENCODED = '\0'
@@ -26,11 +27,12 @@ export class EncodedCall {
   marks: string[] | undefined = undefined
   private knownId: Id | undefined = undefined
 
-  /** `owner` names the function in errors. */
+  /** `owner` names the function in errors. `cells` is the values' list, if they are known to have one. */
   constructor(
     owner: string,
-    private readonly parts: readonly unknown[],
+    readonly parts: readonly unknown[],
     private readonly byIdentity: boolean,
+    readonly cells?: Cells,
   ) {
     try {
       for (const part of parts) this.add(part)
@@ -56,12 +58,11 @@ export class EncodedCall {
     return isAbridged ? shortenPieces(() => inFull(text, binaries)) : shorten(text)
   }
 
-  /** How the values read in a key: as they would in a template string, where that says anything. */
-  readable(): string[] {
-    return this.parts.map((part, at) => {
-      const shown = isObject(part) && !this.byIdentity ? (plainForm(part) ?? part) : part
-      return isObject(shown) ? this.texts[at] : String(shown)
-    })
+  /** How a value reads in a key: as it would in a template string, where that says anything. */
+  readable(at: number): string {
+    const part = this.parts[at]
+    const shown = isObject(part) && !this.byIdentity ? (plainForm(part) ?? part) : part
+    return isObject(shown) ? this.texts[at] : String(shown)
   }
 
   private add(part: unknown): void {
@@ -71,7 +72,7 @@ export class EncodedCall {
       return
     }
     const { values, bytes } = findings
-    const encoder = new Encoder(findings)
+    const encoder = new Encoder(findings, this.cells === undefined)
     const text = encoder.encode(part)
     if (encoder.doubt) {
       // The description visits the same values again, and they count once.

@@ -1,5 +1,5 @@
 import type { Id } from '../../cache/index.js'
-import { type FlatArguments, flatten } from './flat.js'
+import type { FlatArguments } from './flat.js'
 import { EncodedCall } from './keys.js'
 
 const MOST_CELLS = 2 ** 19
@@ -21,25 +21,20 @@ export class RecentIds {
   private count = 0
   private turnedAway = 0
 
-  constructor(private readonly objectsByValue: boolean) {}
-
   /** The id of these arguments, if they were added. */
-  get(args: readonly unknown[]): Id | undefined {
-    const list = this.count === 0 ? undefined : flatten(args, this.objectsByValue)
-    if (list === undefined) return undefined
+  get(list: FlatArguments): Id | undefined {
     const place = this.placeOf(list)
     const row = place < 0 ? 0 : this.places[place + 1]
     return row === 0 ? undefined : (this.rows[row + 1] as Id)
   }
 
   /** Notes the id of these arguments. `entries` is the size of the cache, by which the table sizes itself. */
-  add(args: readonly unknown[], id: Id, entries: number): void {
-    const list = flatten(args, this.objectsByValue)
-    if (list === undefined || !this.makeRoom(entries)) return
+  add(list: FlatArguments, id: Id, entries: number): void {
+    if (!this.makeRoom(entries)) return
     const place = this.placeOf(list)
     if (place < 0 || this.places[place + 1] !== 0) return
     // A getter may not give now what it gave when the id was made, so the list has to prove its id.
-    if (new EncodedCall('', list.toArguments(), false).id !== id) return
+    if (new EncodedCall('', list.toArguments(), false, list.toCells()).id !== id) return
     this.places[place] = list.hash
     this.places[place + 1] = this.rows.length
     this.rows.push(list.length, id)
