@@ -38,6 +38,12 @@ export function accessOrder(count, length = 32_768) {
   return Int32Array.from({ length }, () => (draw() * 7919) % count)
 }
 
+/** The orders in which rows read `count` entries. The uniform one has no favourites for any cache to keep at hand. */
+export function accessOrders(count, length = 32_768) {
+  const random = seeded(2)
+  return { zipf: accessOrder(count, length), uniform: Int32Array.from({ length }, () => random() * count) }
+}
+
 /** Keys such as `user:7:3`, ten to a user. `join` makes flat strings, so no cache pays for flattening them. */
 export function makeKeys(count) {
   return Array.from({ length: count }, (_, i) => ['user', Math.floor(i / 10), i % 10].join(':'))

@@ -1,56 +1,8 @@
-// What the arguments of a call cost: small ones beside the peers, and large ones up to the limits.
+// What large arguments cost, up to the limits. speed.mjs has the small ones.
 import assert from 'node:assert/strict'
 import { createHash, randomBytes } from 'node:crypto'
-import { loadService, ours } from '../lib/caches.mjs'
-import { median, milliseconds, nanosecondsEach, timeReads } from '../lib/measure.mjs'
-import { accessOrder, makeValues, seeded, TTL } from '../lib/workload.mjs'
-
-const SIZE = 10_000
-const values = makeValues(SIZE)
-const limits = { ttl: TTL, maxSize: SIZE }
-const random = seeded(2)
-const ORDERS = {
-  zipf: accessOrder(SIZE),
-  uniform: Int32Array.from({ length: 32_768 }, () => random() * SIZE),
-}
-const LOCALES = ['en', 'de', 'fr', 'ja']
-
-const query = (i) => ({ where: { status: 'open', team: { in: [i, i + 1] } }, take: 20 })
-
-/** `call(target, i)` calls `target.find` with the arguments of entry `i`. */
-function hitRow(name, title, order, atMost, call) {
-  const contender = (newTarget) => async () => {
-    let loads = 0
-    const target = await newTarget(() => values[loads++])
-    for (let i = 0; i < SIZE; i++) call(target, i)
-    const ns = await timeReads(ORDERS[order], (i) => call(target, i))
-    assert.equal(loads, SIZE)
-    return { ns }
-  }
-  return {
-    name: `${name}-${order}`,
-    title: `a @cached hit, ${title}, in ${order} order`,
-    contenders: {
-      '@cached': contender(async (load) => (await loadService())(limits, load)),
-      memoize: contender(async (load) => {
-        const { default: memoize } = await import('memoize')
-        return { find: memoize(load, { maxAge: TTL, cacheKey: JSON.stringify }) }
-      }),
-    },
-    targets: [{ figure: 'ns', of: '@cached', against: 'memoize', atMost }],
-  }
-}
-
-/** Each call has a new argument, and evicts. */
-const missing = (setUp) => async () => {
-  let [calls, loads] = [0, 0]
-  const find = await setUp(async () => ++loads)
-  const ns = await nanosecondsEach(SIZE, async () => {
-    for (let i = 0; i < SIZE; i++) await find(query(calls++))
-  })
-  assert.equal(loads, calls)
-  return { ns }
-}
+import { ours } from '../lib/caches.mjs'
+import { median, milliseconds, nanosecondsEach } from '../lib/measure.mjs'
 
 /** The median times of a miss and of a hit with this argument, each on a new function. */
 async function timeCalls(argument, runs = 5) {
@@ -102,27 +54,6 @@ function growthRow([kind, [largest, make]]) {
 }
 
 export const rows = [
-  ...Object.keys(ORDERS).flatMap((order) => [
-    hitRow('primitives', 'two primitives', order, 0.8, (target, i) => target.find(i, LOCALES[i & 3])),
-    hitRow('query', 'a nested query', order, 1, (target, i) => target.find(query(i))),
-  ]),
-  {
-    name: 'query-miss',
-    title: 'an async miss, with a nested query',
-    contenders: {
-      '@cached': missing(async (load) => {
-        const service = (await loadService())(limits, load)
-        return (argument) => service.fetch(argument)
-      }),
-      'async-cache-dedupe': missing(async (load) => {
-        const { createCache } = await import('async-cache-dedupe')
-        const storage = { type: 'memory', options: { size: SIZE } }
-        const cache = createCache({ ttl: TTL / 1000, storage }).define('find', load)
-        return (argument) => cache.find(argument)
-      }),
-    },
-    targets: [{ figure: 'ns', of: '@cached', against: 'async-cache-dedupe', atMost: 1 }],
-  },
   {
     name: 'buffer',
     title: 'an async call with a Buffer of 1 MB',

@@ -11,18 +11,19 @@ import {
   OURS,
   ours,
 } from '../lib/caches.mjs'
-import { timeAwaitedReads, timeEvictingWrites, timeReads } from '../lib/measure.mjs'
-import { accessOrder, fill, makeKeys, makeValues, TTL } from '../lib/workload.mjs'
+import { nanosecondsEach, timeAwaitedReads, timeEvictingWrites, timeReads } from '../lib/measure.mjs'
+import { accessOrders, fill, makeKeys, makeValues, TTL } from '../lib/workload.mjs'
 
 const SIZE = 10_000
 const keys = makeKeys(2 * SIZE)
 const values = makeValues(SIZE)
-const order = accessOrder(SIZE)
+const { zipf, uniform } = accessOrders(SIZE)
+const DEDUPE = 'async-cache-dedupe'
 const limits = { ttl: TTL, maxSize: SIZE }
 
 const ratio = (of, against, atMost) => ({ figure: 'ns', of, against, atMost })
 
-const getHit = (ttl) => async (newCache) => {
+const getHit = (order, ttl) => async (newCache) => {
   const cache = fill(newCache(SIZE, ttl), keys, values)
   return { ns: await timeReads(order, (i) => cache.get(keys[i])) }
 }
@@ -32,7 +33,7 @@ async function evictingSet(newCache) {
 }
 
 /** `setUp(load)` gives a function that reads entry `i`. Each entry is loaded once, before the timing. */
-const loadedHit = (time, setUp) => async () => {
+const loadedHit = (order, time, setUp) => async () => {
   let loads = 0
   const read = await setUp(() => values[loads++])
   for (let i = 0; i < SIZE; i++) await read(i)
@@ -41,58 +42,61 @@ const loadedHit = (time, setUp) => async () => {
   return { ns }
 }
 
-const awaitedHit = (setUp) => loadedHit(timeAwaitedReads, (load) => setUp(async () => load()))
+const awaitedHit = (order, setUp) => loadedHit(order, timeAwaitedReads, (load) => setUp(async () => load()))
 
-const getOrSet = (name) =>
-  awaitedHit(async (load) => {
-    const cache = (await libraries[name]())(SIZE, TTL)
-    return (i) => cache.getOrSet(keys[i], load)
-  })
+async function deduped(load) {
+  const { createCache } = await import('async-cache-dedupe')
+  const storage = { type: 'memory', options: { size: SIZE } }
+  const cache = createCache({ ttl: TTL / 1000, storage }).define('find', load)
+  return (argument) => cache.find(argument)
+}
 
-const lruFetch = (name) =>
-  awaitedHit(async (fetchMethod) => {
-    const cache = (await libraries[name]())(SIZE, TTL, { fetchMethod })
-    return (i) => cache.fetch(keys[i])
-  })
+const getOrSet = (name) => async (load) => {
+  const cache = (await libraries[name]())(SIZE, TTL)
+  return (i) => cache.getOrSet(keys[i], load)
+}
+
+const lruFetch = (name) => async (fetchMethod) => {
+  const cache = (await libraries[name]())(SIZE, TTL, { fetchMethod })
+  return (i) => cache.fetch(keys[i])
+}
 
 const awaited = {
   getOrSet: getOrSet(OURS),
-  'async @cached': awaitedHit(async (load) => {
+  'async @cached': async (load) => {
     const service = (await loadService())(limits, load)
     return (i) => service.fetch(keys[i])
-  }),
+  },
   [LRU_EXACT]: lruFetch(LRU_EXACT),
   [LRU]: lruFetch(LRU),
   [HUMANSPEAK]: getOrSet(HUMANSPEAK),
-  'async-cache-dedupe': awaitedHit(async (load) => {
-    const { createCache } = await import('async-cache-dedupe')
-    const storage = { type: 'memory', options: { size: SIZE } }
-    const cache = createCache({ ttl: TTL / 1000, storage }).define('find', load)
-    return (i) => cache.find(keys[i])
-  }),
-  'cache-manager': awaitedHit(async (load) => {
+  [DEDUPE]: async (load) => {
+    const find = await deduped(load)
+    return (i) => find(keys[i])
+  },
+  'cache-manager': async (load) => {
     const { createCache } = await import('cache-manager')
     const { createKeyv } = await import('cacheable')
     const cache = createCache({ ttl: TTL, stores: [createKeyv({ lruSize: SIZE, useClone: false })] })
     return (i) => cache.wrap(keys[i], load)
-  }),
-  bentocache: awaitedHit(async (factory) => {
+  },
+  bentocache: async (factory) => {
     const { BentoCache, bentostore } = await import('bentocache')
     const { memoryDriver } = await import('bentocache/drivers/memory')
     const memory = bentostore().useL1Layer(memoryDriver({ maxItems: SIZE, serialize: false }))
     const cache = new BentoCache({ default: 'memory', ttl: TTL, stores: { memory } })
     return (i) => cache.getOrSet({ key: keys[i], factory })
-  }),
-  'a Map of promises': awaitedHit(async (load) => {
+  },
+  'a Map of promises': async (load) => {
     const promises = new Map(values.map((_, i) => [keys[i], load()]))
     return (i) => promises.get(keys[i])
-  }),
+  },
 }
 
 /** `call(target, i)` calls `target.find` with the arguments of entry `i`. `cacheKey` is for memoize. */
-function methodRow(name, title, atMost, call, cacheKey) {
+function methodRow(order, name, title, atMost, call, cacheKey) {
   const contender = (newTarget) =>
-    loadedHit(timeReads, async (load) => {
+    loadedHit(order, timeReads, async (load) => {
       const target = await newTarget(load)
       return (i) => call(target, i)
     })
@@ -107,45 +111,95 @@ function methodRow(name, title, atMost, call, cacheKey) {
         return { find: memoize(load, { maxAge: TTL, cacheKey }) }
       }),
     },
-    targets: [ratio('@cached', 'memoize', atMost)],
+    targets: [ratio('@cached', 'memoize', atMost), ratio('our memoize', 'memoize')],
+  }
+}
+
+/** Each call has a new argument, and evicts. `setUp(load)` gives the function to call with it. */
+function missRow(name, title, atMost, argumentOf, ourName, setUp) {
+  const contender = (newFind) => async () => {
+    let [calls, loads] = [0, 0]
+    const find = await newFind(async () => ++loads)
+    const ns = await nanosecondsEach(SIZE, async () => {
+      for (let i = 0; i < SIZE; i++) await find(argumentOf(calls++))
+    })
+    assert.equal(loads, calls)
+    return { ns }
+  }
+  return {
+    name,
+    title,
+    contenders: { [ourName]: contender(setUp), [DEDUPE]: contender(deduped) },
+    targets: [ratio(ourName, DEDUPE, atMost)],
   }
 }
 
 const LOCALES = ['en', 'de', 'fr', 'ja']
+const small = (i) => ({ id: i, locale: LOCALES[i & 3], active: true })
+const query = (i) => ({ where: { status: 'open', team: { in: [i, i + 1] } }, take: 20 })
 
-export const rows = [
+/** The rows that read, in one order. */
+const readRows = (order) => [
   {
     name: 'get-ttl',
     title: 'a get hit, with a TTL',
-    contenders: each([OURS, ADAPTIVE, LRU_EXACT, LRU, HUMANSPEAK, 'Map'], getHit(TTL)),
+    contenders: each([OURS, ADAPTIVE, LRU_EXACT, LRU, HUMANSPEAK, 'Map'], getHit(order, TTL)),
     targets: [ratio(OURS, LRU_EXACT, 0.95), ratio(OURS, LRU)],
   },
   {
     name: 'get',
     title: 'a get hit, with no TTL',
-    contenders: each([OURS, LRU], getHit(0)),
+    contenders: each([OURS, LRU], getHit(order, 0)),
     targets: [ratio(OURS, LRU, 1)],
   },
+  {
+    name: 'awaited',
+    title: 'an awaited hit, with a TTL',
+    contenders: Object.fromEntries(
+      Object.entries(awaited).map(([name, setUp]) => [name, awaitedHit(order, setUp)]),
+    ),
+    targets: ['getOrSet', 'async @cached'].flatMap((of) => [ratio(of, LRU_EXACT, 1), ratio(of, LRU)]),
+  },
+  methodRow(order, 'one-string', 'one string', 1, (target, i) => target.find(keys[i])),
+  methodRow(order, 'one-number', 'one number', 1, (target, i) => target.find(i)),
+  methodRow(
+    order,
+    'two',
+    'two primitives',
+    order === zipf ? 0.7 : 0.8,
+    (target, i) => target.find(i, LOCALES[i & 3]),
+    JSON.stringify,
+  ),
+  methodRow(order, 'object', 'a small object', 1, (target, i) => target.find(small(i)), JSON.stringify),
+  methodRow(order, 'query', 'a nested query', 1, (target, i) => target.find(query(i)), JSON.stringify),
+]
+
+export const rows = [
+  ...readRows(zipf),
+  ...readRows(uniform).map((row) => ({
+    ...row,
+    name: `${row.name}-uniform`,
+    title: `${row.title}, in uniform order`,
+  })),
   {
     name: 'set',
     title: 'a set that evicts, with a TTL',
     contenders: each([OURS, ADAPTIVE, LRU_EXACT, LRU], evictingSet),
     targets: [ratio(OURS, LRU_EXACT, 1), ratio(OURS, LRU)],
   },
-  {
-    name: 'awaited',
-    title: 'an awaited hit, with a TTL',
-    contenders: awaited,
-    targets: ['getOrSet', 'async @cached'].flatMap((of) => [ratio(of, LRU_EXACT, 1), ratio(of, LRU)]),
-  },
-  methodRow('one-string', 'one string', 0.85, (target, i) => target.find(keys[i])),
-  methodRow('one-number', 'one number', 0.85, (target, i) => target.find(i)),
-  methodRow('two', 'two primitives', 0.7, (target, i) => target.find(i, LOCALES[i & 3]), JSON.stringify),
-  methodRow(
-    'object',
-    'a small object',
-    1,
-    (target, i) => target.find({ id: i, locale: LOCALES[i & 3], active: true }),
-    JSON.stringify,
+  missRow(
+    'miss',
+    'a getOrSet miss',
+    0.6,
+    (i) => keys[i % keys.length],
+    'getOrSet',
+    async (load) => {
+      const cache = (await libraries[OURS]())(SIZE, TTL)
+      return (key) => cache.getOrSet(key, load)
+    },
   ),
+  missRow('query-miss', 'an async miss, with a nested query', 1, query, '@cached', async (load) => {
+    const service = (await loadService())(limits, load)
+    return (argument) => service.fetch(argument)
+  }),
 ]

@@ -58,10 +58,10 @@ export class Addressing {
     return list && (this.recentIds.get(list) ?? list.toCells())
   }
 
-  /** Lets `recall` give this id from now on. `entries` is the size of the cache. */
-  remember(parts: readonly unknown[], id: Id, entries: number): void {
-    const list = flatten(parts, !this.byIdentity)
-    if (list !== undefined) this.recentIds.add(list, id, entries)
+  /** Lets `recall` give the id of a call that has hit in this cache. */
+  remember({ parts, cells, id }: EncodedCall, cache: Pick<Cache<unknown>, 'intern' | 'size'>): void {
+    const list = cells && flatten(parts, !this.byIdentity)
+    if (cells && list?.equals(cells)) this.recentIds.add(list, cache.intern(id), cache.size)
   }
 
   /** Writes the values as text. It throws an `UncacheableCall` for those past the limits. */
@@ -91,7 +91,11 @@ export class Addressing {
     const key = call.toKey(marked)
     const ambiguous = call.marks !== undefined || unmarked.length < marked.length
     const byIdentity = anchors !== undefined && !this.byIdentity
-    if (warner !== undefined && (ambiguous || byIdentity) && this.neverHits.missed(id, shorten(unmarked), byIdentity)) {
+    if (
+      warner !== undefined &&
+      (ambiguous || byIdentity) &&
+      this.neverHits.missed(id, shorten(unmarked), byIdentity)
+    ) {
       warner.warnOnce('never hits', NEVER_HITS)
     }
     return { id, key, anchors, local, ambiguous }

@@ -12,7 +12,6 @@ import {
   isDueForCheck,
   isPlainCall,
   MISS,
-  type Partition,
 } from '../cache/index.js'
 import { type Settings, toSettings, UncacheableCall } from '../cache/options/index.js'
 import { groupNamed } from '../cache/process/index.js'
@@ -91,44 +90,47 @@ export class CachedFunction {
     return value === MISS ? MISS : Promise.resolve(value)
   }
 
+  /**
+   * All of a call but its quickest hits. It is one method, too long to be inlined, on purpose: a cache begins with
+   * misses, and the engine would spend its allowance for inlining on their path and leave none for that of a hit.
+   */
   private answer(self: unknown, args: unknown[], cells?: Cells): unknown {
+    const { addressing, fn } = this
     try {
       const cache = this.cacheFor(self)
       const partition = admit(cache, args)
-      const found = partition === BYPASS ? BYPASS : this.lookUp(cache, self, args, partition, cells)
-      if (found === BYPASS) return this.fn.apply(self, args)
-      return found instanceof Call ? answer(cache, found) : found
+      if (partition === BYPASS) return fn.apply(self, args)
+      let call: Call
+      try {
+        const parts = addressing.partsOf(self, args)
+        const recalled = cells ?? addressing.recall(parts)
+        const encoded = isId(recalled) ? undefined : addressing.encode(parts, recalled)
+        const id = encoded === undefined ? (recalled as Id) : encoded.id
+        const hit = this.tryHit(cache, idIn(partition, id))
+        if (hit !== MISS) {
+          if (isDueForCheck(cache))
+            checkHit(cache, new Call(this, cache, self, args, parts, partition, fn, encoded))
+          if (encoded !== undefined) addressing.remember(encoded, cache)
+          if (parts === args && partition === undefined) this.enableFastPath(self, cache)
+          return hit
+        }
+        call = new Call(this, cache, self, args, parts, partition, fn, encoded)
+      } catch (error) {
+        if (!(error instanceof UncacheableCall)) throw error
+        cache.warnOnce(error.topic, error.message)
+        countBypass(cache)
+        return fn.apply(self, args)
+      }
+      return answer(cache, call)
     } catch (error) {
       if (this.async) return Promise.reject(error)
       throw error
     }
   }
 
-  /** Gives the answer of a hit, the `Call` to load, or `BYPASS` for arguments that cannot be told apart. */
-  private lookUp(cache: Cache<unknown>, self: unknown, args: unknown[], partition: Partition, cells: Cells | undefined): unknown {
-    const { addressing } = this
-    try {
-      const parts = addressing.partsOf(self, args)
-      const recalled = cells ?? addressing.recall(parts)
-      const encoded = isId(recalled) ? undefined : addressing.encode(parts, recalled)
-      const id = encoded === undefined ? (recalled as Id) : encoded.id
-      const hit = this.tryHit(cache, idIn(partition, id))
-      if (hit === MISS) return new Call(this, cache, self, args, parts, partition, this.fn, encoded)
-      if (isDueForCheck(cache)) checkHit(cache, new Call(this, cache, self, args, parts, partition, this.fn, encoded))
-      if (encoded?.cells !== undefined) addressing.remember(parts, cache.intern(id), cache.size)
-      const isPlain = parts === args && partition === undefined && !this.settings.asksEachCall
-      if (isPlain && this.idleWatches === undefined) this.enableFastPath(self, cache)
-      return hit
-    } catch (error) {
-      if (!(error instanceof UncacheableCall)) throw error
-      cache.warnOnce(error.topic, error.message)
-      countBypass(cache)
-      return BYPASS
-    }
-  }
-
-  /** Lets `call` find this cache by itself from now on. */
+  /** Lets `call` find this cache by itself from now on, unless each call has more to do. */
   private enableFastPath(self: unknown, cache: Cache<unknown>): void {
+    if (this.settings.asksEachCall || this.idleWatches !== undefined) return
     if (this.kind === 'function') this.only = cache
     else if (isObject(self) && !this.fastPath.has(self)) this.fastPath.set(self, cache)
   }

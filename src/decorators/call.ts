@@ -95,7 +95,8 @@ export class Call implements LoadRequest<unknown> {
 
   onDeferred(): void {
     if (this.expectedId === undefined) return
-    this.original ??= this.encoded.parts === this.args && this.anchors === undefined ? copyOf(this.args) : this.args
+    this.original ??=
+      this.encoded.parts === this.args && this.anchors === undefined ? copyOf(this.args) : this.args
   }
 
   run(): unknown {
@@ -127,7 +128,9 @@ export class Call implements LoadRequest<unknown> {
 
   wasAborted(): boolean {
     // A signal is either left out by "key" or goes by identity.
-    return (this.encoded.parts !== this.args || this.anchors !== undefined) && holdsAbortedSignal(this.args, 3)
+    return (
+      (this.encoded.parts !== this.args || this.anchors !== undefined) && holdsAbortedSignal(this.args, 3)
+    )
   }
 
   /** The function may have made its argument one that has no id, by giving it a cycle for instance. */

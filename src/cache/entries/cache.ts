@@ -147,10 +147,10 @@ export class Cache<T> {
       return 0
     }
     // A function's cache reports its last access exactly; any other reads the clock only if it must.
-    if (store.expiry === undefined && store.idsAreKeys && attachedTier() === undefined) return slot
+    if (store.expiry === undefined && store.idsAreKeys && registry.tier === undefined) return slot
     const now = Date.now()
     this.lastAccess = now
-    if (longestAge(now) !== Infinity && this.dropIfCutOff()) return 0
+    if (registry.tier !== undefined && longestAge(now) !== Infinity && this.dropIfCutOff()) return 0
     return now > store.deadlineOf(slot) ? -slot : slot
   }
 

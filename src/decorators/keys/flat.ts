@@ -62,30 +62,6 @@ export class FlatArguments {
     return this.cells.slice(0, this.length)
   }
 
-  /** New arguments that have this list. Unlike the caller's, they have no getters, and nobody can change them. */
-  toArguments(): unknown[] {
-    const { cells, length } = this
-    let at = 0
-    const next = (): unknown => {
-      const cell = cells[at++]
-      if (cell === DATE) return new Date(cells[at++] as number)
-      if (cell === ARRAY) {
-        const items: unknown[] = []
-        while (cells[at] !== END) items.push(next())
-        at++
-        return items
-      }
-      if (cell !== OBJECT) return cell
-      const fields: Record<string, unknown> = {}
-      while (cells[at] !== END) fields[cells[at++] as string] = next()
-      at++
-      return fields
-    }
-    const args: unknown[] = []
-    while (at < length) args.push(next())
-    return args
-  }
-
   private add(value: unknown, withObjects: boolean): boolean {
     let bits: number
     if (typeof value === 'string') {
@@ -144,6 +120,29 @@ export class FlatArguments {
     this.cells[this.length++] = cell
     return true
   }
+}
+
+/** New arguments that have this list. Unlike the caller's, they have no getters, and nobody can change them. */
+export function toArguments(cells: Cells): unknown[] {
+  let at = 0
+  const next = (): unknown => {
+    const cell = cells[at++]
+    if (cell === DATE) return new Date(cells[at++] as number)
+    if (cell === ARRAY) {
+      const items: unknown[] = []
+      while (cells[at] !== END) items.push(next())
+      at++
+      return items
+    }
+    if (cell !== OBJECT) return cell
+    const fields: Record<string, unknown> = {}
+    while (cells[at] !== END) fields[cells[at++] as string] = next()
+    at++
+    return fields
+  }
+  const args: unknown[] = []
+  while (at < cells.length) args.push(next())
+  return args
 }
 
 function hashOfText(text: string): number {

@@ -7,7 +7,7 @@ import { inFull } from './binary.js'
 import { describe } from './describe.js'
 import { Encoder, TooDeep } from './encode.js'
 import { Findings, MOST_BYTES, MOST_VALUES, TooLarge } from './findings.js'
-import type { Cells } from './flat.js'
+import { type Cells, toArguments } from './flat.js'
 
 /** Starts every id that is encoded, and so sets it apart from a lone string, which is its own id. */
 const ENCODED = '\0'
@@ -35,7 +35,9 @@ export class EncodedCall {
     readonly cells?: Cells,
   ) {
     try {
-      for (const part of parts) this.add(part)
+      // From the list where there is one, since getters may give something else by now.
+      for (const part of cells !== undefined && parts.some(isObject) ? toArguments(cells) : parts)
+        this.add(part)
     } catch (error) {
       throw explained(error, owner, this.texts.length + 1)
     }

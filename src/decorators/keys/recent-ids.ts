@@ -1,6 +1,5 @@
 import type { Id } from '../../cache/index.js'
 import type { FlatArguments } from './flat.js'
-import { EncodedCall } from './keys.js'
 
 const MOST_CELLS = 2 ** 19
 /** How many places a list may take, from the one that its hash names. Lists that collide further are left out. */
@@ -33,8 +32,6 @@ export class RecentIds {
     if (!this.makeRoom(entries)) return
     const place = this.placeOf(list)
     if (place < 0 || this.places[place + 1] !== 0) return
-    // A getter may not give now what it gave when the id was made, so the list has to prove its id.
-    if (new EncodedCall('', list.toArguments(), false, list.toCells()).id !== id) return
     this.places[place] = list.hash
     this.places[place + 1] = this.rows.length
     this.rows.push(list.length, id)
