@@ -32,5 +32,13 @@ export const rows = [
         [OURS, LRU_EXACT].map((name) => [`${name}, ${size.toLocaleString('en-US')}`, atSize(name, size)]),
       ),
     ),
+    targets: [
+      {
+        figure: 'set that evicts, ns',
+        of: `${OURS}, 1,000,000`,
+        against: `${LRU_EXACT}, 1,000,000`,
+        atMost: 1.2,
+      },
+    ],
   },
 ]

@@ -51,6 +51,8 @@ export class GhostSample {
   private sampledEvictions = 0
   private allEvictions = 0
   private evictionsSinceMiss = 0
+  /** A cache that is only being written to has no hit rate to improve, so its writes are spared the hashing. */
+  private isResting = false
   private threshold = ALL_PRINTS
   /** Ids are hashes, and each value is the ghost's bytes. Deletes find ghosts as they find entries. */
   private readonly ghosts = new Store('lru', false)
@@ -85,11 +87,6 @@ export class GhostSample {
     return this.allEvictions >= 15 * this.capacity
   }
 
-  /** A cache that is only being written to has no hit rate to improve, so its writes are spared the hashing. */
-  private get isResting(): boolean {
-    return this.evictionsSinceMiss > 32 * this.capacity
-  }
-
   resetCounts(): void {
     this.evictions = this.sampledEvictions = 0
     for (const cache of this.larger) cache.saved = 0
@@ -97,6 +94,7 @@ export class GhostSample {
 
   onMiss(id: Id): void {
     if (this.isResting) this.clear()
+    this.isResting = false
     this.evictionsSinceMiss = 0
     this.missedId = id
     this.missedPrint = fingerprint(id)
@@ -119,25 +117,14 @@ export class GhostSample {
 
   /** Comes when the entry is in `store`, after the evictions that made room for it. */
   onWrite(store: Store, slot: number): void {
-    if (this.isResting) return
-    const id = store.ids[slot] as Id
-    const print = id === this.missedId ? this.missedPrint : fingerprint(id)
-    if (print >>> 0 < this.threshold) this.welcome(print, store, slot)
-    if (this.hasGrown) this.trim()
+    if (!this.isResting) this.sampleWrite(store, slot)
   }
 
   /** Comes while the entry is still in `store`. `isFull` says that the number of entries is the reason. */
   onEvict(store: Store, slot: number, isFull: boolean): void {
-    const { size } = store
-    this.capacity = isFull || this.capacity === 0 ? size : this.capacity + (size - this.capacity) / 64
     this.evictions++
-    this.allEvictions++
-    this.evictionsSinceMiss++
     if (this.isResting) this.sampledEvictions++
-    else {
-      const print = fingerprint(store.ids[slot] as Id)
-      if (print >>> 0 < this.threshold) this.remember(print, store, slot)
-    }
+    else this.sampleEviction(store, slot, isFull)
   }
 
   onDelete(id: Id): void {
@@ -165,6 +152,22 @@ export class GhostSample {
 
   private find(print: number): number {
     return print >>> 0 < this.threshold ? (this.ghosts.slots.get(print) ?? 0) : 0
+  }
+
+  private sampleWrite(store: Store, slot: number): void {
+    const id = store.ids[slot] as Id
+    const print = id === this.missedId ? this.missedPrint : fingerprint(id)
+    if (print >>> 0 < this.threshold) this.welcome(print, store, slot)
+    if (this.hasGrown) this.trim()
+  }
+
+  private sampleEviction(store: Store, slot: number, isFull: boolean): void {
+    const { size } = store
+    this.capacity = isFull || this.capacity === 0 ? size : this.capacity + (size - this.capacity) / 64
+    this.allEvictions++
+    this.isResting = ++this.evictionsSinceMiss > 32 * this.capacity
+    const print = fingerprint(store.ids[slot] as Id)
+    if (print >>> 0 < this.threshold) this.remember(print, store, slot)
   }
 
   private remember(print: number, store: Store, from: number): void {
