@@ -7,24 +7,20 @@ async function startTwo() {
   return startProcesses(2, await startRedis(), {}, {}, { file: 'factory.ts' })
 }
 
-describe.skipIf(noRedis)(
-  'classes from a factory, with a shared method and no name',
-  { timeout: 90_000 },
-  () => {
-    it('get their own values, whichever a process uses first', async () => {
-      const [a, b] = await startTwo()
-      await Promise.all([a.make('named', ['users', 'orders']), b.make('named', ['orders', 'users'])])
-      expect([await a.get('users', 1), await b.get('orders', 1)]).toEqual(['users:1', 'orders:1'])
-      expect([await a.get('orders', 1), await b.get('users', 1)]).toEqual(['orders:1', 'users:1'])
-    })
+describe.skipIf(noRedis)('classes from a factory, with a shared method and no name', () => {
+  it('get their own values, whichever a process uses first', async () => {
+    const [a, b] = await startTwo()
+    await Promise.all([a.make('named', ['users', 'orders']), b.make('named', ['orders', 'users'])])
+    expect([await a.get('users', 1), await b.get('orders', 1)]).toEqual(['users:1', 'orders:1'])
+    expect([await a.get('orders', 1), await b.get('users', 1)]).toEqual(['orders:1', 'users:1'])
+  })
 
-    it.each(['nameless', 'subclass'])(
-      'get their own values where each process makes one, %s',
-      async (factory) => {
-        const [a, b] = await startTwo()
-        await Promise.all([a.make(factory, ['users']), b.make(factory, ['orders'])])
-        expect([await a.get('users', 1), await b.get('orders', 1)]).toEqual(['users:1', 'orders:1'])
-      },
-    )
-  },
-)
+  it.each(['nameless', 'subclass'])(
+    'get their own values where each process makes one, %s',
+    async (factory) => {
+      const [a, b] = await startTwo()
+      await Promise.all([a.make(factory, ['users']), b.make(factory, ['orders'])])
+      expect([await a.get('users', 1), await b.get('orders', 1)]).toEqual(['users:1', 'orders:1'])
+    },
+  )
+})

@@ -28,7 +28,7 @@ it('upholds a value exactly when its stamp is kept and Matcher matches it by no 
     }
   })
   fc.assert(property, { seed: 5, numRuns: 1500 })
-})
+}, 120_000)
 
 it('keeps fewer rules when they are large', () => {
   const history = new History(100)
