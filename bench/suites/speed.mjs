@@ -120,9 +120,12 @@ function missRow(name, title, atMost, argumentOf, ourName, setUp) {
   const contender = (newFind) => async () => {
     let [calls, loads] = [0, 0]
     const find = await newFind(async () => ++loads)
-    const ns = await nanosecondsEach(SIZE, async () => {
+    const batch = async () => {
       for (let i = 0; i < SIZE; i++) await find(argumentOf(calls++))
-    })
+    }
+    // The path of a miss is long, and the usual warm-up ends before the engine has compiled all of it.
+    for (let round = 0; round < 6; round++) await batch()
+    const ns = await nanosecondsEach(SIZE, batch)
     assert.equal(loads, calls)
     return { ns }
   }
