@@ -13,7 +13,7 @@ import { DeletableCache, deleteMatching } from './entries/delete.js'
 import { noteLookup, noteWholeCache } from './entries/notes.js'
 import { Registered } from './entries/registered.js'
 import { set } from './entries/write.js'
-import { answer, answerMiss } from './load/answer.js'
+import { answer } from './load/answer.js'
 import { type BatchLoader, loadMany } from './load/batch.js'
 import { LoaderContext } from './load/loader-run.js'
 import type { LoadRequest } from './load/request.js'
@@ -169,7 +169,7 @@ export class MemoryCache<T = unknown> {
       if (cache.settings.asksEachCall || !isPlainCall()) return getOrSetInContext(cache, key, loader, options)
       const found = cache.find(key)
       if (found > 0) return Promise.resolve(cache.hit(found))
-      return answerMiss(cache, requestOf(cache, key, loader, options), found) as Promise<T>
+      return answer(cache, requestOf(cache, key, loader, options), found) as Promise<T>
     } catch (error) {
       return Promise.reject(error)
     }

@@ -7,30 +7,21 @@ import { registry } from '../process/index.js'
 import { isAbortError, isResponse, isSingleUse, PROMISED } from '../values/index.js'
 import { Load } from './load.js'
 import { ABSENT, type LoadRequest } from './request.js'
-import { isBackingOff, isWithin } from './stale.js'
+import { isBackingOff, isWithin, mayServeStale } from './stale.js'
 
 type Answer<T> = T | Promise<T>
 
-/** Answers a call from its entry, from the running load or from a new one. */
-export function answer<T>(cache: Cache<T>, request: LoadRequest<T>): Answer<T> {
-  const found = cache.find(request.id)
-  if (found <= 0) return answerMiss(cache, request, found)
-  const promised = request.async || cache.store.flags[found] & PROMISED
-  return promised ? Promise.resolve(cache.hit(found)) : cache.hit(found)
-}
-
-/** Answers a call for which `cache.find` has just given `found`, which is 0 or less. */
-export function answerMiss<T>(cache: Cache<T>, request: LoadRequest<T>, found: number): Answer<T> {
+/** Answers a call from its entry, from the running load or from a new one. `found` is what `find` has just given. */
+export function answer<T>(
+  cache: Cache<T>,
+  request: LoadRequest<T>,
+  found = cache.find(request.id),
+): Answer<T> {
+  if (found > 0) return hit(cache, request, found)
   if (found === 0) cache.dropIfCutOff()
-  const newest = cache.loads?.get(request.id) as Load<T> | undefined
-  const running = newest?.isOverdue ? undefined : newest
-  if (found < 0) {
-    const { staleWhileRevalidate, staleIfError } = cache.settings
-    const resting = isBackingOff(cache, -found)
-    const failing = resting || (running !== undefined && cache.store.backoffs?.has(-found) === true)
-    if (isWithin(cache, -found, staleWhileRevalidate) || (failing && isWithin(cache, -found, staleIfError))) {
-      return hitStale(cache, request, -found, running === undefined && !resting)
-    }
+  const running = loadToJoin(cache, request)
+  if (found < 0 && mayServeStale(cache, -found, running !== undefined)) {
+    return hitStale(cache, request, -found, running === undefined && !isBackingOff(cache, -found))
   }
   if (running !== undefined) return join(cache, request, running)
   const load = new Load(cache, request, 'miss', previousOf(cache, request, -found))
@@ -49,6 +40,16 @@ export function reload<T>(cache: Cache<T>, request: LoadRequest<T>): Answer<T> {
   const slot = Math.abs(cache.find(id))
   const previous = slot > 0 ? { value: cache.stored(slot) } : undefined
   return startAndWait(cache, request, new Load(cache, request, 'refresh', previous), false)
+}
+
+function hit<T>(cache: Cache<T>, request: LoadRequest<T>, slot: number): Answer<T> {
+  const promised = request.async || cache.store.flags[slot] & PROMISED
+  return promised ? Promise.resolve(cache.hit(slot)) : cache.hit(slot)
+}
+
+function loadToJoin<T>(cache: Cache<T>, request: LoadRequest<T>): Load<T> | undefined {
+  const newest = cache.loads?.get(request.id) as Load<T> | undefined
+  return newest?.isOverdue ? undefined : newest
 }
 
 function hitStale<T>(cache: Cache<T>, request: LoadRequest<T>, slot: number, refresh: boolean): Answer<T> {

@@ -1,9 +1,9 @@
 import { admit, BYPASS } from '../entries/admit.js'
 import type { Cache } from '../entries/cache.js'
 import { describe, type LoadContext, NO_WRITE_OPTIONS, type WriteOptions } from '../options/index.js'
-import { currentReaders, type Reader } from '../process/index.js'
-import { answerMiss } from './answer.js'
-import { callAsLoader, LoaderContext } from './loader-run.js'
+import { currentReaders, type Reader, runInScope } from '../process/index.js'
+import { answer } from './answer.js'
+import { enterLoader, LoaderContext, leaveLoader } from './loader-run.js'
 import { ABSENT, type LoadRequest } from './request.js'
 import { checkHit, isDueForCheck } from './verify.js'
 
@@ -79,7 +79,7 @@ class Batch<T> {
         else queueMicrotask(() => this.dispatch())
       })
     const request = { id: key, key, run, options, async: true, takesAbsent: true, onWait: decide }
-    const answered = answerMiss(this.cache, request, found) as Promise<T>
+    const answered = answer(this.cache, request, found) as Promise<T>
     answered.then(decide, decide)
     return answered
   }
@@ -103,7 +103,12 @@ class Batch<T> {
     const { context } = wanted[wanted.length - 1]
     const readers = [...new Set(wanted.flatMap((each) => each.readers))]
     const keys = wanted.map(({ key }) => key)
-    return callAsLoader(this.cache, readers, () => callBatchLoader(this.cache, this.loader, keys, context))
+    const caller = enterLoader(this.cache)
+    try {
+      return runInScope({ readers }, () => callBatchLoader(this.cache, this.loader, keys, context))
+    } finally {
+      leaveLoader(caller)
+    }
   }
 }
 

@@ -20,7 +20,7 @@ import { type Dependency, type Matcher, NO_TAGS } from '../rules/index.js'
 import { attachedTier, type SharedEntry, TierWait } from '../tier/index.js'
 import { bufferResponse, isResponse, isSingleUse, isThenable, PROMISED } from '../values/index.js'
 import { Inputs } from './inputs.js'
-import { callAsLoader, countLoad, LoaderContext } from './loader-run.js'
+import { countLoad, enterLoader, LoaderContext, leaveLoader, runFor } from './loader-run.js'
 import { prepare, tagsOfUnstored } from './prepare.js'
 import type { LoadRequest } from './request.js'
 import { backOff } from './stale.js'
@@ -113,12 +113,17 @@ export class Load<T> implements RunningLoad {
 
   /** Asks the tier, if the entry is shared, and then the loader. */
   start(): void {
+    if (this.phase === 'new' && this.askTier()) return
+    this.startedAt = performance.now()
+    this.trace = newTrace(this.cache.label, this.request.key)
+    if (this.trace === undefined) this.run()
+    else traceStart(this.trace, () => this.run())
+  }
+
+  private askTier(): boolean {
     const { cache, request } = this
     const tier = cache.link && request.async && !request.local && !this.detached ? attachedTier() : undefined
-    if (tier === undefined || !cache.link?.sharesValues()) {
-      this.callLoader()
-      return
-    }
+    if (tier === undefined || !cache.link?.sharesValues()) return false
     this.phase = 'asking'
     request.onDeferred?.()
     const address = cache.link.addressOf(request, optionOf(cache.settings, 'trackDependencies') === true)
@@ -131,9 +136,10 @@ export class Load<T> implements RunningLoad {
       // A wait for a slow tier is not the loader's time. One for another process's loader is.
       if (!wait.isQueued) this.timer?.refresh?.()
       wait.isQueued = false
-      if (entry === undefined) this.callLoader()
+      if (entry === undefined) this.start()
       else this.succeed(entry.value as T, entry)
     })
+    return true
   }
 
   /** A call waits for it, on behalf of `readers` if that call is made by other loads. */
@@ -168,33 +174,39 @@ export class Load<T> implements RunningLoad {
     } else this.detach(matcher.at)
   }
 
-  private callLoader(): void {
-    this.startedAt = performance.now()
-    this.trace = newTrace(this.cache.label, this.request.key)
-    if (this.trace === undefined) this.run()
-    else traceStart(this.trace, () => this.run())
-  }
-
+  /** It is kept small, as is the rest of the way here, since a recursive function has it all on the stack at each level. */
   private run(): void {
-    // A loader that follows nothing itself reads for its caller, unless that has had its answer already.
-    const inherited = this.purpose === 'background' ? undefined : currentScope()?.readers
-    const readers = this.follows ? [this.validity.inputs as Inputs] : inherited
-    let result: T | Promise<T>
+    const readers = this.readers()
+    const caller = enterLoader(this.cache)
+    let result: T | PromiseLike<T>
     this.phase = 'calling'
     try {
-      result = callAsLoader(this.cache, readers, () => {
-        const given = this.request.run(this.context)
-        // This is the only `then` that the result sees, so a lazy query runs once, and in the loader's scope.
-        return isThenable(given) ? (Promise.resolve(given) as Promise<T>) : given
-      })
+      result =
+        readers === currentScope()?.readers
+          ? this.request.run(this.context)
+          : runFor(readers, this.request, this.context)
     } catch (error) {
-      this.phase = 'running'
-      if (this.ended === undefined) {
-        this.fail(error, 'error')
-        return
-      }
-      result = Promise.reject(error)
+      leaveLoader(caller)
+      this.threw(error)
+      return
     }
+    leaveLoader(caller)
+    this.returned(result)
+  }
+
+  /** A loader that follows nothing itself reads for its caller, unless that has had its answer already. */
+  private readers(): readonly Reader[] | undefined {
+    if (this.follows) return [this.validity.inputs as Inputs]
+    return this.purpose === 'background' ? undefined : currentScope()?.readers
+  }
+
+  private threw(error: unknown): void {
+    this.phase = 'running'
+    if (this.ended === undefined) this.fail(error, 'error')
+    else this.returned(Promise.reject(error))
+  }
+
+  private returned(result: T | PromiseLike<T>): void {
     this.phase = 'running'
     if (this.ended === undefined && !isThenable(result)) {
       this.succeed(result)
@@ -202,6 +214,7 @@ export class Load<T> implements RunningLoad {
     }
     this.becomeAsync()
     const fail = (error: unknown): void => this.fail(error, 'error')
+    // This is the only `then` that the result sees, so a lazy query runs once.
     Promise.resolve(result).then((value) => {
       if (!isResponse(value) || isSingleUse(value)) this.succeed(value)
       else bufferResponse(value).then(() => this.succeed(value), fail)

@@ -1,6 +1,7 @@
 import type { Cache } from '../entries/cache.js'
 import type { LoadContext, LoadOutcome } from '../options/index.js'
-import { callContext, currentScope, optionOf, type Reader, registry, runInScope } from '../process/index.js'
+import { callContext, optionOf, type Reader, registry, runInScope } from '../process/index.js'
+import { isThenable } from '../values/index.js'
 
 /** What a loader is given. An AbortController is costly, so one is made only if it asks for the signal. */
 export class LoaderContext implements LoadContext {
@@ -28,20 +29,29 @@ export function countLoad<T>(cache: Cache<T>, key: string, outcome: LoadOutcome,
   for (const observer of registry.observers) observer.onLoad?.(group.name, durationMs, outcome)
 }
 
-/** Calls a loader for `readers`. Its synchronous part is watched for calls to other caches, if it tracks none. */
-export function callAsLoader<T, R>(
-  cache: Cache<T>,
-  readers: readonly Reader[] | undefined,
-  loader: () => R,
-): R {
+/** From here to `leaveLoader`, calls to other caches are watched, if this one tracks none. Gives what to pass there. */
+export function enterLoader<T>(cache: Cache<T>): string | undefined {
   const { caller } = callContext
   callContext.caller =
     optionOf(cache.settings, 'trackDependencies') === undefined ? cache.settings.name : undefined
   callContext.watchers++
-  try {
-    return readers === currentScope()?.readers ? loader() : runInScope({ readers }, loader)
-  } finally {
-    callContext.watchers--
-    callContext.caller = caller
-  }
+  return caller
+}
+
+export function leaveLoader(caller: string | undefined): void {
+  callContext.watchers--
+  callContext.caller = caller
+}
+
+/** Runs a loader so that `readers` hear of its calls. */
+export function runFor<T>(
+  readers: readonly Reader[] | undefined,
+  request: { run(context: LoadContext): T | PromiseLike<T> },
+  context: LoadContext,
+): T | Promise<T> {
+  return runInScope({ readers }, () => {
+    const given = request.run(context)
+    // A lazy query starts in `then`, which has to be in the scope too.
+    return (isThenable(given) ? Promise.resolve(given) : given) as T | Promise<T>
+  })
 }
