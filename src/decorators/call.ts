@@ -127,10 +127,8 @@ export class Call implements LoadRequest<unknown> {
   }
 
   wasAborted(): boolean {
-    // A signal is either left out by "key" or goes by identity.
-    return (
-      (this.encoded.parts !== this.args || this.anchors !== undefined) && holdsAbortedSignal(this.args, 3)
-    )
+    // Without a "key", a signal goes by identity, so only callers with that same signal share the load.
+    return this.parts !== this.args && holdsAbortedSignal(this.args, 3)
   }
 
   /** The function may have made its argument one that has no id, by giving it a cycle for instance. */

@@ -108,7 +108,7 @@ describe('by value', () => {
     ['symbols', gt, lt],
     ['symbol fields', { [gt]: 5 }, { [lt]: 5 }],
     ['errors', Object.assign(new Error('a'), { code: 1 }), Object.assign(new Error('b'), { code: 1 })],
-    ['signals', new AbortController().signal, new AbortController().signal],
+    ['signals', AbortSignal.abort(), AbortSignal.abort()],
     ['promises', Promise.resolve(1), Promise.resolve(2)],
     ['search parameters', new URLSearchParams('a=1'), new URLSearchParams('a=2')],
     ['headers', new Headers({ user: 'a' }), new Headers({ user: 'b' })],
