@@ -128,7 +128,7 @@ export class Call implements LoadRequest<unknown> {
 
   wasAborted(): boolean {
     // Without a "key", a signal goes by identity, so only callers with that same signal share the load.
-    return this.parts !== this.args && holdsAbortedSignal(this.args, 3)
+    return this.encoded.parts !== this.args && holdsAbortedSignal(this.args, 3)
   }
 
   /** The function may have made its argument one that has no id, by giving it a cycle for instance. */
