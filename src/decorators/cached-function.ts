@@ -111,7 +111,11 @@ export class CachedFunction {
           if (isDueForCheck(cache))
             checkHit(cache, new Call(this, cache, self, args, parts, partition, fn, encoded))
           if (encoded !== undefined) addressing.remember(encoded, cache)
-          if (parts === args && partition === undefined) this.enableFastPath(self, cache)
+          const isPlain = parts === args && partition === undefined && !this.settings.asksEachCall
+          if (!isPlain || this.idleWatches !== undefined) return hit
+          // From now on, `call` finds this cache by itself.
+          if (this.kind === 'function') this.only = cache
+          else if (isObject(self) && !this.fastPath.has(self)) this.fastPath.set(self, cache)
           return hit
         }
         call = new Call(this, cache, self, args, parts, partition, fn, encoded)
@@ -126,13 +130,6 @@ export class CachedFunction {
       if (this.async) return Promise.reject(error)
       throw error
     }
-  }
-
-  /** Lets `call` find this cache by itself from now on, unless each call has more to do. */
-  private enableFastPath(self: unknown, cache: Cache<unknown>): void {
-    if (this.settings.asksEachCall || this.idleWatches !== undefined) return
-    if (this.kind === 'function') this.only = cache
-    else if (isObject(self) && !this.fastPath.has(self)) this.fastPath.set(self, cache)
   }
 
   /** The cache that serves calls on `self`, for a use that keeps it from being idle. */
