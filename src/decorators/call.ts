@@ -52,6 +52,7 @@ export class Call implements LoadRequest<unknown> {
   readonly options: WriteOptions<unknown>
   readonly async: boolean
   readonly equals: Declaration['equals']
+  private readonly encoded: EncodedCall
   /** The id that the arguments should have now. Absent if they cannot change, or no longer matter. */
   private expectedId: Id | undefined
   /** A copy of the arguments, or the arguments themselves if none can be made. Absent unless `run` comes late. */
@@ -68,8 +69,12 @@ export class Call implements LoadRequest<unknown> {
     parts: unknown[],
     partition: Partition,
     private readonly fn: AnyFunction = callee.fn,
-    private readonly encoded: EncodedCall = callee.addressing.encode(parts),
+    lookedUp?: EncodedCall,
   ) {
+    // To describe a value can fill caches inside it, as in `Headers`. Later calls find it as it is from then on.
+    const encoded =
+      lookedUp !== undefined && lookedUp.marks === undefined ? lookedUp : callee.addressing.encode(parts)
+    this.encoded = encoded
     const own = callee.addressing.addressOf(encoded, cache)
     const address = addressIn(partition, own)
     this.id = address.id
