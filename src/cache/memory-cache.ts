@@ -40,9 +40,13 @@ import { type SharedName, TierLink } from './tier/index.js'
 
 /** What `getStats` gives. */
 export type CacheStats = {
+  /** Lookups answered from an entry. */
   hits: number
+  /** Lookups that found no entry to answer from. */
   misses: number
+  /** Entries removed to make room. */
   evictions: number
+  /** Entries removed for their age. */
   expirations: number
   /** The entries held now. */
   size: number

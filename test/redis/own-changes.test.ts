@@ -1,8 +1,9 @@
 // What the fleet hears of an unshared cache's own deletes and sets, with tracking on.
-import { describe, expect, it } from 'vitest'
+import { describe, expect, it, onTestFinished } from 'vitest'
 import { applyRule } from '../../src/cache/process/index.js'
-import { cacheOf, MemoryCache, memoize } from '../../src/standalone.js'
-import { configured, uniqueName } from '../support/by-hand.js'
+import { attachTier, cacheOf, MemoryCache, memoize } from '../../src/standalone.js'
+import { fakeTier } from '../plugin/fake-tier.js'
+import { configured, deferred, uniqueName } from '../support/by-hand.js'
 import { attach, join, sharedCache, together } from './support/members.js'
 import { eventually, noRedis, startRedis } from './support/redis.js'
 
@@ -23,6 +24,24 @@ describe.skipIf(noRedis)('with tracking, an unshared cache', () => {
     await other.share('page', 'old', page)
     users.set('user', 'new')
     await eventually(async () => expect(await other.find('page', page.cache)).toBeUndefined())
+  })
+
+  it('reaches a dependent that is on its way from the tier', async () => {
+    configured({ trackDependencies: true })
+    const found = deferred()
+    const claim = () => ({ found: found.promise, fill() {}, release() {} })
+    onTestFinished(await attachTier({ ...fakeTier(), claim }))
+    const [name, pages] = [uniqueName(), sharedCache()]
+    const page = pages.getOrSet('page', () => 'new')
+    found.resolve({
+      value: 'old',
+      ttl: 60_000,
+      tags: [],
+      dependsOn: [{ cache: name, key: 'user', tags: [] }],
+    })
+    new MemoryCache({ name }).delete('user')
+    await page
+    expect(pages.has('page')).toBe(false)
   })
 
   it('that tracks nothing itself still takes its dependents out of Redis', async () => {

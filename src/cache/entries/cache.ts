@@ -1,6 +1,7 @@
 import type { DeleteSource, OnExpireContext, Settings } from '../options/index.js'
 import {
   addCounters,
+  addDependentOfAll,
   atOnce,
   Counters,
   defaultLimits,
@@ -226,11 +227,18 @@ export class Cache<T> {
   }
 
   /** Before a load or write of `key`: makes sure that the deletes which could match it visit this cache. */
-  expect(key: string, hasTags: boolean): void {
+  fileForDeletes(key: string, hasTags: boolean): void {
     if (this.group !== undefined && !this.store.idsAreKeys) fileGroup(this.group, this.startOf(key), hasTags)
   }
 
-  startOf(key: string): string {
+  /** The same before the tier is asked, whose value may have any tags and, with tracking, any dependencies. */
+  fileForTier(key: string): void {
+    if (this.group === undefined) return
+    if (this.hasTracked) addDependentOfAll(this.group)
+    else fileGroup(this.group, this.startOf(key), true)
+  }
+
+  private startOf(key: string): string {
     return this.settings.keyStart || startOf(key)
   }
 

@@ -38,7 +38,7 @@ export function set<T>(
   const spec = withExtras(cache, toEntrySpec(cache, key, value, options, flags), partition, undefined)
   const kept = spec === cache.settings.usualSpec ? value : toStoredValue(cache, value, spec)
   if (!cache.store.idsAreKeys) {
-    cache.expect(key, spec.tags !== undefined)
+    cache.fileForDeletes(key, spec.tags !== undefined)
     deleteTwins(cache, address)
   }
   if (registry.deletions !== undefined) cache.applyDeletesTo(id)

@@ -7,8 +7,6 @@ import {
   closeScope,
   configuration,
   currentScope,
-  fileGroup,
-  type Group,
   hasAsyncContext,
   nextSerial,
   openScope,
@@ -90,7 +88,7 @@ export class Load<T> implements RunningLoad {
     }
     if (!this.awaited && cache.settings.timeout === Infinity) this.overdueAt = Date.now() + OVERDUE_MS
     if (!this.detached) {
-      cache.expect(request.key, request.options.tags !== undefined)
+      cache.fileForDeletes(request.key, request.options.tags !== undefined)
       cache.store.hasPartitions ||= request.partition !== undefined
       cache.loads ??= new RunningLoads()
       cache.loads.add(request.id, this)
@@ -127,8 +125,7 @@ export class Load<T> implements RunningLoad {
     this.phase = 'asking'
     request.onDeferred?.()
     const address = cache.link.addressOf(request, optionOf(cache.settings, 'trackDependencies') === true)
-    // The tier's value may have any tags and, with tracking, be built from anything.
-    fileGroup(cache.group as Group, cache.hasTracked ? undefined : cache.startOf(request.key), true)
+    cache.fileForTier(request.key)
     const wait = new TierWait(tier, address, () => request.onWait?.())
     this.wait = wait
     wait.follow((entry) => {

@@ -8,6 +8,9 @@ import { report } from './report.js'
 
 type Links = Map<string, Set<string>>
 
+/** No cache has this name. */
+const ANY_CACHE = ''
+
 const nesting = processWide('nesting', () => ({ tracked: new Map() as Links, untracked: new Map() as Links }))
 
 function link(links: Links, inner: string, outer: string): void {
@@ -23,9 +26,16 @@ export function addDependent(outer: Group, { cache, key, tags, unknown }: Depend
   fileGroup(outer, isVague ? undefined : startOf(key), tags.length > 0 || unknown !== undefined)
 }
 
+/** A value that `outer` gets from the tier may be built from any cache and key, which is known only once it is there. */
+export function addDependentOfAll(outer: Group): void {
+  link(nesting.tracked, ANY_CACHE, outer.name)
+  fileGroup(outer, undefined)
+}
+
 /** The caches that may hold something built from the cache of this name. */
 export function dependentCaches(inner: string): ReadonlySet<string> | undefined {
-  return nesting.tracked.get(inner)
+  const [own, ofAll] = [nesting.tracked.get(inner), nesting.tracked.get(ANY_CACHE)]
+  return own && ofAll ? new Set([...own, ...ofAll]) : (own ?? ofAll)
 }
 
 /** Notes a call to the cache `inner`, if it comes straight from the loader of a cache that does not track. */

@@ -31,6 +31,7 @@ export interface NamedCacheStats extends Omit<Counters, keyof OptionalCounts>, P
   sizing?: SizeEstimate[]
   /** How many caches have this name: for a method, one for each live instance that has called it. */
   instances: number
+  /** The loads that are running now. */
   loadsInFlight: number
   /** `hits / (hits + misses)`, from 0 to 1; 0 before the first call. */
   hitRate: number

@@ -1,3 +1,4 @@
+import { copyOfText } from '../values/index.js'
 import { sha256 } from './sha256.js'
 
 /** Keys that the library builds are shortened to this many characters. */
@@ -25,8 +26,7 @@ export function shortenPieces(pieces: () => Iterable<string>): string {
 }
 
 function shortened(start: string, hash: string): string {
-  // A plain slice would keep the whole long string alive behind it.
-  return start.slice(0, KEPT).split('').join('') + MARK + hash.slice(0, HASH_DIGITS)
+  return copyOfText(start.slice(0, KEPT)) + MARK + hash.slice(0, HASH_DIGITS)
 }
 
 export function isShortened(key: string): boolean {

@@ -1,5 +1,5 @@
 // A mark stands for what tells two values apart without showing in their text, such as the order of a sort.
-// `keyOf` puts it after the text. It is part of an entry's id but not of its key, so a delete reaches both values.
+// It is part of an entry's id but not of its key, so a delete reaches both values. Only `keyOf` puts it after the text.
 import { sha256 } from './sha256.js'
 
 const START = '#~'

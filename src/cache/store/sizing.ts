@@ -1,5 +1,5 @@
 import { type Matcher, shorten } from '../rules/index.js'
-import { stringSize } from '../values/index.js'
+import { copyOfText, stringSize } from '../values/index.js'
 import { candidates } from './candidates.js'
 import { extend, NO_BYTES } from './columns.js'
 import { fingerprint } from './fingerprint.js'
@@ -216,7 +216,7 @@ export class GhostSample {
   /** Gives the ghost's slot, or 0 for an entry with so many tags or dependencies that it would crowd out the rest. */
   private addGhost(print: number, store: Store, from: number): number {
     const { ghosts } = this
-    const key = ownCopy(shorten(store.keyOf(from)))
+    const key = copyOfText(shorten(store.keyOf(from)))
     const tags = store.tagIndex?.tagsOf(from)
     const extras = store.extras?.[from]
     // Labels at their worst: one that two ghosts share has a table of its own.
@@ -267,9 +267,4 @@ export class GhostSample {
     this.bytes -= this.ghosts.values[slot] as number
     this.ghosts.remove(slot)
   }
-}
-
-/** A string of 13 characters or more may be a view of a longer text, and keep all of it alive. */
-function ownCopy(text: string): string {
-  return text.length < 13 ? text : ` ${text}`.slice(1)
 }

@@ -1,5 +1,5 @@
 import { classFactsOf } from './classes.js'
-import { isPlain, jsonOf, kindOf } from './reflection.js'
+import { isPlainPrototype, jsonOf, kindOf } from './reflection.js'
 import { bufferedBody, isResponse } from './response.js'
 import { isObject } from './values.js'
 
@@ -34,7 +34,7 @@ function compare(first: unknown, second: unknown, seen: Map<object, Set<object>>
 /** What an instance keeps in private, or leaves out of `toJSON`. Only primitives, since the rest may be bookkeeping. */
 function compareRest(first: object, second: object): string | undefined {
   const prototype: object | null = Object.getPrototypeOf(first)
-  if (isPlain(prototype) || prototype !== Object.getPrototypeOf(second) || ArrayBuffer.isView(first))
+  if (isPlainPrototype(prototype) || prototype !== Object.getPrototypeOf(second) || ArrayBuffer.isView(first))
     return undefined
   const differ = (mine: unknown, theirs: unknown): boolean =>
     !isObject(mine) && !isObject(theirs) && !Object.is(mine, theirs)

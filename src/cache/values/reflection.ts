@@ -1,7 +1,7 @@
 // What an object is and which fields it has, whatever realm it comes from.
 
 /** Whether objects with this prototype are plain: it is none, any realm's `Object.prototype`, or a parser's empty one. */
-export function isPlain(prototype: object | null): prototype is null {
+export function isPlainPrototype(prototype: object | null): prototype is null {
   if (prototype === Object.prototype || prototype === null) return true
   if (Object.getPrototypeOf(prototype) !== null) return false
   return Object.hasOwn(prototype, 'isPrototypeOf') || Reflect.ownKeys(prototype).length === 0

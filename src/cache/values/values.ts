@@ -58,3 +58,8 @@ export function isAbortError(error: unknown): boolean {
     (name === 'TimeoutError' && code === 23)
   )
 }
+
+/** A string of 13 characters or more may be a view of a longer text, and keep all of it alive. A copy does not. */
+export function copyOfText(text: string): string {
+  return text.length < 13 ? text : ` ${text}`.slice(1)
+}

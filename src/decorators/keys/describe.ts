@@ -1,7 +1,7 @@
 // Describes all that can be seen of a value: each object that it reaches, once, with every field, hidden or not.
 // Objects are numbered as they are met, so cycles and shared parts cost nothing extra and nothing recurses.
 // An object that may hold more than can be seen is described by its identity as well.
-import { classFactsOf, fieldsOf, isPlain, jsonOf, kindOf } from '../../cache/values/index.js'
+import { classFactsOf, fieldsOf, isPlainPrototype, jsonOf, kindOf } from '../../cache/values/index.js'
 import { abridged, bytesOf } from './binary.js'
 import type { Findings } from './findings.js'
 import { classTagOf, isOpaqueProxy } from './identity.js'
@@ -17,7 +17,7 @@ const WHOLE = /^(Date|RegExp|URL|URLSearchParams|Headers|FormData|Map|Set)$/
 let eventTargetFields: PropertyKey[] | undefined
 
 /** Text that two values share only if nothing that can be seen tells them apart. */
-export function describe(value: unknown, findings: Findings): string {
+export function describeFully(value: unknown, findings: Findings): string {
   return new Description(findings).of(value)
 }
 
@@ -56,7 +56,10 @@ class Description {
     findings.spend(OBJECT_COST, 0)
     const prototype: object | null = Object.getPrototypeOf(value)
     const proxy = isOpaqueProxy(value) ? findings.identify(value) : ''
-    return proxy + (isPlain(prototype) ? this.plain(value, fieldsOf(value)) : this.instance(value, prototype))
+    return (
+      proxy +
+      (isPlainPrototype(prototype) ? this.plain(value, fieldsOf(value)) : this.instance(value, prototype))
+    )
   }
 
   private instance(value: object, prototype: object): string {

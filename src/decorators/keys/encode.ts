@@ -1,11 +1,11 @@
 // Writes a value as the text that keys show: JSON where JSON would do. The text alone serves as an id only where
-// it is sure to hold all of the value. Anything that it may leave out raises a doubt, which `describe` settles.
+// it is sure to hold all of the value. Anything that it may leave out raises a doubt, which `describeFully` settles.
 import {
   type ClassFacts,
   classFactsOf,
   fieldsOf,
   isOwnText,
-  isPlain,
+  isPlainPrototype,
   jsonOf,
   kindOf,
 } from '../../cache/values/index.js'
@@ -89,7 +89,7 @@ export class Encoder {
       return `[${items}]`
     }
     this.doubt ||= this.mayHide && isOpaqueProxy(value)
-    if (isPlain(prototype)) return this.plain(value)
+    if (isPlainPrototype(prototype)) return this.plain(value)
     const facts = classFactsOf(prototype)
     this.doubt ||= facts.opaque || facts.defaults.length > 0
     const content = this.instance(value, facts)

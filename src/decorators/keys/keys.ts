@@ -4,7 +4,7 @@ import { UncacheableCall } from '../../cache/options/index.js'
 import { LONGEST_KEY, markOf, shorten, shortenPieces } from '../../cache/rules/index.js'
 import { isObject, jsonOf } from '../../cache/values/index.js'
 import { inFull } from './binary.js'
-import { describe } from './describe.js'
+import { describeFully } from './describe.js'
 import { Encoder, TooDeep } from './encode.js'
 import { Findings, MOST_BYTES, MOST_VALUES, TooLarge } from './findings.js'
 import { type Cells, toArguments } from './flat.js'
@@ -80,7 +80,7 @@ export class EncodedCall {
       // The description visits the same values again, and they count once.
       Object.assign(findings, { values, bytes })
       this.marks ??= []
-      this.marks[texts.length] = markOf(describe(part, findings))
+      this.marks[texts.length] = markOf(describeFully(part, findings))
     }
     texts.push(text)
   }

@@ -1,4 +1,5 @@
 import type { Id } from '../../cache/index.js'
+import { copyOfText } from '../../cache/values/index.js'
 import type { FlatArguments } from './flat.js'
 
 const MOST_CELLS = 2 ** 19
@@ -35,7 +36,7 @@ export class RecentIds {
     this.places[place] = list.hash
     this.places[place + 1] = this.rows.length
     this.rows.push(list.length, id)
-    for (let at = 0; at < list.length; at++) this.rows.push(detached(list.cells[at]))
+    for (let at = 0; at < list.length; at++) this.rows.push(keptCell(list.cells[at]))
     this.count++
   }
 
@@ -78,7 +79,6 @@ export class RecentIds {
   }
 }
 
-/** A string that was cut from a longer one keeps all of that alive, unless it is short. A copy does not. */
-function detached(cell: unknown): unknown {
-  return typeof cell === 'string' && cell.length > 12 ? cell.split('').join('') : cell
+function keptCell(cell: unknown): unknown {
+  return typeof cell === 'string' ? copyOfText(cell) : cell
 }

@@ -4,8 +4,9 @@ import { Writable } from 'node:stream'
 import type { FastifyReply } from 'fastify'
 import { ABSENT } from '../../cache/index.js'
 import { copyReply, shallowCopy } from './copies.js'
-import { before, discard, HandlerRun, hasLeft, PRIVATE, type Visit } from './handler-run.js'
+import { HandlerRun, PRIVATE, type Visit } from './handler-run.js'
 import { changeHooks, type Next } from './internals.js'
+import { before, discard, hasLeft } from './replies.js'
 import { SessionCopies } from './session-copies.js'
 
 /** With no `timeout`, a run that hangs has no client to leave it. */

@@ -4,8 +4,9 @@ import { type LoadContext, NO_WRITE_OPTIONS } from '../../cache/options/index.js
 import { firstDifference } from '../../cache/values/index.js'
 import { BackgroundRun } from './background-run.js'
 import { ownText } from './copies.js'
-import { isWhole, type Visit } from './handler-run.js'
+import type { Visit } from './handler-run.js'
 import { readableKey } from './identity.js'
+import { isWhole } from './replies.js'
 import type { CachedResponse, StoredResponse } from './response.js'
 
 /** What a check compares. Other headers may hold the time or a request's id. */

@@ -1,9 +1,10 @@
 // Copies that share nothing changeable with what they were made from.
 import type { FastifyReply } from 'fastify'
+import { copyOfText } from '../../cache/values/index.js'
 
-/** The value as text in memory of its own. A string that was cut from a longer one keeps all of that alive. */
+/** The value as text in memory of its own. */
 export function ownText(value: unknown): string {
-  return structuredClone(String(value))
+  return copyOfText(String(value))
 }
 
 /** An object of the same class with the same properties. */

@@ -1,4 +1,3 @@
-import type { Readable } from 'node:stream'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { ABSENT } from '../../cache/index.js'
 import { currentScope, type Reader, runInScope } from '../../cache/process/index.js'
@@ -6,6 +5,7 @@ import { isResponse, isThenable } from '../../cache/values/index.js'
 import type { Hook, Next } from './internals.js'
 import { HeaderReads } from './negotiation.js'
 import { Recording } from './recording.js'
+import { before, discard, isWhole } from './replies.js'
 import type { CachedResponse, StoredResponse } from './response.js'
 import type { RouteCache } from './route-cache.js'
 import { reasonNotToShare } from './sharing.js'
@@ -187,30 +187,4 @@ export abstract class HandlerRun {
       else queueMicrotask(() => this.settled || leave())
     })
   }
-}
-
-/** Whether a payload is a body that is all there, and no stream. */
-export function isWhole(payload: unknown): payload is string | Buffer | null | undefined {
-  return payload == null || typeof payload === 'string' || Buffer.isBuffer(payload)
-}
-
-/** Whether the client has hung up. An HTTP/2 response shows that only on its stream. */
-export function hasLeft({ raw }: FastifyReply): boolean {
-  return ((raw as { stream?: { destroyed: boolean } }).stream ?? raw).destroyed
-}
-
-/** Calls `listener` ahead of each call of the method, on this one object. */
-export function before<T extends object>(target: T, method: keyof T, listener: () => void): void {
-  const original = target[method] as (...args: unknown[]) => unknown
-  Reflect.set(target, method, function (this: T, ...args: unknown[]): unknown {
-    listener()
-    return original.apply(this, args)
-  })
-}
-
-/** Frees the source of a stream that nobody will read. */
-export function discard(payload: unknown): void {
-  const stream = (isResponse(payload) ? payload.body : payload) as Partial<Readable & ReadableStream> | null
-  if (typeof stream?.pipe === 'function') stream.destroy?.()
-  else if (typeof stream?.getReader === 'function') stream.cancel?.().catch(() => undefined)
 }

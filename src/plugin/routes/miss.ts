@@ -3,9 +3,10 @@ import { CacheTimeoutError, type LoadContext } from '../../cache/options/index.j
 import { ClientRun } from './client-run.js'
 import { ownText } from './copies.js'
 import { hasUser } from './credentials.js'
-import { hasLeft, PRIVATE, type Visit } from './handler-run.js'
+import { PRIVATE, type Visit } from './handler-run.js'
 import { readableKey } from './identity.js'
 import { RefreshRun } from './refresh-run.js'
+import { hasLeft } from './replies.js'
 import { replay, type StoredResponse } from './response.js'
 import { otherVariant } from './vary.js'
 

@@ -10,7 +10,7 @@ import type { StoredResponse } from './response.js'
  */
 export class RefreshRun extends BackgroundRun {
   /** The properties of the request and the reply before the handler ran, if the route has `onSend` hooks. */
-  private readonly marks: Map<string, unknown>[] | undefined
+  private readonly fieldsBefore: Map<string, unknown>[] | undefined
 
   constructor(
     visit: Visit,
@@ -19,7 +19,7 @@ export class RefreshRun extends BackgroundRun {
     private readonly stale: StoredResponse | undefined,
   ) {
     super(visit)
-    this.marks = hasOnSendHooks(visit.request) ? this.currentMarks() : undefined
+    this.fieldsBefore = hasOnSendHooks(visit.request) ? this.currentFields() : undefined
   }
 
   protected onBody(payload: unknown, next: () => void): void {
@@ -35,22 +35,22 @@ export class RefreshRun extends BackgroundRun {
       )
     } else if (this.mayShare(reply, response) && this.mayShare(visit.reply, response)) {
       const stored = this.recording.toStored(response, this.address, this.stale?.vary)
-      if (this.marks !== undefined) visit.route.judgeOnFirstHit(stored)
+      if (this.fieldsBefore !== undefined) visit.route.judgeOnFirstHit(stored)
       this.settle(stored)
     }
   }
 
   /** Whether the handler did something that an `onSend` hook might have turned into a cookie. */
   private leftSomethingToHooks(): boolean {
-    const { marks, sessions } = this
+    const { fieldsBefore, sessions } = this
     if (sessions.changed) return true
-    if (marks === undefined) return false
-    return this.currentMarks().some((now, at) =>
-      [...now].some(([name, value]) => !Object.is(marks[at].get(name), value)),
+    if (fieldsBefore === undefined) return false
+    return this.currentFields().some((now, at) =>
+      [...now].some(([name, value]) => !Object.is(fieldsBefore[at].get(name), value)),
     )
   }
 
-  private currentMarks(): Map<string, unknown>[] {
+  private currentFields(): Map<string, unknown>[] {
     // `user` has a rule of its own, and the run itself sets `signal` and wraps methods.
     const isMark = ([name, value]: [string, unknown]): boolean =>
       name !== 'user' && name !== 'signal' && typeof value !== 'function'

@@ -1,4 +1,4 @@
-import { type Indexed, type Rule, RuleIndex, type Subject } from '../../cache/rules/index.js'
+import { firstWhere, type Indexed, type Rule, RuleIndex, type Subject } from '../../cache/rules/index.js'
 import { NOWHERE, type Position, sequenceOf } from './position.js'
 
 interface Kept extends Indexed {
@@ -62,12 +62,7 @@ export class History {
   /** Whether a rule of another process has matched the subject since `time`, or one that is no longer here may have. */
   matchedSince(subject: Subject, time: number): boolean {
     const { kept, oldest } = this
-    let [low, high] = [oldest, oldest + kept.size]
-    while (low < high) {
-      const middle = Math.floor((low + high) / 2)
-      if ((kept.get(middle) as Kept).at < time) low = middle + 1
-      else high = middle
-    }
+    const low = firstWhere(oldest, oldest + kept.size, (order) => (kept.get(order) as Kept).at >= time)
     if (low === oldest + kept.size) return false
     if (low === oldest && kept.get(oldest)?.rule !== START) return true
     return this.index.covers(subject, low - 1, (entry) => entry.serial === Infinity)
