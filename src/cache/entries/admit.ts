@@ -1,7 +1,7 @@
 // Decides for each call whether it may use the cache, and in which partition.
 
 import { asksEachCall, badOption, type Correctness } from '../options/index.js'
-import { callContext, configuration, currentTransaction, optionOf } from '../process/index.js'
+import { callContext, configuration, currentTransaction, inForce } from '../process/index.js'
 import { isPartition } from '../rules/index.js'
 import type { Partition } from '../store/address.js'
 import { ignoreRejection } from '../values/index.js'
@@ -49,7 +49,7 @@ export function isBypassed<T>(cache: Cache<T>, args: readonly unknown[]): boolea
 
 /** `BYPASS` if it cannot be told. */
 export function partitionOf<T>(cache: Cache<T>): Partition | typeof BYPASS {
-  const ask = !cache.store.idsAreKeys && optionOf(cache.settings, 'partition')
+  const ask = !cache.store.idsAreKeys && inForce.partition(cache.settings)
   if (!ask) return undefined
   try {
     const partition = ask()

@@ -9,7 +9,7 @@ import {
   currentTransaction,
   dependentCaches,
   hasUntrackedCalls,
-  optionOf,
+  inForce,
   rememberDelete,
   warnOfUntracked,
 } from '../process/index.js'
@@ -100,7 +100,7 @@ export function deleteTwins<T>(cache: Cache<T>, { id, key, partition }: EntryAdd
 }
 
 function isPartitioned<T>({ store, settings }: Cache<T>): boolean {
-  return !store.idsAreKeys && (store.hasPartitions || Boolean(optionOf(settings, 'partition')))
+  return !store.idsAreKeys && (store.hasPartitions || Boolean(inForce.partition(settings)))
 }
 
 function warnOfDependents<T>({ settings: { name } }: Cache<T>): void {

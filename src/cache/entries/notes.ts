@@ -2,10 +2,10 @@
 import type { Correctness } from '../options/index.js'
 import {
   currentReaders,
+  inForce,
   mayBeInLoad,
   nextSerial,
   noteUntrackedCall,
-  optionOf,
   type Reader,
 } from '../process/index.js'
 import { type Dependency, NO_TAGS, wholeCache } from '../rules/index.js'
@@ -63,7 +63,7 @@ export function noteWholeCache(source: Source & { readonly settings: Correctness
   const readers = readersOf(source)
   if (readers === undefined) return
   const dependency = wholeCache(source.settings.name as string, source.settings.keyStart ?? '')
-  const lag = optionOf(source.settings, 'sourceLag')
+  const lag = inForce.sourceLag(source.settings)
   const lags = lag && isLagging({ ...dependency, dependsOn: [dependency] }, lag)
   for (const reader of readers) {
     reader.note(dependency)

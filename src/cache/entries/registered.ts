@@ -2,9 +2,9 @@ import type { Settings } from '../options/index.js'
 import {
   type Counters,
   type Gauges,
+  inForce,
   type KeyInfo,
   members,
-  optionOf,
   type RegisteredCache,
   registry,
   type Steps,
@@ -75,7 +75,7 @@ export class Registered<T> implements RegisteredCache {
   }
 
   mayMissDeletes(): boolean {
-    return this.cache.size > 0 && optionOf(this.cache.settings, 'trackDependencies') === undefined
+    return this.cache.size > 0 && inForce.trackDependencies(this.cache.settings) === undefined
   }
 
   dropUntracked(): void {

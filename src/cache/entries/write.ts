@@ -1,5 +1,5 @@
 import type { WriteOptions } from '../options/index.js'
-import { callContext, optionOf, registry } from '../process/index.js'
+import { callContext, inForce, registry } from '../process/index.js'
 import type { EntryAddress } from '../store/address.js'
 import type { Cost } from '../store/byte-count.js'
 import type { Id } from '../store/policy.js'
@@ -57,7 +57,7 @@ function toSharedWrite<T>(
   { ttl, tags = [] }: EntrySpec,
 ): SharedWrite | undefined {
   if (!cache.link?.sharesValues() || ttl <= 0 || address.local) return undefined
-  const tracked = optionOf(cache.settings, 'trackDependencies') === true
+  const tracked = inForce.trackDependencies(cache.settings) === true
   return { address: cache.link.addressOf(address, tracked), entry: { value, ttl, tags } }
 }
 

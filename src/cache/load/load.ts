@@ -8,9 +8,9 @@ import {
   configuration,
   currentScope,
   hasAsyncContext,
+  inForce,
   nextSerial,
   openScope,
-  optionOf,
   type Reader,
   registry,
 } from '../process/index.js'
@@ -77,7 +77,7 @@ export class Load<T> implements RunningLoad {
     this.detached = purpose === 'alone'
     this.awaited = purpose !== 'background'
     this.validity = new Validity(cache, request)
-    const tracks = optionOf(cache.settings, 'trackDependencies') === true
+    const tracks = inForce.trackDependencies(cache.settings) === true
     this.follows =
       !this.detached &&
       (tracks || (configuration.longestLag > 0 && cache.group !== undefined && hasAsyncContext()))
@@ -124,7 +124,7 @@ export class Load<T> implements RunningLoad {
     if (tier === undefined || !cache.link?.sharesValues()) return false
     this.phase = 'asking'
     request.onDeferred?.()
-    const address = cache.link.addressOf(request, optionOf(cache.settings, 'trackDependencies') === true)
+    const address = cache.link.addressOf(request, inForce.trackDependencies(cache.settings) === true)
     cache.fileForTier(request.key)
     const wait = new TierWait(tier, address, () => request.onWait?.())
     this.wait = wait

@@ -1,6 +1,6 @@
 import type { Cache } from '../entries/cache.js'
 import type { LoadContext, LoadOutcome } from '../options/index.js'
-import { callContext, optionOf, type Reader, registry, runInScope } from '../process/index.js'
+import { callContext, inForce, type Reader, registry, runInScope } from '../process/index.js'
 import { isThenable } from '../values/index.js'
 
 /** What a loader is given. An AbortController is costly, so one is made only if it asks for the signal. */
@@ -33,7 +33,7 @@ export function countLoad<T>(cache: Cache<T>, key: string, outcome: LoadOutcome,
 export function enterLoader<T>(cache: Cache<T>): string | undefined {
   const { caller } = callContext
   callContext.caller =
-    optionOf(cache.settings, 'trackDependencies') === undefined ? cache.settings.name : undefined
+    inForce.trackDependencies(cache.settings) === undefined ? cache.settings.name : undefined
   callContext.watchers++
   return caller
 }

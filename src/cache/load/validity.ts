@@ -1,5 +1,5 @@
 import type { Cache } from '../entries/cache.js'
-import { nextSerial, optionOf } from '../process/index.js'
+import { inForce, nextSerial } from '../process/index.js'
 import { type Dependency, type Matcher, NO_TAGS } from '../rules/index.js'
 import { isLagging } from '../tier/index.js'
 import type { Inputs } from './inputs.js'
@@ -27,7 +27,7 @@ export class Validity<T> {
     private readonly cache: Cache<T>,
     private readonly request: LoadRequest<T>,
   ) {
-    this.lag = optionOf(cache.settings, 'sourceLag') ?? 0
+    this.lag = inForce.sourceLag(cache.settings) ?? 0
     this.beganAt = this.lag === 0 ? 0 : Date.now()
   }
 

@@ -6,9 +6,9 @@ import {
   closeScope,
   currentScope,
   hasAsyncContext,
+  inForce,
   nextTurn,
   openScope,
-  optionOf,
   recordMismatch,
   report,
   runInScope,
@@ -31,7 +31,7 @@ const checking = new WeakMap<object, Extras[]>()
 
 /** Whether a hit is one of those to check. */
 export function isDueForCheck<T>({ settings }: Cache<T>): boolean {
-  const fraction = optionOf(settings, 'verify')
+  const fraction = inForce.verify(settings)
   return !!fraction && (fraction === 1 || (Math.random() < fraction && !checking.get(settings)?.length))
 }
 
@@ -45,7 +45,7 @@ export function checkHit<T>(cache: Cache<T>, request: LoadRequest<T>): void {
   const entries = checking.get(settings) ?? []
   // The checks of a recursive function would otherwise multiply at each level.
   if (currentScope()?.checking && entries.includes(entry)) return
-  const lag = optionOf(settings, 'sourceLag') ?? 0
+  const lag = inForce.sourceLag(settings) ?? 0
   const subject = {
     cache: cache.ruleName,
     key: request.key,

@@ -80,12 +80,20 @@ export function declareCache(owner: string, options: Correctness & { readonly sh
   update(configuration.layers)
 }
 
-/** The value in force for a cache: its own or, if it is in the registry, the process's. */
-export function optionOf<K extends keyof Correctness>(
-  settings: Correctness & { readonly name: string | undefined },
-  option: K,
-): Correctness[K] | undefined {
-  return settings[option] ?? (settings.name === undefined ? undefined : configuration.current[option])
+type Own = Correctness & { readonly name: string | undefined }
+
+const inherited = ({ name }: Own): Correctness => (name === undefined ? UNSET : configuration.current)
+
+/**
+ * The options in force for a cache: its own or, if it is in the registry, the process's. There is a function for
+ * each, since a miss asks several times, and a lookup by a name in a variable is slow.
+ */
+export const inForce = {
+  partition: (own: Own): Correctness['partition'] => own.partition ?? inherited(own).partition,
+  sourceLag: (own: Own): number | undefined => own.sourceLag ?? inherited(own).sourceLag,
+  trackDependencies: (own: Own): boolean | undefined =>
+    own.trackDependencies ?? inherited(own).trackDependencies,
+  verify: (own: Own): number | undefined => own.verify ?? inherited(own).verify,
 }
 
 /** Keeps a delete or set in mind, if any cache's source lags. */
