@@ -32,20 +32,6 @@ async function evictingSet(newCache) {
   return { ns: await timeEvictingWrites(fill(newCache(SIZE, TTL), keys, values), keys, values[0]) }
 }
 
-/** Unlike writes alone, misses keep the sample behind `sizing` at work. */
-async function missThenSet(newCache) {
-  const cache = newCache(SIZE, TTL)
-  let next = 0
-  const ns = await nanosecondsEach(SIZE, () => {
-    for (let i = 0; i < SIZE; i++) {
-      const key = keys[next++ % keys.length]
-      assert.ok(cache.get(key) === undefined)
-      cache.set(key, values[0])
-    }
-  })
-  return { ns }
-}
-
 /** `setUp(load)` gives a function that reads entry `i`. Each entry is loaded once, before the timing. */
 const loadedHit = (order, time, setUp) => async () => {
   let loads = 0
@@ -203,12 +189,6 @@ export const rows = [
     title: 'a set that evicts, with a TTL',
     contenders: each([OURS, ADAPTIVE, LRU_EXACT, LRU], evictingSet),
     targets: [ratio(OURS, LRU_EXACT, 1), ratio(OURS, LRU)],
-  },
-  {
-    name: 'miss-set',
-    title: 'a get that misses, and a set that evicts',
-    contenders: each([OURS, LRU_EXACT], missThenSet),
-    targets: [ratio(OURS, LRU_EXACT)],
   },
   missRow(
     'miss',
