@@ -25,6 +25,8 @@ export interface SampleCounts {
 const GHOST_BYTES = { lru: 240, adaptive: 390 }
 /** What is left of the sampling rate each time that the sample outgrows its budget. */
 const THINNING = 0.85
+/** The most entries of the scaled-down cache. More would slow each miss, for little more accuracy. */
+const MOST_SCALED_ENTRIES = 256
 const ALL_PRINTS = 2 ** 32
 
 /** What last happened to a ghost's key. A write that follows a miss is a reload, and any other a new value. */
@@ -222,7 +224,7 @@ export class GhostSample {
     // Labels at their worst: one that two ghosts share has a table of its own.
     const bytes = GHOST_BYTES[this.policy] + stringSize(key) + 1.5 * labelBytes(tags, extras)
     if (bytes > this.budget / 16) return 0
-    while (this.bytes + bytes > this.budget) this.thin()
+    while (this.bytes + bytes > this.budget || this.scaledCapacity > MOST_SCALED_ENTRIES) this.thin()
     if (print >>> 0 >= this.threshold) return 0
     const most = Math.floor(this.budget / GHOST_BYTES[this.policy]) + 1
     const slot = ghosts.add(print, key, bytes, { flags: 0, weight: 0, tags, extras }, Infinity, most)
