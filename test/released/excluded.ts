@@ -40,6 +40,11 @@ const NOT_PUBLIC = [
   { file: 'test/cache/memory.test.ts', test: 'follows the live entries', reason: PRIVATE_FIELDS },
   { file: 'test/cache/memory.test.ts', test: 'gives back the room of a burst', reason: PRIVATE_FIELDS },
   { file: 'test/cache/model.test.ts', reason: PRIVATE_FIELDS },
+  {
+    file: 'test/monitoring/files.test.ts',
+    test: 'the manual and the dashboard show every metric',
+    reason: 'It checks the released manual and dashboard, which cannot show metrics that were added since.',
+  },
   { file: 'test/package/installed', reason: 'It packs and installs the released source, and uses no build.' },
   { file: 'test/redis/faults.test.ts', test: 'gives such reads', reason: 'It patches inner classes.' },
   { file: 'test/redis/format.test.ts', reason: INNER_MODULES },
