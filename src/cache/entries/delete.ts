@@ -7,7 +7,7 @@ import {
   callContext,
   configuration,
   currentTransaction,
-  dependentCaches,
+  hasDependentCaches,
   hasUntrackedCalls,
   inForce,
   rememberDelete,
@@ -74,7 +74,7 @@ export function spread<T>(cache: Cache<T>, given: Rule, change: Change, write?: 
   if (name === undefined) return
   const travels = attachedTier() !== undefined && isForFleet(cache, change)
   const forDependents: Rule = { ...rule, dependents: true }
-  const hasDependents = dependentCaches(name) !== undefined
+  const hasDependents = hasDependentCaches(name)
   if (travels || hasDependents) void applyRule(travels ? rule : forDependents, cache.registered)
   if (travels || (change === 'delete' && currentTransaction() !== undefined)) void publishRule(rule, write)
   // The tier may hold a dependent that this process has yet to see.

@@ -33,9 +33,12 @@ export function addDependentOfAll(outer: Group): void {
 }
 
 /** The caches that may hold something built from the cache of this name. */
-export function dependentCaches(inner: string): ReadonlySet<string> | undefined {
-  const [own, ofAll] = [nesting.tracked.get(inner), nesting.tracked.get(ANY_CACHE)]
-  return own && ofAll ? new Set([...own, ...ofAll]) : (own ?? ofAll)
+export function dependentCaches(inner: string): string[] {
+  return [inner, ANY_CACHE].flatMap((name) => [...(nesting.tracked.get(name) ?? [])])
+}
+
+export function hasDependentCaches(inner: string): boolean {
+  return nesting.tracked.has(inner) || nesting.tracked.has(ANY_CACHE)
 }
 
 /** Notes a call to the cache `inner`, if it comes straight from the loader of a cache that does not track. */

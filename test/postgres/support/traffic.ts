@@ -1,18 +1,9 @@
 // Customers of every tenant read and write at once, in every process.
 import { setTimeout as sleep } from 'node:timers/promises'
+import { seeded } from '../../support/seeded.js'
 import { PRODUCTS, TENANTS, VIEWS } from './shop.js'
 
 const CLIENTS = 8
-
-/** A Lehmer generator, so that a seed gives the same choices again. The timing is the machine's. */
-function seeded(seed) {
-  let state = seed
-  const below = (limit) => {
-    state = (state * 48_271) % 2_147_483_647
-    return state % limit
-  }
-  return { below, pick: (items) => items[below(items.length)] }
-}
 
 /** Each gets a customer, a product, and `look`, which has any customer read that product in some view. */
 const ERRANDS = [

@@ -1,6 +1,7 @@
 // Four processes read, write and delete against a versioned source while things break around them.
 import { setTimeout as sleep } from 'node:timers/promises'
 import { expect } from 'vitest'
+import { seeded } from '../../support/seeded.js'
 import { together } from './members.js'
 import { spawnProcess } from './processes.js'
 import { eventually, startRedis, startSentinel } from './redis.js'
@@ -16,16 +17,6 @@ const OPTIONS = {
   disconnectedTtl: 0,
   confirmTimeout: 200,
   leaseTimeout: 300,
-}
-
-/** A Lehmer generator, so that a seed gives the same choices again. The timing is the machine's. */
-function seeded(seed) {
-  let state = seed
-  const below = (limit) => {
-    state = (state * 48_271) % 2_147_483_647
-    return state % limit
-  }
-  return { below, pick: (items) => items[below(items.length)] }
 }
 
 /** Each begins a fault, and gives the function that ends it. */
