@@ -37,6 +37,8 @@ export class Connection {
   isUp = false
   /** Resolves when the first try to connect has ended. */
   readonly tried: Promise<void>
+  /** Resolves when the newest try has ended. */
+  latestTry: Promise<void> | undefined = undefined
   private endTry!: () => void
   private client: Client | undefined = undefined
   private readonly calls = new Set<Call>()
@@ -67,7 +69,7 @@ export class Connection {
     if (this.retry === undefined) return
     clearTimeout(this.retry)
     this.retry = undefined
-    void this.handshake()
+    this.latestTry = this.handshake()
   }
 
   close(): void {

@@ -55,6 +55,12 @@ export class Writer {
     for (const write of this.waiting.splice(0)) this.sendIfDue(write)
   }
 
+  /** `resume` for the last time. The connection for values may come back a moment after that of the log. */
+  async flush(): Promise<void> {
+    if (this.waiting.length > 0) await this.store.connection.latestTry
+    this.resume()
+  }
+
   private sendIfDue(write: Write): void {
     const isDue = !this.context.log.outbox.holds(write.mark.serial) && this.store.connection.isUp
     if (isDue) void this.send(write)
