@@ -14,14 +14,9 @@ const SLIPS: readonly (readonly [sign: RegExp, advice: string])[] = [
 /** The likely cause of a delete that matched nothing, if the selector shows one. */
 export function hintFor({ cache, key, prefix, pattern, tags, partition }: Selector): string | undefined {
   if (cache !== undefined && !registry.groups.has(cache)) return unknownCache(cache)
+  const given = Object.entries({ key, prefix, pattern, tag: tags, partition: partition?.toString() })
   for (const [sign, advice] of SLIPS) {
-    for (const [name, values] of Object.entries({
-      key,
-      prefix,
-      pattern,
-      tag: tags,
-      partition: partition?.toString(),
-    })) {
+    for (const [name, values] of given) {
       const value = [values ?? []].flat().find((each) => sign.test(each))
       if (value !== undefined) return `The ${name} ${describe(value)} ${advice}`
     }

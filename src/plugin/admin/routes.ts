@@ -45,7 +45,7 @@ export function addAdminRoutes(
   scope.register(async function memoPage(page: FastifyInstance): Promise<void> {
     // A browser sends no Bearer token when it navigates, and the page holds no data.
     if (guards.local !== undefined) page.addHook('onRequest', guards.local)
-    registerUi(page, { path: base })
+    registerUi(page, base)
   })
 }
 

@@ -44,7 +44,7 @@ function readAtScrape<S>(
   readSources: () => Map<string, S>,
 ): [string, Metric][] {
   const sources = oncePerScrape(readSources)
-  return definitions.map(({ name, help, read, label, aggregator }) => {
+  return definitions.map(({ name, help, read, label, aggregator = 'sum' as const }) => {
     const collect = (): void => {
       metric.reset()
       for (const [sourceName, source] of sources()) {
@@ -55,14 +55,7 @@ function readAtScrape<S>(
       }
     }
     const labelNames = label === undefined ? [by] : [by, label]
-    const config = {
-      name,
-      help,
-      labelNames,
-      aggregator: aggregator ?? ('sum' as const),
-      collect,
-      registers: [],
-    }
+    const config = { name, help, labelNames, aggregator, collect, registers: [] }
     const metric = name.endsWith('_total') ? new Counter(config) : new Gauge(config)
     return [name, metric]
   })

@@ -20,6 +20,7 @@ const LONGEST_RUN_MS = 60_000
  * sessions and end spans, do not run.
  */
 export abstract class BackgroundRun extends HandlerRun {
+  protected hasClient = false
   protected readonly sessions: SessionCopies
 
   /** Must be made before the stored response is put on the client's reply. */
@@ -27,10 +28,6 @@ export abstract class BackgroundRun extends HandlerRun {
     super(visit, replyWithoutClient(visit.reply))
     const { request } = this.reply
     this.sessions = new SessionCopies(request, request.raw)
-  }
-
-  protected get hasClient(): boolean {
-    return false
   }
 
   /** Takes the serialized body, and ends the reply with `next`, for a handler that awaits it. */

@@ -3,9 +3,7 @@ import type { LoadRequest } from '../../cache/index.js'
 import { type LoadContext, NO_WRITE_OPTIONS } from '../../cache/options/index.js'
 import { firstDifference } from '../../cache/values/index.js'
 import { BackgroundRun } from './background-run.js'
-import { ownText } from './copies.js'
 import type { Visit } from './handler-run.js'
-import { readableKey } from './identity.js'
 import { isWhole } from './replies.js'
 import type { CachedResponse, StoredResponse } from './response.js'
 
@@ -43,7 +41,7 @@ export class Check implements LoadRequest<StoredResponse> {
     private readonly visit: Visit,
     readonly id: string,
   ) {
-    this.key = ownText(readableKey(visit.route.keyStart, visit.request.url))
+    this.key = visit.route.keyOf(visit.request)
     this.partition = visit.partition
   }
 

@@ -34,10 +34,9 @@ const MUTATORS = [
 export class ClientRun extends HandlerRun {
   /** Sends the 5xx that is being held. */
   release: (() => void) | undefined = undefined
+  protected hasClient = true
   private response: CachedResponse | undefined = undefined
   private payload: unknown = undefined
-  /** Whether the response has ended or its client has left. */
-  private closed = false
   private readonly spare: FastifyReply
 
   constructor(
@@ -50,10 +49,6 @@ export class ClientRun extends HandlerRun {
     const spare = copyReply(visit.reply)
     super(visit, visit.reply)
     this.spare = spare
-  }
-
-  protected get hasClient(): boolean {
-    return !this.closed
   }
 
   start(timeout: AbortSignal): void {
@@ -101,11 +96,11 @@ export class ClientRun extends HandlerRun {
 
   protected override settle(outcome: Outcome): void {
     super.settle(outcome)
-    if (this.closed) this.controller.abort()
+    if (!this.hasClient) this.controller.abort()
   }
 
   private onClose(): void {
-    this.closed = true
+    this.hasClient = false
     if (this.settled) this.controller.abort()
     else this.timer = setTimeout(() => this.settle(ABSENT), PATIENCE_MS).unref()
   }

@@ -1,7 +1,6 @@
 // What a request says about who is asking.
-import { createHash } from 'node:crypto'
 import type { FastifyRequest } from 'fastify'
-import { headerOf, sentHeader } from './identity.js'
+import { hashOf, headerOf, sentHeader } from './identity.js'
 
 /** What the name of a credential's header holds: a part of a word, a whole word, or the name of a caller. */
 const CREDENTIAL = [
@@ -48,7 +47,7 @@ export function credentialHeaders(request: FastifyRequest): string[] | undefined
 /** A hash of some headers, both as they were sent and as they are now, since a hook may have masked one. */
 export function fingerprint(names: readonly string[], request: FastifyRequest): string {
   const values = names.map((name) => [name, request.headers[name], sentHeader(request, name)])
-  return createHash('sha256').update(JSON.stringify(values)).digest('base64url')
+  return hashOf(JSON.stringify(values))
 }
 
 function including(names: string[] = [], name: string): string[] {

@@ -2,8 +2,7 @@ import type { FastifyReply, FastifyRequest } from 'fastify'
 import { ABSENT } from '../../cache/index.js'
 import { currentScope, type Reader, runInScope } from '../../cache/process/index.js'
 import { isResponse, isThenable } from '../../cache/values/index.js'
-import type { Hook, Next } from './internals.js'
-import { HeaderReads } from './negotiation.js'
+import type { Hook } from './internals.js'
 import { Recording } from './recording.js'
 import { before, discard, isWhole } from './replies.js'
 import type { CachedResponse, StoredResponse } from './response.js'
@@ -51,9 +50,10 @@ export abstract class HandlerRun {
   protected readonly controller = new AbortController()
   /** Whether the outcome is known. */
   protected settled = false
+  /** Whether a client is still waiting: it has neither left nor had its whole response. */
+  protected abstract hasClient: boolean
   /** Ends the wait for a handler that stays silent. */
   protected timer: ReturnType<typeof setTimeout> | undefined = undefined
-  private readonly reads: HeaderReads
   /** The loads that note the handler's cached calls. */
   private readers: readonly Reader[] | undefined = undefined
   private thrown: { error: unknown } | undefined = undefined
@@ -69,12 +69,8 @@ export abstract class HandlerRun {
       this.resolve = resolve
       this.reject = reject
     })
-    this.reads = new HeaderReads(reply.request, visit.hookReads)
-    this.recording = new Recording(reply, this.reads, visit.route.settings.vary)
+    this.recording = new Recording(reply, visit.route.settings.vary)
   }
-
-  /** Whether anyone is there to get an empty response. */
-  protected abstract get hasClient(): boolean
 
   /** Takes what the handler threw to the app's error handler. */
   protected abstract sendThrown(error: unknown): void
@@ -90,7 +86,7 @@ export abstract class HandlerRun {
     timeout.addEventListener('abort', () => controller.abort(timeout.reason))
     repliesInRuns.add(reply)
     this.watchOtherWaysOut()
-    this.reads.begin()
+    this.recording.startOfHandler(this.visit.hookReads)
     this.readers = currentScope()?.readers
     try {
       const result = this.visit.handler.call(reply.server, reply.request, reply)
@@ -116,7 +112,7 @@ export abstract class HandlerRun {
   }
 
   /** Goes ahead of the route's `onError` hooks. */
-  protected readonly onError: Hook = (_request, _reply, error, next: Next) => {
+  protected readonly onError: Hook = (_request, _reply, error, next) => {
     if (this.phase === 'dropped') return
     this.phase = 'sending'
     this.thrown = { error }

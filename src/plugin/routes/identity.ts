@@ -1,4 +1,5 @@
 // Which requests may share a response (the id), and how operators name it (the key).
+import { createHash } from 'node:crypto'
 import type { FastifyRequest } from 'fastify'
 import { shorten } from '../../cache/rules/index.js'
 
@@ -55,6 +56,11 @@ export function sentHeader(request: RequestHead, name: string): string | undefin
     sent = sent === undefined ? rawHeaders[at + 1] : `${sent}, ${rawHeaders[at + 1]}`
   }
   return sent
+}
+
+/** SHA-256, in base64url. */
+export function hashOf(data: string | Buffer): string {
+  return createHash('sha256').update(data).digest('base64url')
 }
 
 /** Orders parameters by name. Those of one name keep their order, as does a query with a doubtful name. */

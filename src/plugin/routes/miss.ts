@@ -4,7 +4,6 @@ import { ClientRun } from './client-run.js'
 import { ownText } from './copies.js'
 import { hasUser } from './credentials.js'
 import { PRIVATE, type Visit } from './handler-run.js'
-import { readableKey } from './identity.js'
 import { RefreshRun } from './refresh-run.js'
 import { hasLeft } from './replies.js'
 import { replay, type StoredResponse } from './response.js'
@@ -33,7 +32,7 @@ export class Miss implements LoadRequest<StoredResponse> {
   ) {
     const { route, request } = visit
     this.id = ownText(id)
-    this.key = ownText(readableKey(route.keyStart, request.url))
+    this.key = route.keyOf(request)
     this.partition = visit.partition && ownText(visit.partition)
     this.options = route.settings.writeOptionsFor(request)
   }

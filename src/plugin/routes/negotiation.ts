@@ -119,25 +119,17 @@ export function expectedId(request: FastifyRequest): string | undefined {
   return (request.raw as RawRequest)[WATCH]?.expected
 }
 
-/** What one run of a handler reads, and what the hooks before it did. The cache's own reads are left out. */
-export class HeaderReads {
-  private watch: Watch | undefined = undefined
-
-  constructor(
-    private readonly request: FastifyRequest,
-    private readonly byHooks: number,
-  ) {}
-
-  /** The handler is about to run. */
-  begin(): void {
-    // Anew, since a hook may have replaced the object that was watched.
-    this.watch = watchHeaders(this.request.raw)
-    // With headers assigned to the request, Fastify hands out copies, which cannot be watched.
-    if (this.request.headers !== this.request.raw.headers) this.watch.read = ALL
-  }
-
-  names(): string[] {
-    const read = this.byHooks | readOf(this.watch)
+/**
+ * Watches a handler that is about to run. The result names the headers that it has read so far, and those of
+ * `byHooks`. What the cache itself read in between is left out.
+ */
+export function watchHandler(request: FastifyRequest, byHooks: number): () => string[] {
+  // Anew, since a hook may have replaced the object that was watched.
+  const watch = watchHeaders(request.raw)
+  // With headers assigned to the request, Fastify hands out copies, which cannot be watched.
+  if (request.headers !== request.raw.headers) watch.read = ALL
+  return () => {
+    const read = byHooks | readOf(watch)
     return NEGOTIATED.filter((_name, at) => read & (1 << at))
   }
 }

@@ -95,8 +95,8 @@ export function toRouteSettings(owner: string, given: unknown, keyStart: string)
   }
   const options = (isDuration ? { ttl: given } : given) as RouteCacheOptions
   checkOptionNames(owner, options, ROUTE_OPTIONS)
-  const { ttl, tags } = options
-  const fixedTags = typeof tags === 'function' ? undefined : optionalTags(owner, tags)
+  const { ttl } = options
+  const tags = optionalTags(owner, options.tags)
   const cacheOptions: CommonOptions<StoredResponse> & CorrectnessOptions<never> = {
     ...options,
     name: options.name ?? owner,
@@ -113,7 +113,7 @@ export function toRouteSettings(owner: string, given: unknown, keyStart: string)
     vary: toHeaderNames(owner, options.vary ?? []),
     writeOptionsFor: (request: FastifyRequest): WriteOptions<StoredResponse> => ({
       ttl: typeof ttl === 'function' ? (response) => ttl(response, request) : undefined,
-      tags: typeof tags === 'function' ? (response) => ownTags(tags(response, request)) : fixedTags,
+      tags: typeof tags === 'function' ? (response) => ownTags(tags(response, request)) : tags,
     }),
   }
 }

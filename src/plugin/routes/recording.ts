@@ -1,7 +1,7 @@
-import { createHash } from 'node:crypto'
 import type { FastifyReply } from 'fastify'
 import { ownText } from './copies.js'
-import type { HeaderReads } from './negotiation.js'
+import { hashOf } from './identity.js'
+import { watchHandler } from './negotiation.js'
 import type { CachedResponse, StoredResponse } from './response.js'
 import { itemsOf, mergeVary, variantOf } from './vary.js'
 
@@ -23,7 +23,7 @@ export class Recording {
   /** The headers that the handler set, even to the value that they had. */
   private readonly touched = new Set<string>()
   private handlerHeaders: Headers | undefined = undefined
-
+  private readSoFar: () => string[] = () => []
   /** The request headers that the response depends on, though `Vary` may not say so. */
   private read: readonly string[] = []
   /** The `Age` that the response came with, in seconds. */
@@ -31,7 +31,6 @@ export class Recording {
 
   constructor(
     private readonly reply: FastifyReply,
-    private readonly reads: HeaderReads,
     /** The route's `vary`. */
     private readonly listed: readonly string[],
   ) {
@@ -41,6 +40,11 @@ export class Recording {
       if (this.handlerHeaders === undefined) this.touched.add(name.toLowerCase())
       return header.call(reply, name, value)
     }
+  }
+
+  /** The handler is about to run. `hookReads` is what `readByHooks` gave. */
+  startOfHandler(hookReads: number): void {
+    this.readSoFar = watchHandler(this.reply.request, hookReads)
   }
 
   /** The handler has sent its payload. Headers from here on are the hooks'. */
@@ -53,7 +57,7 @@ export class Recording {
     const { reply, before } = this
     this.endOfHandler()
     if (!STORED_STATUSES.has(reply.statusCode)) return undefined
-    this.read = this.reads.names()
+    this.read = this.readSoFar()
     const current = headersOf(reply)
     this.age = /^\d{1,10}$/.test(String(current.age)) ? Number(current.age) : 0
     const headers: Record<string, string | string[]> = {}
@@ -127,7 +131,7 @@ function headersOf(reply: FastifyReply): Headers {
 
 /** Weak, because `onSend` hooks may encode the same content in several ways. */
 function etagOf(body: string | Buffer): string {
-  return `W/"${createHash('sha256').update(body).digest('base64url').slice(0, 22)}"`
+  return `W/"${hashOf(body).slice(0, 22)}"`
 }
 
 /** The handler may reuse its buffer, and a slice would keep all the memory behind it alive. */

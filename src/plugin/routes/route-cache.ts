@@ -14,7 +14,9 @@ import {
 } from '../../cache/index.js'
 import { badOption } from '../../cache/options/index.js'
 import { declareCache } from '../../cache/process/index.js'
+import { ignoreRejection } from '../../cache/values/index.js'
 import { Check } from './check.js'
+import { ownText } from './copies.js'
 import { callerOf, fingerprint } from './credentials.js'
 import { type Handler, repliesInRuns, type Visit } from './handler-run.js'
 import { idOf, type RequestHead, readableKey } from './identity.js'
@@ -33,8 +35,8 @@ const RUN_OF_HITS = 100
 export class RouteCache {
   readonly cache: Cache<StoredResponse>
   readonly settings: RouteSettings
-  readonly keyStart: string
   readonly refusals: Refusals
+  private readonly keyStart: string
   /** That of the last request, as Fastify has not yet worked it out in `beforeHooks`. */
   private protocol: RequestHead['protocol'] = 'http'
   /** Hits since the last miss that `beforeHooks` could not foresee, as with `key` or `partition`. */
@@ -90,7 +92,7 @@ export class RouteCache {
     let hookReads = readByHooks(request)
     const partition = settings.cache.asksEachCall || !isPlainCall() ? admit(cache, [request]) : undefined
     if (partition === BYPASS) return runUncached(handler, request, reply)
-    const named = this.canCache(request) ? this.keyOf(request) : undefined
+    const named = this.canCache(request) ? this.callerByKey(request) : undefined
     const declared = named !== '' || settings.public
     const caller = declared ? named : callerOf(request)
     if (caller === undefined) {
@@ -123,6 +125,11 @@ export class RouteCache {
     })
   }
 
+  /** The readable key of the request's entry. */
+  keyOf(request: FastifyRequest): string {
+    return ownText(readableKey(this.keyStart, request.url))
+  }
+
   /** Follows the entries that are other variants', from `id` to where the request's own belongs. */
   variantId(id: string, request: RequestHead): string {
     const response = this.hasVariants ? this.cache.peek(id, true) : undefined
@@ -152,7 +159,7 @@ export class RouteCache {
   private judge({ request, reply, partition }: Visit, id: string, response: StoredResponse): void {
     if (isNotModified(request, response)) return
     this.unjudged?.delete(response)
-    const address = { id, partition, key: readableKey(this.keyStart, request.url) }
+    const address = { id, partition, key: this.keyOf(request) }
     reply.raw.once('finish', () => isMarkedPrivate(reply) && deleteEntry(this.cache, address, 'delete'))
   }
 
@@ -171,21 +178,17 @@ export class RouteCache {
   }
 
   /** What the route's `key` says of the request: the empty text if nothing, and `undefined` if it failed. */
-  private keyOf(request: FastifyRequest): string | undefined {
+  private callerByKey(request: FastifyRequest): string | undefined {
     const { settings, cache } = this
     try {
       const user: unknown = settings.key?.(request)
       if (user == null || user === '') return ''
       if (typeof user === 'string') return `'${user}`
       if (typeof user === 'bigint' || Number.isFinite(user)) return `#${user}`
-      if (user instanceof Promise) user.catch(() => undefined)
+      ignoreRejection(user)
       throw badOption(cache.label, 'the result of key', 'a string or a number', user)
     } catch (error) {
-      cache.reportError(
-        'key failed, so the request is not cached',
-        readableKey(this.keyStart, request.url),
-        error,
-      )
+      cache.reportError('key failed, so the request is not cached', this.keyOf(request), error)
       return undefined
     }
   }

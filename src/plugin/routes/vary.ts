@@ -1,10 +1,9 @@
 // A stored response says which request headers it depends on, and what they were. The first variant of a
 // URL lives at the URL's id, and a request that it does not suit goes on to an id of its own. So nothing
 // about Vary is kept outside the entries, and it travels through the tier with them.
-import { createHash } from 'node:crypto'
 import { shorten } from '../../cache/rules/index.js'
 import { isCredential } from './credentials.js'
-import { headerOf, type RequestHead } from './identity.js'
+import { hashOf, headerOf, type RequestHead } from './identity.js'
 
 /** What a response depends on beside its URL. */
 export interface Varying {
@@ -26,8 +25,7 @@ export function variantOf(vary: readonly string[], request: RequestHead): string
   if (vary.length === 0) return ''
   const variant = JSON.stringify(vary.map((name) => [name, headerOf(request, name)]))
   // Hooks and the tier see the variant, and must not learn credentials from it.
-  const secret = vary.some(isCredential)
-  return secret ? createHash('sha256').update(variant).digest('base64url') : variant
+  return vary.some(isCredential) ? hashOf(variant) : variant
 }
 
 /** Nothing if the response at `id` suits the request, or else the id at which to look next. */

@@ -24,8 +24,8 @@ const HEADERS = {
 }
 
 /** Serves the operator's page at `<path>/ui`. It is the same for everyone, and holds no data. */
-export function registerUi(app: FastifyInstance, options: { path: string }): void {
-  addWithFinalSlash(app, { method: 'GET', url: `${options.path}/ui`, schema: HIDDEN, handler: showPage })
+export function registerUi(app: FastifyInstance, path: string): void {
+  addWithFinalSlash(app, { method: 'GET', url: `${path}/ui`, schema: HIDDEN, handler: showPage })
 }
 
 function showPage(_request: FastifyRequest, reply: FastifyReply): void {
