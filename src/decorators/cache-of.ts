@@ -25,7 +25,7 @@ import type { ArgumentsOf, ValueOf } from './cached.js'
 import type { CachedFunction } from './cached-function.js'
 import { Call, writeOptionsFor } from './call.js'
 import { cachedFunctionsOf } from './directory.js'
-import { className, prototypeChain } from './member.js'
+import { className, labelOf, prototypeChain } from './member.js'
 
 type ResultOf<M> = [M] extends [(...args: never) => infer R] ? R : M
 
@@ -211,6 +211,6 @@ function find(caller: string, object: object, method: PropertyKey | undefined): 
   const value: unknown = holder && Object.getOwnPropertyDescriptor(holder, method as PropertyKey)?.value
   const memoized = typeof value === 'function' ? cachedFunctionsOf(value) : []
   if (memoized.length > 0) return memoized
-  const what = method === undefined ? className(object) : `${className(object)}.${String(method)}`
+  const what = method === undefined ? className(object) : labelOf(object, method)
   throw new TypeError(`${caller}: ${what} is not cached. Put @cached on it, or pass what memoize() returned`)
 }

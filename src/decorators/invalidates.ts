@@ -70,12 +70,11 @@ function wrap(
   if (isGenerator(fn))
     throw new CacheConfigError(`${owner}: a generator has no known end. Call invalidate() in it`)
   let warned = false
-  const checked = (result: unknown): unknown => {
-    if (warned || !isColdObservable(result)) return result
+  const warnIfObservable = (result: unknown): void => {
+    if (warned || !isColdObservable(result)) return
     warned = true
     const message = `${owner}: it returns an Observable, so the delete comes before the write. Return lastValueFrom() of it.`
     report({ level: 'warn', cache: label, message })
-    return result
   }
 
   function write(this: unknown, ...args: unknown[]): unknown {
@@ -88,12 +87,14 @@ function wrap(
       throw error
     }
     if (!isThenable(result)) {
-      invalidateNow(onSuccess(checked(result)))
+      warnIfObservable(result)
+      invalidateNow(onSuccess(result))
       return result
     }
     return Promise.resolve(result).then(
       async (value) => {
-        await invalidateByRule(onSuccess(checked(value)))
+        warnIfObservable(value)
+        await invalidateByRule(onSuccess(value))
         return value
       },
       async (error) => {

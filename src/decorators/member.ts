@@ -69,7 +69,7 @@ export function className(holder: object): string {
   return typeof name === 'string' && name !== '' ? name : 'anonymous'
 }
 
-export function labelOf(holder: object, name: string | symbol): string {
+export function labelOf(holder: object, name: PropertyKey): string {
   return `${className(holder)}.${String(name)}`
 }
 

@@ -66,7 +66,7 @@ export interface MetricsSettings extends MetricsOptions {
 }
 
 /** Checked options. A part that is turned off is absent. */
-export interface PluginSettings {
+interface PluginSettings {
   admin: AdminSettings | undefined
   metrics: MetricsSettings | undefined
   /** For `configure`, which checks them. */

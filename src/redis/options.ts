@@ -112,7 +112,7 @@ export function toTierSettings(options: RedisTierOptions): TierSettings {
     version: toVersion(options.version),
     timeout: optionalWait('timeout', options.timeout, 1),
     confirmTimeout: optionalWait('confirmTimeout', options.confirmTimeout, 1),
-    leaseTimeout: toWait('leaseTimeout', options.leaseTimeout ?? 10_000, 1),
+    leaseTimeout: optionalWait('leaseTimeout', options.leaseTimeout, 1) ?? 10_000,
     ...toHeartbeat(options),
     disconnectedTtl: parseDuration(OWNER, 'disconnectedTtl', options.disconnectedTtl ?? 5000),
     maxRules,
@@ -157,10 +157,7 @@ function toHeartbeat(options: RedisTierOptions): Pick<TierSettings, 'heartbeat' 
 }
 
 function optionalWait(option: string, value: Duration | undefined, least: number): number | undefined {
-  return value == null ? undefined : toWait(option, value, least)
-}
-
-function toWait(option: string, value: Duration, least: number): number {
+  if (value == null) return undefined
   const ms = toMilliseconds(value)
   if (ms >= least && ms <= LONGEST_TIMER_MS) return Math.ceil(ms)
   throw badOption(OWNER, option, `a duration from ${least} ms to 24 days, such as '2s'`, value)

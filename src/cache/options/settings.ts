@@ -28,7 +28,7 @@ export interface Limits {
 }
 
 /** A checked TTL: milliseconds, with Infinity for no limit, or the user's function. */
-export type TtlSetting<T> = number | ((value: T) => Duration)
+type TtlSetting<T> = number | ((value: T) => Duration)
 
 /** Checked options, in milliseconds, with Infinity for "no limit". Caches of one method share them. */
 export interface Settings<T> extends Correctness {

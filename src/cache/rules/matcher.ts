@@ -4,7 +4,7 @@ import { hasLists, type Rule } from './rule.js'
 import type { Dependency, Subject } from './subject.js'
 
 /** Which entries a matcher takes: those that the rule names, those built from them, or both. */
-export type Reach = 'named' | 'dependents' | 'both'
+type Reach = 'named' | 'dependents' | 'both'
 
 /** A rule made ready to test entries. Caches of other copies of the package read it, so members must stay. */
 export class Matcher {

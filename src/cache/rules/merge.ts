@@ -1,9 +1,7 @@
 import { Matcher } from './matcher.js'
-import { hasLists, type Rule } from './rule.js'
+import { hasLists, RULE_LISTS, type Rule } from './rule.js'
 
-const LISTS = ['keys', 'prefixes', 'patterns', 'tags'] as const
-
-type Lists = Partial<Record<(typeof LISTS)[number], Set<string>>>
+type Lists = Partial<Record<(typeof RULE_LISTS)[number], Set<string>>>
 
 /** Gathers rules into as few as match the same entries: one for each cache and partition that they name. */
 export class RuleMerger {
@@ -19,7 +17,7 @@ export class RuleMerger {
     if (!hasLists(rule)) merged.lists = undefined
     const { lists } = merged
     if (lists === undefined) return
-    for (const list of LISTS)
+    for (const list of RULE_LISTS)
       for (const item of rule[list] ?? []) lists[list] = (lists[list] ?? new Set()).add(item)
   }
 

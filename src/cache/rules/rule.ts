@@ -31,6 +31,9 @@ export interface Rule {
   readonly dependents?: true | undefined
 }
 
+/** The fields of a rule that are lists. */
+export const RULE_LISTS = ['keys', 'prefixes', 'patterns', 'tags'] as const
+
 const FIELDS = ['key', 'prefix', 'pattern', 'tags', 'cache', 'partition']
 
 /** Checks a selector. One that would delete everything by accident is refused. */

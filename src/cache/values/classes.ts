@@ -70,6 +70,11 @@ export function classFactsOf(prototype: object): ClassFacts {
   return facts
 }
 
+/** Whether instances hold anything that their own fields do not show. */
+export function hasPrivateState({ opaque, readers }: ClassFacts): boolean {
+  return opaque || readers.length > 0
+}
+
 /** Adds what one prototype declares. Says whether its ancestors need a look too. */
 function inspect(prototype: object, facts: ClassFacts): boolean {
   const members: Record<PropertyKey, PropertyDescriptor> = Object.getOwnPropertyDescriptors(prototype)

@@ -1,5 +1,5 @@
 // How much memory a value holds, going by how V8 lays it out with pointers of 8 bytes.
-import { classFactsOf } from './classes.js'
+import { classFactsOf, hasPrivateState } from './classes.js'
 import { bufferedBody } from './response.js'
 
 /** The memory that a value keeps alive. */
@@ -168,10 +168,12 @@ class Walk {
       const names = kind === 'Error' ? Object.getOwnPropertyNames(object) : Object.keys(object)
       const symbols = Object.getOwnPropertySymbols(object)
       const keys = symbols.length === 0 ? names : [...names, ...symbols]
-      if (kind === 'instance' && keys.length === 0) this.addOpaque(object)
-      if (kind === 'instance') this.opaque ||= hasPrivateState(Object.getPrototypeOf(object))
+      if (kind === 'instance') {
+        if (keys.length === 0) this.addOpaque(object)
+        this.opaque ||= hasPrivateState(classFactsOf(Object.getPrototypeOf(object)))
+        this.bytes += SPARE_FIELDS
+      }
       if (kind !== 'plain') this.hasInstances = true
-      if (kind === 'instance') this.bytes += SPARE_FIELDS
       this.addProperties(object, keys, false)
     }
   }
@@ -197,11 +199,6 @@ class Walk {
     this.bytes += OPAQUE - OBJECT
     if (object === this.objects[0]) this.opaque = true
   }
-}
-
-function hasPrivateState(prototype: object): boolean {
-  const { opaque, readers } = classFactsOf(prototype)
-  return opaque || readers.length > 0
 }
 
 const isNumber = (value: unknown): boolean => typeof value === 'number'

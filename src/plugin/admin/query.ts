@@ -16,12 +16,12 @@ const LISTS = { pattern: 'pattern', prefix: 'prefix', key: 'key', tag: 'tags' } 
 const SCOPES = ['cache', 'partition'] as const
 const SELECTORS = [...Object.keys(LISTS), ...SCOPES]
 
-export interface DeleteQuery {
+interface DeleteQuery {
   selector: Selector
   dryRun: boolean
 }
 
-export interface KeysQuery {
+interface KeysQuery {
   selector: Selector
   /** List the entries that were built from the matches, and not the matches. */
   dependents: boolean

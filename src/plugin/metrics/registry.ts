@@ -14,7 +14,7 @@ export interface MetricsRegistry {
 export const DEFAULT_REGISTRY: MetricsRegistry = register
 
 /** The default registry of another copy of prom-client, or of a successor. */
-export interface OtherRegistry {
+interface OtherRegistry {
   /** Where that package is. */
   readonly folder: string
   readonly isEmpty: boolean

@@ -6,7 +6,7 @@ export type Next = (error?: Error | null, payload?: unknown) => void
 /** A hook that is given a payload or an error. */
 export type Hook = (request: FastifyRequest, reply: FastifyReply, payload: unknown, next: Next) => void
 /** The hooks that a reply passes on its way out. */
-export type ReplyHooks = Record<'preSerialization' | 'onError' | 'onSend', Hook[]>
+type ReplyHooks = Record<'preSerialization' | 'onError' | 'onSend', Hook[]>
 
 type RouteContext = Partial<Record<keyof ReplyHooks, Hook[] | null>>
 type RouteConfig = FastifyRequest['routeOptions']['config']

@@ -1,5 +1,5 @@
 // The log and the roster as Redis has them, and the one atomic step in which a process deals with both.
-import type { Rule } from '../../cache/rules/index.js'
+import { RULE_LISTS, type Rule } from '../../cache/rules/index.js'
 import type { Connection, Script } from '../connection.js'
 import type { Names } from '../names.js'
 import type { Queued } from './outbox.js'
@@ -177,5 +177,5 @@ function isRuleField([name, value]: [string, unknown]): boolean {
   if (name === 'dependents') return value === true
   if (name === 'cache' || name === 'partition') return typeof value === 'string'
   const isList = Array.isArray(value) && value.every((item) => typeof item === 'string')
-  return isList && ['keys', 'prefixes', 'patterns', 'tags'].includes(name)
+  return isList && RULE_LISTS.some((list) => list === name)
 }

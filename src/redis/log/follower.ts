@@ -63,7 +63,7 @@ export class Follower {
 
   /** Sends what is in the outbox, and says how far its latest rule got. */
   deliver(): Promise<Delivery> {
-    if (this.state === 'down' || this.state === 'closed') return Promise.resolve(this.deliveries.count())
+    if (this.state === 'down' || this.isClosed()) return Promise.resolve(this.deliveries.count())
     this.polls = 0
     this.sleeper.wake()
     return this.deliveries.follow()
@@ -71,7 +71,7 @@ export class Follower {
 
   /** Resolves once all that is in the log now has been applied, or the attempt has failed. */
   catchUp(): Promise<void> {
-    if (this.state === 'closed') return Promise.resolve()
+    if (this.isClosed()) return Promise.resolve()
     this.sleeper.wake()
     return new Promise((resolve) => this.listeners.push(resolve))
   }
@@ -93,7 +93,7 @@ export class Follower {
   /** Resolves when the outbox is empty. It goes on trying until `close`. */
   async flush(): Promise<void> {
     this.connection.connect()
-    while (this.context.log.outbox.size > 0 && this.state !== 'closed') {
+    while (this.context.log.outbox.size > 0 && !this.isClosed()) {
       await (this.state === 'down' ? new Promise<void>((next) => this.listeners.push(next)) : this.catchUp())
     }
   }
@@ -135,7 +135,7 @@ export class Follower {
       }
       if (this.state === 'joining' && !this.connection.isUp) this.listeners.push(...listeners)
       else for (const listener of listeners) listener()
-      if (this.state === 'closed') break
+      if (this.isClosed()) break
     }
     for (const listener of this.listeners.splice(0)) listener()
   }

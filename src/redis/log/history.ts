@@ -32,9 +32,9 @@ export class History {
     const order = sequenceOf(position)
     const at = Math.max(performance.now() - age, kept.get(order - 1)?.at ?? -Infinity)
     const entry = { order, position, rule, serial, at }
-    if (kept.size === 0) this.oldest = entry.order
+    if (kept.size === 0) this.oldest = order
     if (rule === START) this.start = order
-    kept.set(entry.order, entry)
+    kept.set(order, entry)
     index.add(entry)
     this.head = position
     while (kept.size > maxRules || (kept.size > 1 && index.weight > maxRules * WEIGHT_PER_RULE)) {

@@ -40,7 +40,9 @@ export class Outbox {
 
   add(rule: Rule): void {
     this.serial++
-    if (this.size >= MOST_RULES || this.characters > MOST_CHARACTERS) this.widen(rule)
+    const isFull = this.size >= MOST_RULES || this.characters > MOST_CHARACTERS
+    const unsent = isFull ? [...this.queued.values()].filter((item) => !item.sent) : []
+    if (unsent.length > 0) this.widen(rule, unsent)
     else this.push(rule, this.serial, performance.now())
   }
 
@@ -87,16 +89,11 @@ export class Outbox {
     return item?.order
   }
 
-  /** Replaces `rule` and all that are not on the wire by one that clears their cache, or every cache. */
-  private widen(rule: Rule): void {
-    const waiting = [...this.queued.values()].filter((item) => !item.sent)
-    if (waiting.length === 0) {
-      this.push(rule, this.serial, performance.now())
-      return
-    }
-    for (const item of waiting) this.remove(item)
-    const cache = waiting.every((item) => item.rule.cache === rule.cache) ? rule.cache : undefined
-    this.push({ cache }, waiting[0].from, waiting[0].queuedAt)
+  /** Replaces `rule` and the `unsent` ones by one that clears their cache, or every cache. */
+  private widen(rule: Rule, unsent: readonly Queued[]): void {
+    for (const item of unsent) this.remove(item)
+    const cache = unsent.every((item) => item.rule.cache === rule.cache) ? rule.cache : undefined
+    this.push({ cache }, unsent[0].from, unsent[0].queuedAt)
     this.reporter.error('too many deletes and sets were waiting for Redis, so they became one wider delete.')
   }
 

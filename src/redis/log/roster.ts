@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto'
 import { hostname } from 'node:os'
+import type { TierSettings } from '../options.js'
 import { LEFT, type RosterEntry } from './exchange.js'
 import type { Position } from './position.js'
 
@@ -23,13 +24,7 @@ export function heartbeatOf(forgetAfter: number): number {
 }
 
 /** A name for this process on the roster. It ends in `@<ms>` to tell the others of an unusual heartbeat. */
-export function newProcessName({
-  heartbeat,
-  forgetAfter,
-}: {
-  heartbeat: number
-  forgetAfter: number
-}): string {
+export function newProcessName({ heartbeat, forgetAfter }: TierSettings): string {
   const name = `${hostname()}:${process.pid}:${randomBytes(4).toString('hex')}`
   return heartbeat === heartbeatOf(forgetAfter) ? name : `${name}@${heartbeat}`
 }

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util'
+import { isObject } from '../../cache/values/index.js'
 
 const CONTAINERS = new Set<unknown>([Object.prototype, Array.prototype, Map.prototype, Set.prototype])
 
@@ -28,8 +29,4 @@ function partsOf(container: object): unknown[] {
   if (container instanceof Map) for (const [key, value] of container) parts.push(key, value)
   else if (container instanceof Set) for (const member of container) parts.push(member)
   return parts
-}
-
-function isObject(value: unknown): value is object {
-  return typeof value === 'object' && value !== null
 }

@@ -7,7 +7,7 @@ const TOP = 2
 const BOTTOM = 28
 
 /** Two SVG paths, and the same in words. */
-export interface Chart {
+interface Chart {
   line: string
   area: string
   label: string

@@ -7,7 +7,7 @@ import { counted, duration } from './format.js'
 const PAGE_SIZE = 50
 
 /** What the buttons in a row do. */
-export interface KeyActions {
+interface KeyActions {
   onDelete(selector: Selector): void
   onTag(tag: string): void
   onPartition(partition: string): void
