@@ -46,7 +46,7 @@ const origins = new WeakMap<Declaration, Origin>()
 export function noteDecoration({ name, fn }: Member, declaration: Declaration, decorator: AnyFunction): void {
   if (!declaration.shared || declaration.name !== undefined) return
   const unknown = namesakesOf(
-    JSON.stringify([placeOf(decorator), sourceDigest(fn), String(name), declaration.prefix]),
+    JSON.stringify([callSiteOf(decorator), sourceDigest(fn), String(name), declaration.prefix]),
   )
   origins.set(declaration, { unknown, isKnown: false, counted: new WeakMap() })
   unknown.add()
@@ -106,7 +106,7 @@ function namesakesOf(key: string): Namesakes {
 }
 
 /** The two frames below a running decorator: the compiler's helper, and the class. Fewer only make more alike. */
-function placeOf(decorator: AnyFunction): string {
+function callSiteOf(decorator: AnyFunction): string {
   const trace: { stack?: unknown } = {}
   Error.captureStackTrace?.(trace, decorator)
   return String(trace.stack).split('\n', 3).join()

@@ -10,16 +10,16 @@ interface MetadataApi {
 
 const originals = processWide('originals', () => new WeakMap<object, AnyFunction>())
 
-const kindOf = (fn: AnyFunction): string => String(Reflect.get(fn, Symbol.toStringTag))
+const tagOf = (fn: AnyFunction): string => String(Reflect.get(fn, Symbol.toStringTag))
 
 /** Whether `fn` is declared `async`, or is one of our wrappers around such a function. */
 export function isAsync(fn: AnyFunction): boolean {
   const original = originals.get(fn)
-  return original === undefined ? kindOf(fn) === 'AsyncFunction' : isAsync(original)
+  return original === undefined ? tagOf(fn) === 'AsyncFunction' : isAsync(original)
 }
 
 export function isGenerator(fn: AnyFunction): boolean {
-  return kindOf(fn).endsWith('GeneratorFunction')
+  return tagOf(fn).endsWith('GeneratorFunction')
 }
 
 /** Gives `wrapper` the name, length, properties and `reflect-metadata` entries of `original`. */

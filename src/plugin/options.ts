@@ -87,8 +87,8 @@ export function toPluginSettings(
   const own = withoutForeignOptions(app, rest, OPTIONS)
   checkOptionNames(OWNER, own, OPTIONS)
   const { admin: adminOptions, metrics: metricsOptions, tier, ...processOptions } = own
-  const admin = toPart('admin', adminOptions, ['path', 'token', 'authorize'])
-  const metrics = toPart('metrics', metricsOptions, ['path', 'registry', 'authorize'])
+  const admin = toSection('admin', adminOptions, ['path', 'token', 'authorize'])
+  const metrics = toSection('metrics', metricsOptions, ['path', 'registry', 'authorize'])
   return {
     admin: admin && {
       path: toPath('admin.path', admin.path ?? '/_cache'),
@@ -109,7 +109,7 @@ export function toPluginSettings(
   }
 }
 
-function toPart<O extends object>(
+function toSection<O extends object>(
   option: string,
   value: O | boolean | undefined,
   known: readonly string[],

@@ -15,7 +15,7 @@ export class ErrorReporter {
   }
 
   /** Counts an error that will come again and again, and logs it the first time. */
-  once(message: string, error: unknown, cache: string): void {
+  errorOnce(message: string, error: unknown, cache: string): void {
     this.errors++
     this.report(Infinity, message, error, cache)
   }

@@ -37,10 +37,10 @@ describe.skipIf(noRedis)(`a fleet under faults, with SEED=${seed}`, { timeout: 1
   })
 
   it.each([
-    ['stamps are not checked', ['log/history.js', 'History', 'upholds', true], ['none']],
+    ['stamps are not checked', ['log/history.js', 'History', 'isStillValid', true], ['none']],
     [
       'confirmations are taken for granted',
-      ['log/deliveries.js', 'Deliveries', 'reach', Infinity],
+      ['log/deliveries.js', 'Deliveries', 'appliedBy', Infinity],
       ['cut', 'cut'],
     ],
   ])('gives such reads, and the checker finds them, when %s', async (_, guard, faults) => {

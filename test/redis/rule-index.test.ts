@@ -23,8 +23,10 @@ it('upholds a value exactly when its stamp is kept and Matcher matches it by no 
       const matched = rules
         .slice(at + 1)
         .some((rule) => (rule.cache ?? cache) === cache && new Matcher(rule).matches(key, tags))
-      expect(history.upholds({ cache, key, tags }, `${at + 1}-7`)).toBe(at >= rules.length - KEPT && !matched)
-      expect(history.upholds({ cache, key, tags }, `${at + 1}-8`)).toBe(false)
+      expect(history.isStillValid({ cache, key, tags }, `${at + 1}-7`)).toBe(
+        at >= rules.length - KEPT && !matched,
+      )
+      expect(history.isStillValid({ cache, key, tags }, `${at + 1}-8`)).toBe(false)
     }
   })
   fc.assert(property, { seed: 5, numRuns: 1500 })

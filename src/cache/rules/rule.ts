@@ -42,7 +42,7 @@ export function toRule(owner: string, selector: Selector): Rule {
   const list = (field: Exclude<keyof Selector, 'cache' | 'partition'>): string[] | undefined => {
     // `{ cache, key: undefined }` is a mistake, not a wish to clear the cache.
     const value = selector[field]
-    if (value === undefined && (!(field in selector) || hasList(selector))) return undefined
+    if (value === undefined && (!(field in selector) || selectsKeysOrTags(selector))) return undefined
     const items: unknown[] = Array.isArray(value) ? [...value] : [value]
     const mayBeEmpty = field === 'key' || field === 'tags'
     if (items.every((item) => typeof item === 'string' && (mayBeEmpty || item !== '')))
@@ -61,7 +61,7 @@ export function toRule(owner: string, selector: Selector): Rule {
     if (!isPartition(partition)) throw badOption(owner, 'partition', 'a string or a number', partition)
     return { ...rule, partition: String(partition) }
   }
-  if (rule.cache === undefined && !hasList(selector)) {
+  if (rule.cache === undefined && !selectsKeysOrTags(selector)) {
     throw new CacheConfigError(`${owner}: say what to delete, with one of ${FIELDS.join(', ')}`)
   }
   return rule
@@ -75,6 +75,6 @@ export function hasLists({ keys, prefixes, patterns, tags }: Rule): boolean {
   return (keys ?? prefixes ?? patterns ?? tags) !== undefined
 }
 
-function hasList({ key, prefix, pattern, tags }: Selector): boolean {
+function selectsKeysOrTags({ key, prefix, pattern, tags }: Selector): boolean {
   return (key ?? prefix ?? pattern ?? tags) !== undefined
 }

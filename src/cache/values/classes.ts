@@ -78,34 +78,34 @@ export function hasPrivateState({ opaque, readers }: ClassFacts): boolean {
 /** Adds what one prototype declares. Says whether its ancestors need a look too. */
 function inspect(prototype: object, facts: ClassFacts): boolean {
   const members: Record<PropertyKey, PropertyDescriptor> = Object.getOwnPropertyDescriptors(prototype)
-  const maker: unknown = Object.hasOwn(members, 'constructor') && members['constructor' as string].value
+  const ownClass: unknown = Object.hasOwn(members, 'constructor') && members['constructor' as string].value
   const tag: unknown = members[Symbol.toStringTag]?.value
   if (typeof tag === 'string' && READABLE_TAG.test(tag)) return false
-  if (typeof maker !== 'function') {
+  if (typeof ownClass !== 'function') {
     const holdsData = Object.values(members).some(
       (each) => each.enumerable && typeof each.value !== 'function',
     )
     if (holdsData) facts.defaults.push(prototype)
     // An iterator or a generator.
     if (typeof members.next?.value === 'function' || /Generator/.test(`${tag}`)) facts.opaque = true
-  } else if (isNative(sourceOf(maker))) {
-    facts.opaque ||= !READABLE.test(maker.name)
+  } else if (isNative(sourceOf(ownClass))) {
+    facts.opaque ||= !READABLE.test(ownClass.name)
     return false
-  } else if (maker.name === 'Buffer' && 'readUInt8' in members) return false
+  } else if (ownClass.name === 'Buffer' && 'readUInt8' in members) return false
 
   const functions = Reflect.ownKeys(members)
     .map((name) => ({ name, getter: members[name].get, fn: members[name].get ?? members[name].value }))
     .filter(({ fn }) => typeof fn === 'function')
   const unread = new Set(functions.flatMap(({ fn }) => namesIn(withPrivateSyntax(sourceOf(fn)), PRIVATE_USE)))
   // Uses are looked for in comments and strings too, and exemptions only in code, so a misreading finds too many.
-  if (unread.size > 0 && typeof maker === 'function') {
-    for (const name of namesIn(codeOf(sourceOf(maker)), NOT_STATE)) unread.delete(name)
+  if (unread.size > 0 && typeof ownClass === 'function') {
+    for (const name of namesIn(codeOf(sourceOf(ownClass)), NOT_STATE)) unread.delete(name)
   }
   // `toJSON` goes first: where it reads all, the text of a key needs nothing added.
   functions.sort((a, b) => Number(b.name === 'toJSON') - Number(a.name === 'toJSON'))
   for (const { fn, getter } of functions) {
     facts.opaque ||= HELPER_WRITE.test(sourceOf(fn))
-    const returned = fn === maker ? undefined : returnedBy(fn)
+    const returned = fn === ownClass ? undefined : returnedBy(fn)
     if (returned === undefined) continue
     if (getter !== undefined && HELPER_READ.test(returned)) facts.opaque = true
     const reads = fieldsReadBy(returned).filter(({ field }) => unread.has(field))

@@ -115,7 +115,7 @@ class Walk {
       this.addProperties(object, Object.keys(object), prototype === null)
     } else if (prototype === Date.prototype) this.bytes += DATE - OBJECT
     else if (ArrayBuffer.isView(object)) this.addView(object)
-    else this.addInstance(object, kindOf(prototype))
+    else this.addInstance(object, kindByPrototype(prototype))
   }
 
   private addArray(array: readonly unknown[]): void {
@@ -248,7 +248,7 @@ type Kind = (typeof TAGS)[number] | 'Date' | 'Error' | 'plain' | 'instance'
 const kinds = new WeakMap<object, Kind>()
 
 /** Goes by what the prototypes hold, since `instanceof` misses the built-ins of another realm, such as Jest's. */
-function kindOf(prototype: object): Kind {
+function kindByPrototype(prototype: object): Kind {
   let kind = kinds.get(prototype)
   if (kind !== undefined) return kind
   const own = (key: PropertyKey): unknown => Object.getOwnPropertyDescriptor(prototype, key)?.value
@@ -256,7 +256,7 @@ function kindOf(prototype: object): Kind {
   kind = TAGS.find((tag) => tag === own(Symbol.toStringTag))
   if (own('setUTCMilliseconds') !== undefined) kind = 'Date'
   else if (own('name') === 'Error') kind = 'Error'
-  kind ??= parent === null ? 'plain' : kindOf(parent)
+  kind ??= parent === null ? 'plain' : kindByPrototype(parent)
   if (kind === 'plain' && parent !== null) kind = 'instance'
   kinds.set(prototype, kind)
   return kind

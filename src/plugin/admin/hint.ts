@@ -4,7 +4,7 @@ import type { Selector } from '../../cache/rules/index.js'
 import { nearestName } from '../spelling.js'
 
 /** What a value may hold by mistake, and what to say of it. The first that fits is the likeliest. */
-const SLIPS: readonly (readonly [sign: RegExp, advice: string])[] = [
+const MISTAKES: readonly (readonly [sign: RegExp, advice: string])[] = [
   [/^\s|\s$/, 'starts or ends with a space, which counts. In a URL, + is a space too: write a plus as %2B.'],
   [/["'`‘’“”]/, 'has quotes, which count as part of it. A shell or a paste may have left them in.'],
   [/\[/, 'has a [, which stands for itself. The only wildcard is * in a pattern.'],
@@ -15,7 +15,7 @@ const SLIPS: readonly (readonly [sign: RegExp, advice: string])[] = [
 export function hintFor({ cache, key, prefix, pattern, tags, partition }: Selector): string | undefined {
   if (cache !== undefined && !registry.groups.has(cache)) return unknownCache(cache)
   const given = Object.entries({ key, prefix, pattern, tag: tags, partition: partition?.toString() })
-  for (const [sign, advice] of SLIPS) {
+  for (const [sign, advice] of MISTAKES) {
     for (const [name, values] of given) {
       const value = [values ?? []].flat().find((each) => sign.test(each))
       if (value !== undefined) return `The ${name} ${describe(value)} ${advice}`

@@ -4,9 +4,9 @@ import { Writable } from 'node:stream'
 import type { FastifyReply } from 'fastify'
 import { ABSENT } from '../../cache/index.js'
 import { copyReply, shallowCopy } from './copies.js'
-import { HandlerRun, PRIVATE, type Visit } from './handler-run.js'
+import { HandlerRun, PRIVATE, type RouteCall } from './handler-run.js'
 import { changeHooks, type Next } from './internals.js'
-import { before, discard, hasLeft } from './replies.js'
+import { beforeCall, discard, hasDisconnected } from './replies.js'
 import { SessionCopies } from './session-copies.js'
 
 /** With no `timeout`, a run that hangs has no client to leave it. */
@@ -24,8 +24,8 @@ export abstract class BackgroundRun extends HandlerRun {
   protected readonly sessions: SessionCopies
 
   /** Must be made before the stored response is put on the client's reply. */
-  constructor(visit: Visit) {
-    super(visit, replyWithoutClient(visit.reply))
+  constructor(call: RouteCall) {
+    super(call, replyWithoutClient(call.reply))
     const { request } = this.reply
     this.sessions = new SessionCopies(request, request.raw)
   }
@@ -34,12 +34,12 @@ export abstract class BackgroundRun extends HandlerRun {
   protected abstract onBody(payload: unknown, next: () => void): void
 
   start(timeout: AbortSignal): void {
-    const { route, reply: real } = this.visit
+    const { route, reply: real } = this.call
     if (route.cache.settings.timeout === Infinity)
       this.timer = setTimeout(() => this.abandon(), LONGEST_RUN_MS).unref()
     const sent = new Promise<void>((resolve) => {
-      if (real.raw.headersSent || hasLeft(real)) return resolve()
-      before(real.raw, 'writeHead', resolve)
+      if (real.raw.headersSent || hasDisconnected(real)) return resolve()
+      beforeCall(real.raw, 'writeHead', resolve)
       real.raw.once('close', resolve)
     })
     // The client's response goes out first, even if the handler begins with long synchronous work.
@@ -75,7 +75,7 @@ export abstract class BackgroundRun extends HandlerRun {
 
   private abandon(): void {
     const error = new Error(
-      `${this.visit.route.cache.label}: a background run gave no response in ${LONGEST_RUN_MS} ms. Set timeout for another limit.`,
+      `${this.call.route.cache.label}: a background run gave no response in ${LONGEST_RUN_MS} ms. Set timeout for another limit.`,
     )
     this.fail(error)
     this.controller.abort(error)

@@ -3,8 +3,8 @@ import type { LoadRequest } from '../../cache/index.js'
 import { type LoadContext, NO_WRITE_OPTIONS } from '../../cache/options/index.js'
 import { firstDifference } from '../../cache/values/index.js'
 import { BackgroundRun } from './background-run.js'
-import type { Visit } from './handler-run.js'
-import { isWhole } from './replies.js'
+import type { RouteCall } from './handler-run.js'
+import { isBuffered } from './replies.js'
 import type { CachedResponse, StoredResponse } from './response.js'
 
 /** What a check compares. Other headers may hold the time or a request's id. */
@@ -21,7 +21,7 @@ class CheckRun extends BackgroundRun {
   protected onBody(payload: unknown, next: () => void): void {
     const { statusCode } = this.reply
     // A handler may answer the client's condition itself, which says nothing of the body.
-    if (isWhole(payload) && statusCode !== 304) {
+    if (isBuffered(payload) && statusCode !== 304) {
       const body = Buffer.isBuffer(payload) ? Buffer.from(payload) : (payload ?? null)
       this.answer = { statusCode, location: this.reply.getHeader('location'), body }
     }
@@ -35,29 +35,29 @@ export class Check implements LoadRequest<StoredResponse> {
   readonly options = NO_WRITE_OPTIONS
   readonly key: string
   readonly partition: string | undefined
-  private check: CheckRun | undefined = undefined
+  private checkRun: CheckRun | undefined = undefined
 
   constructor(
-    private readonly visit: Visit,
+    private readonly call: RouteCall,
     readonly id: string,
   ) {
-    this.key = visit.route.keyOf(visit.request)
-    this.partition = visit.partition
+    this.key = call.route.keyOf(call.request)
+    this.partition = call.partition
   }
 
   onDeferred(): void {
-    this.check = new CheckRun(this.visit)
+    this.checkRun = new CheckRun(this.call)
   }
 
   run({ signal }: LoadContext): Promise<StoredResponse> {
-    const check = this.check as CheckRun
-    check.start(signal)
+    const checkRun = this.checkRun as CheckRun
+    checkRun.start(signal)
     // It only tells the core when the run is over. `difference` takes the answer from the run.
-    return check.outcome as Promise<StoredResponse>
+    return checkRun.outcome as Promise<StoredResponse>
   }
 
   difference({ statusCode, headers, body }: StoredResponse): string | undefined {
-    const answer = this.check?.answer
+    const answer = this.checkRun?.answer
     if (answer === undefined) return undefined
     if (answer.statusCode !== statusCode) return 'statusCode'
     if (headers.location !== undefined && String(answer.location) !== String(headers.location))

@@ -3,14 +3,14 @@ import type { FastifyReply } from 'fastify'
 import { ABSENT } from '../../cache/index.js'
 import { untracked } from '../../cache/process/index.js'
 import { copyReply } from './copies.js'
-import { HandlerRun, type Outcome, PRIVATE, type Visit } from './handler-run.js'
+import { HandlerRun, type Outcome, PRIVATE, type RouteCall } from './handler-run.js'
 import { changeHooks, type Next } from './internals.js'
-import { discard, hasLeft } from './replies.js'
+import { discard, hasDisconnected } from './replies.js'
 import { type CachedResponse, describesBody, isNotModified } from './response.js'
 import { guardSessions, sessionsOf } from './session-guard.js'
 
 /** A handler may give up in silence when its client leaves. Others wait this long to see if it has. */
-const PATIENCE_MS = 10_000
+const WAIT_AFTER_CLOSE_MS = 10_000
 
 /** The methods through which a handler that is too late could disturb the answer given in its place. */
 const MUTATORS = [
@@ -37,18 +37,17 @@ export class ClientRun extends HandlerRun {
   protected hasClient = true
   private response: CachedResponse | undefined = undefined
   private payload: unknown = undefined
-  private readonly spare: FastifyReply
+  private readonly cleanReply: FastifyReply
 
   constructor(
-    visit: Visit,
-    /** The entry's id and key together. */
-    private readonly address: string,
+    call: RouteCall,
+    private readonly idAndKey: string,
     /** Rejects the promise that Fastify has from the route's handler. */
     protected readonly sendThrown: (error: unknown) => void,
   ) {
-    const spare = copyReply(visit.reply)
-    super(visit, visit.reply)
-    this.spare = spare
+    const cleanReply = copyReply(call.reply)
+    super(call, call.reply)
+    this.cleanReply = cleanReply
   }
 
   start(timeout: AbortSignal): void {
@@ -67,11 +66,11 @@ export class ClientRun extends HandlerRun {
       ],
     }))
     reply.header('x-cache', 'MISS')
-    if (hasLeft(reply)) this.onClose()
+    if (hasDisconnected(reply)) this.onClose()
     else reply.raw.once('close', () => this.onClose())
     // At `timeout` the client is answered, and the handler goes on without it.
     const holders =
-      this.visit.route.cache.settings.timeout === Infinity ? [] : [reply.request, reply.request.raw]
+      this.call.route.cache.settings.timeout === Infinity ? [] : [reply.request, reply.request.raw]
     const sessions = holders.flatMap(sessionsOf).map(([, session]) => session)
     guardSessions(
       sessions,
@@ -82,16 +81,16 @@ export class ClientRun extends HandlerRun {
 
   /** Takes the client away from the handler. Gives a reply to it that has nothing of the handler's. */
   replace(): FastifyReply {
-    const { reply, spare } = this
+    const { reply, cleanReply } = this
     this.phase = 'dropped'
     discard(this.payload)
     for (const name of reply.raw.getHeaderNames()) reply.raw.removeHeader(name)
     for (const name of MUTATORS) reply[name] = (): FastifyReply => reply
     // `onResponse` hooks get the first reply.
     for (const name of ['getHeader', 'getHeaders', 'hasHeader'] as const) {
-      Reflect.set(reply, name, spare[name].bind(spare))
+      Reflect.set(reply, name, cleanReply[name].bind(cleanReply))
     }
-    return spare
+    return cleanReply
   }
 
   protected override settle(outcome: Outcome): void {
@@ -102,7 +101,7 @@ export class ClientRun extends HandlerRun {
   private onClose(): void {
     this.hasClient = false
     if (this.settled) this.controller.abort()
-    else this.timer = setTimeout(() => this.settle(ABSENT), PATIENCE_MS).unref()
+    else this.timer = setTimeout(() => this.settle(ABSENT), WAIT_AFTER_CLOSE_MS).unref()
   }
 
   private beforeHooks(payload: unknown, next: Next): void {
@@ -130,7 +129,7 @@ export class ClientRun extends HandlerRun {
       if (etag !== undefined) reply.header('etag', etag)
       reply.header('age', `${this.recording.age}`)
       // Hooks must see the status that is sent. One that refuses responses may look at a 200 alone, so gets that.
-      if (!this.visit.route.refusals.byHooks && isNotModified(reply.request, response)) reply.code(304)
+      if (!this.call.route.hooksHaveRefused && isNotModified(reply.request, response)) reply.code(304)
     }
     proceed()
   }
@@ -147,11 +146,11 @@ export class ClientRun extends HandlerRun {
     if (response === undefined || response !== this.response) return
     const sameStatus = reply.statusCode === response.statusCode || reply.statusCode === 304
     if (sameStatus && this.mayShare(reply, response)) {
-      const stored = this.recording.toStored(response, this.address)
-      if (reply.statusCode === 304) this.visit.route.judgeOnFirstHit(stored)
+      const stored = this.recording.toStored(response, this.idAndKey)
+      if (reply.statusCode === 304) this.call.route.judgeOnFirstHit(stored)
       this.settle(stored)
     } else {
-      this.visit.route.refusals.byHooks = true
+      this.call.route.hooksHaveRefused = true
       this.settle(PRIVATE)
     }
   }

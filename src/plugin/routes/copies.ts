@@ -3,7 +3,7 @@ import type { FastifyReply } from 'fastify'
 import { copyOfText } from '../../cache/values/index.js'
 
 /** The value as text in memory of its own. */
-export function ownText(value: unknown): string {
+export function copyAsText(value: unknown): string {
   return copyOfText(String(value))
 }
 
@@ -42,6 +42,6 @@ export function isPlain(value: unknown): value is object {
 }
 
 /** An object's own properties, without calling a getter. */
-export function fieldsOf(holder: object): [string, unknown][] {
+export function ownEntries(holder: object): [string, unknown][] {
   return Object.entries(Object.getOwnPropertyDescriptors(holder)).map(([name, { value }]) => [name, value])
 }

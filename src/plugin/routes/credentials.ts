@@ -30,27 +30,27 @@ export function callerOf(request: FastifyRequest): string | undefined {
   const given = credentialHeaders(request)
   if (given === undefined || given.length === 0) return ''
   if (given.includes('authorization') || given.includes('cookie')) return undefined
-  return `@${fingerprint(given, request)}`
+  return `@${hashHeaders(given, request)}`
 }
 
 /** The sorted names of the request's headers that hold credentials. A hook may have added one, or removed one. */
 export function credentialHeaders(request: FastifyRequest): string[] | undefined {
   let names: string[] | undefined
-  for (const name of Object.keys(request.headers)) if (isCredential(name)) names = including(names, name)
+  for (const name of Object.keys(request.headers)) if (isCredential(name)) names = withName(names, name)
   const { rawHeaders = [] } = request.raw
   for (let at = 0; at < rawHeaders.length; at += 2) {
-    if (isCredential(rawHeaders[at])) names = including(names, rawHeaders[at])
+    if (isCredential(rawHeaders[at])) names = withName(names, rawHeaders[at])
   }
   return names?.filter((name) => headerOf(request, name) !== undefined).sort()
 }
 
 /** A hash of some headers, both as they were sent and as they are now, since a hook may have masked one. */
-export function fingerprint(names: readonly string[], request: FastifyRequest): string {
+export function hashHeaders(names: readonly string[], request: FastifyRequest): string {
   const values = names.map((name) => [name, request.headers[name], sentHeader(request, name)])
   return hashOf(JSON.stringify(values))
 }
 
-function including(names: string[] = [], name: string): string[] {
+function withName(names: string[] = [], name: string): string[] {
   const lower = name.toLowerCase()
   if (!names.includes(lower)) names.push(lower)
   return names

@@ -4,7 +4,7 @@ import { currentScope, type Reader, runInScope } from '../../cache/process/index
 import { isResponse, isThenable } from '../../cache/values/index.js'
 import type { Hook } from './internals.js'
 import { Recording } from './recording.js'
-import { before, discard, isWhole } from './replies.js'
+import { beforeCall, discard, isBuffered } from './replies.js'
 import type { CachedResponse, StoredResponse } from './response.js'
 import type { RouteCache } from './route-cache.js'
 import { reasonNotToShare } from './sharing.js'
@@ -13,7 +13,7 @@ import { reasonNotToShare } from './sharing.js'
 export type Handler = (request: FastifyRequest, reply: FastifyReply) => unknown
 
 /** A request that has reached a cached route's handler, and may use its cache. */
-export interface Visit {
+export interface RouteCall {
   readonly route: RouteCache
   readonly handler: Handler
   readonly request: FastifyRequest
@@ -61,7 +61,7 @@ export abstract class HandlerRun {
   private reject!: (error: unknown) => void
 
   constructor(
-    protected readonly visit: Visit,
+    protected readonly call: RouteCall,
     /** What the handler is given, with its request. */
     readonly reply: FastifyReply,
   ) {
@@ -69,7 +69,7 @@ export abstract class HandlerRun {
       this.resolve = resolve
       this.reject = reject
     })
-    this.recording = new Recording(reply, visit.route.settings.vary)
+    this.recording = new Recording(reply, call.route.settings.vary)
   }
 
   /** Takes what the handler threw to the app's error handler. */
@@ -86,10 +86,10 @@ export abstract class HandlerRun {
     timeout.addEventListener('abort', () => controller.abort(timeout.reason))
     repliesInRuns.add(reply)
     this.watchOtherWaysOut()
-    this.recording.startOfHandler(this.visit.hookReads)
+    this.recording.startOfHandler(this.call.hookReads)
     this.readers = currentScope()?.readers
     try {
-      const result = this.visit.handler.call(reply.server, reply.request, reply)
+      const result = this.call.handler.call(reply.server, reply.request, reply)
       if (result !== undefined) this.send(isThenable(result) ? await result : result)
     } catch (error) {
       if (this.phase !== 'running' || reply.sent) {
@@ -124,15 +124,15 @@ export abstract class HandlerRun {
     const status = isResponse(payload) ? payload.status : this.reply.statusCode
     if (status < 500 || this.settled) return false
     this.fail(
-      this.thrown?.error ?? new Error(`${this.visit.route.cache.label}: the handler answered ${status}`),
+      this.thrown?.error ?? new Error(`${this.call.route.cache.label}: the handler answered ${status}`),
     )
     return true
   }
 
   /** The response that has this body, if others may have it so far. Otherwise the run ends as private. */
   protected record(payload: unknown): CachedResponse | undefined {
-    if (!isWhole(payload)) {
-      const { cache } = this.visit.route
+    if (!isBuffered(payload)) {
+      const { cache } = this.call.route
       cache.warnOnce('stream', 'a stream or a Response is not stored. Send a string, Buffer or object.')
     } else if (this.thrown === undefined && !this.settled) {
       const response = this.recording.capture(payload ?? null)
@@ -144,7 +144,7 @@ export abstract class HandlerRun {
 
   protected mayShare(reply: FastifyReply, response: CachedResponse): boolean {
     const reason = reasonNotToShare(reply, response)
-    if (reason !== undefined) this.visit.route.refusals.add(reason)
+    if (reason !== undefined) this.call.route.warnings.noteRefusal(reason)
     return reason === undefined
   }
 
@@ -175,9 +175,9 @@ export abstract class HandlerRun {
       if (this.phase !== 'dropped') this.phase = 'answering'
       this.settle(PRIVATE)
     }
-    before(reply, 'hijack', leave)
-    before(reply, 'callNotFound', leave)
-    before(reply.raw, 'writeHead', () => {
+    beforeCall(reply, 'hijack', leave)
+    beforeCall(reply, 'callNotFound', leave)
+    beforeCall(reply.raw, 'writeHead', () => {
       if (this.phase === 'running') leave()
       // When `onSend` hooks keep failing, Fastify writes the error without them.
       else queueMicrotask(() => this.settled || leave())

@@ -1,7 +1,7 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest, RouteOptions } from 'fastify'
 import { CacheConfigError, type Duration } from '../../cache/options/index.js'
 import type { Handler } from './handler-run.js'
-import { checkNoRouteIsMissed, MARK, wantsCache } from './missed-routes.js'
+import { checkNoRouteIsMissed, IS_CACHED, wantsCache } from './missed-routes.js'
 import type { RouteCacheOptions } from './options.js'
 import { RouteCache } from './route-cache.js'
 
@@ -25,7 +25,7 @@ export function registerRouteCaching(app: FastifyInstance): void {
 
   app.addHook('onRoute', function (route) {
     if (!wantsCache(route.config)) return
-    let cache = route.method === 'HEAD' ? forHead.get(placeOf(route.url, route)) : undefined
+    let cache = route.method === 'HEAD' ? forHead.get(routeIdOf(route.url, route)) : undefined
     if (cache === undefined) {
       cache = new RouteCache(methodOf(route), route.url, route.constraints ?? {}, route.config?.cache)
       caches.push(cache)
@@ -33,7 +33,7 @@ export function registerRouteCaching(app: FastifyInstance): void {
     }
     route.handler = cachedHandler(cache, route.handler as Handler)
     route.childLoggerFactory = watchingFactory(cache, route.childLoggerFactory ?? this.childLoggerFactory)
-    route.config = Object.assign({ [MARK]: true }, route.config)
+    route.config = Object.assign({ [IS_CACHED]: true }, route.config)
   })
   app.addHook('onReady', async () => checkNoRouteIsMissed(app))
   app.addHook('onClose', async () => {
@@ -79,9 +79,9 @@ function automaticHeadsOf(
   if (!(route.exposeHeadRoute ?? exposeHeadRoutes) || [route.method].flat().includes('HEAD')) return []
   // At the root of a prefix, one GET route serves the path with and without a final slash.
   const both = route.routePath === '' && route.prefixTrailingSlash !== 'no-slash'
-  return (both ? [route.url, `${route.url}/`] : [route.url]).map((url) => placeOf(url, route))
+  return (both ? [route.url, `${route.url}/`] : [route.url]).map((url) => routeIdOf(url, route))
 }
 
-function placeOf(url: string, { constraints = {} }: RouteOptions): string {
+function routeIdOf(url: string, { constraints = {} }: RouteOptions): string {
   return `${url} ${Object.entries(constraints)}`
 }

@@ -1,11 +1,11 @@
 import { ABSENT, answer, type LoadRequest, loadAlone } from '../../cache/index.js'
 import { CacheTimeoutError, type LoadContext } from '../../cache/options/index.js'
 import { ClientRun } from './client-run.js'
-import { ownText } from './copies.js'
+import { copyAsText } from './copies.js'
 import { hasUser } from './credentials.js'
-import { PRIVATE, type Visit } from './handler-run.js'
+import { PRIVATE, type RouteCall } from './handler-run.js'
 import { RefreshRun } from './refresh-run.js'
-import { hasLeft } from './replies.js'
+import { hasDisconnected } from './replies.js'
 import { replay, type StoredResponse } from './response.js'
 import { otherVariant } from './vary.js'
 
@@ -18,27 +18,27 @@ export class Miss implements LoadRequest<StoredResponse> {
   readonly partition: string | undefined
   readonly options: LoadRequest<StoredResponse>['options']
   /** The run of the handler that has this request's reply. */
-  private own: ClientRun | undefined = undefined
-  private refresh: RefreshRun | undefined = undefined
+  private clientRun: ClientRun | undefined = undefined
+  private refreshRun: RefreshRun | undefined = undefined
   private stale = false
   /** Whether a run that this request waited for has failed. */
   private sawFailure = false
 
   constructor(
-    private readonly visit: Visit,
+    private readonly call: RouteCall,
     id: string,
     /** Gives Fastify what the handler threw. */
     private readonly rethrow: (error: unknown) => void,
   ) {
-    const { route, request } = visit
-    this.id = ownText(id)
+    const { route, request } = call
+    this.id = copyAsText(id)
     this.key = route.keyOf(request)
-    this.partition = visit.partition && ownText(visit.partition)
+    this.partition = call.partition && copyAsText(call.partition)
     this.options = route.settings.writeOptionsFor(request)
   }
 
   async answer(): Promise<void> {
-    const { route, request, reply } = this.visit
+    const { route, request, reply } = this.call
     const { cache } = route
     let response: StoredResponse
     try {
@@ -46,20 +46,21 @@ export class Miss implements LoadRequest<StoredResponse> {
     } catch (error) {
       return this.fail(error)
     }
-    const { own } = this
-    if (reply.sent || (own !== undefined && (own.phase === 'answering' || !this.stale))) return
+    const { clientRun } = this
+    if (reply.sent || (clientRun !== undefined && (clientRun.phase === 'answering' || !this.stale))) return
     if ((response as unknown) === ABSENT) return this.tryAgain(false)
     const next = otherVariant(this.id, response, request)
     if (next === undefined) {
-      replay(request, own?.replace() ?? reply, response, this.stale ? 'STALE' : 'HIT', Date.now())
-    } else if (own === undefined)
-      await new Miss(this.visit, route.variantId(next, request), this.rethrow).answer()
+      replay(request, clientRun?.replace() ?? reply, response, this.stale ? 'STALE' : 'HIT', Date.now())
+    } else if (clientRun === undefined)
+      await new Miss(this.call, route.variantId(next, request), this.rethrow).answer()
     else await this.fail(new CacheTimeoutError(cache.label, cache.settings.timeout))
   }
 
   run({ signal }: LoadContext): Promise<StoredResponse> {
-    if (this.refresh === undefined) this.own = new ClientRun(this.visit, this.id + this.key, this.rethrow)
-    const run = (this.refresh ?? this.own) as RefreshRun | ClientRun
+    if (this.refreshRun === undefined)
+      this.clientRun = new ClientRun(this.call, this.id + this.key, this.rethrow)
+    const run = (this.refreshRun ?? this.clientRun) as RefreshRun | ClientRun
     run.start(signal)
     // The core stores neither of the other outcomes, and gives them to no other request.
     return run.outcome as Promise<StoredResponse>
@@ -67,15 +68,15 @@ export class Miss implements LoadRequest<StoredResponse> {
 
   isPrivate(response: StoredResponse | typeof PRIVATE): boolean {
     if (response === PRIVATE) return true
-    const { route, request, declared } = this.visit
+    const { route, request, declared } = this.call
     const { cache, settings } = route
-    const run = this.refresh ?? this.own
+    const run = this.refreshRun ?? this.clientRun
     // The handler itself may be what finds out who is asking.
     if (!declared && hasUser(run?.reply.request ?? request)) {
-      route.refusals.add('credentials')
+      route.warnings.noteRefusal('credentials')
       return true
     }
-    route.refusals.stop()
+    route.warnings.noteStorable()
     route.hasVariants ||= response.vary.length > 0
     const { maxWeight } = cache.settings
     if (response.bytes > maxWeight) {
@@ -95,18 +96,18 @@ export class Miss implements LoadRequest<StoredResponse> {
   }
 
   onStale(refreshing: boolean): void {
-    const { visit, id } = this
+    const { call, id } = this
     this.stale = true
-    if (refreshing) this.refresh = new RefreshRun(visit, id + this.key, visit.route.cache.peek(id, true))
+    if (refreshing) this.refreshRun = new RefreshRun(call, id + this.key, call.route.cache.peek(id, true))
   }
 
   private async fail(error: unknown): Promise<void> {
-    const { own } = this
-    const { reply } = this.visit
-    if (reply.sent || own?.phase === 'answering') return
-    if (own?.release !== undefined) own.release()
-    else if (own !== undefined || error instanceof CacheTimeoutError) {
-      ;(own?.replace() ?? reply).code(503).header('x-cache', 'MISS').send(error)
+    const { clientRun } = this
+    const { reply } = this.call
+    if (reply.sent || clientRun?.phase === 'answering') return
+    if (clientRun?.release !== undefined) clientRun.release()
+    else if (clientRun !== undefined || error instanceof CacheTimeoutError) {
+      ;(clientRun?.replace() ?? reply).code(503).header('x-cache', 'MISS').send(error)
     } else {
       // The error response of another request may hold what is meant for that client alone. Those who
       // waited share one more run, so that a single failure does not send them all to the source at once.
@@ -118,9 +119,9 @@ export class Miss implements LoadRequest<StoredResponse> {
 
   /** Goes on after a run that gave this request nothing. */
   private async tryAgain(alone: boolean): Promise<void> {
-    const { reply, route } = this.visit
+    const { reply, route } = this.call
     // A handler may say nothing to a client that has left, and would hold up those who still wait.
-    if (hasLeft(reply)) return void reply.code(503).send()
+    if (hasDisconnected(reply)) return void reply.code(503).send()
     if (!alone) return this.answer()
     try {
       await loadAlone(route.cache, this)

@@ -3,11 +3,11 @@ import { CacheConfigError } from '../../cache/options/index.js'
 import { routeConfigs } from './internals.js'
 
 /** Set in the `config` of each route that is cached. */
-export const MARK: unique symbol = Symbol('cached')
+export const IS_CACHED: unique symbol = Symbol('cached')
 
 /** Whether a route's `config` asks for a cache that it does not have yet. */
 export function wantsCache(config: { cache?: unknown } | undefined): boolean {
-  return config?.cache != null && config.cache !== false && !(MARK in config)
+  return config?.cache != null && config.cache !== false && !(IS_CACHED in config)
 }
 
 /**

@@ -4,7 +4,7 @@ import type { FastifyRequest } from 'fastify'
 
 const NEGOTIATED = ['accept', 'accept-language']
 /** The bits of all of them, for where it cannot be told what was read. */
-export const ALL = -1
+export const ALL_READ = -1
 const WATCH = Symbol('fastify-memo.headerWatch')
 
 type Headers = Record<string, unknown>
@@ -33,16 +33,19 @@ const lookups = NEGOTIATED.map(() => 0)
  * Their prototype, which notices a read of the absent header. A property of their own, even a hidden one, would
  * be sent by `fetch(url, { headers })`. It stands in for `Object.prototype`, so they still pass for a plain object.
  */
-const LACKING: object = new Proxy(Object.create(null, Object.getOwnPropertyDescriptors(Object.prototype)), {
-  has(target, name): boolean {
-    const at = NEGOTIATED.indexOf(name as string)
-    if (at < 0) return name in target
-    lookups[at]++
-    return false
+const ABSENCE_TRAP: object = new Proxy(
+  Object.create(null, Object.getOwnPropertyDescriptors(Object.prototype)),
+  {
+    has(target, name): boolean {
+      const at = NEGOTIATED.indexOf(name as string)
+      if (at < 0) return name in target
+      lookups[at]++
+      return false
+    },
   },
-})
+)
 for (const [at, name] of NEGOTIATED.entries()) {
-  Object.defineProperty(LACKING, name, {
+  Object.defineProperty(ABSENCE_TRAP, name, {
     configurable: true,
     get(this: Headers): undefined {
       const watch = watches.get(this)
@@ -69,7 +72,7 @@ export function watchHeaders(raw: RawRequest): Watch {
   if (absent === 0) return watch
   watch.lookups = [...lookups]
   watches.set(headers, watch)
-  Reflect.setPrototypeOf(headers, LACKING)
+  Reflect.setPrototypeOf(headers, ABSENCE_TRAP)
   // Code that copies all headers sees that one is absent without asking for it. It gives itself away by another.
   const other = headers['user-agent'] === undefined ? 'host' : 'user-agent'
   if (headers[other] !== undefined) watchHeader(headers, other, headers[other], watch, absent)
@@ -107,7 +110,7 @@ export function readByHooks(request: FastifyRequest): number {
 }
 
 function readOf(watch: Watch | undefined): number {
-  if (watch?.lookups === undefined) return watch?.read ?? ALL
+  if (watch?.lookups === undefined) return watch?.read ?? ALL_READ
   return watch.lookups.reduce(
     (read, count, at) => (count === lookups[at] ? read : read | (1 << at)),
     watch.read,
@@ -127,7 +130,7 @@ export function watchHandler(request: FastifyRequest, byHooks: number): () => st
   // Anew, since a hook may have replaced the object that was watched.
   const watch = watchHeaders(request.raw)
   // With headers assigned to the request, Fastify hands out copies, which cannot be watched.
-  if (request.headers !== request.raw.headers) watch.read = ALL
+  if (request.headers !== request.raw.headers) watch.read = ALL_READ
   return () => {
     const read = byHooks | readOf(watch)
     return NEGOTIATED.filter((_name, at) => read & (1 << at))

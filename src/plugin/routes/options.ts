@@ -15,7 +15,7 @@ import {
   toSettings,
   type WriteOptions,
 } from '../../cache/options/index.js'
-import { ownText } from './copies.js'
+import { copyAsText } from './copies.js'
 import type { CachedResponse, StoredResponse } from './response.js'
 
 /** A method's parameters may be narrowed, so that a function can say which params its route's requests have. */
@@ -113,7 +113,7 @@ export function toRouteSettings(owner: string, given: unknown, keyStart: string)
     vary: toHeaderNames(owner, options.vary ?? []),
     writeOptionsFor: (request: FastifyRequest): WriteOptions<StoredResponse> => ({
       ttl: typeof ttl === 'function' ? (response) => ttl(response, request) : undefined,
-      tags: typeof tags === 'function' ? (response) => ownTags(tags(response, request)) : tags,
+      tags: typeof tags === 'function' ? (response) => copyTags(tags(response, request)) : tags,
     }),
   }
 }
@@ -126,6 +126,6 @@ function toHeaderNames(owner: string, names: unknown): string[] {
 }
 
 /** Anything but a list of strings is left for the core to refuse. */
-function ownTags(tags: readonly string[]): readonly string[] {
-  return Array.isArray(tags) ? tags.map((tag) => (typeof tag === 'string' ? ownText(tag) : tag)) : tags
+function copyTags(tags: readonly string[]): readonly string[] {
+  return Array.isArray(tags) ? tags.map((tag) => (typeof tag === 'string' ? copyAsText(tag) : tag)) : tags
 }

@@ -1,5 +1,5 @@
 import type { FastifyReply } from 'fastify'
-import { ownText } from './copies.js'
+import { copyAsText } from './copies.js'
 import { hashOf } from './identity.js'
 import { watchHandler } from './negotiation.js'
 import type { CachedResponse, StoredResponse } from './response.js'
@@ -31,8 +31,7 @@ export class Recording {
 
   constructor(
     private readonly reply: FastifyReply,
-    /** The route's `vary`. */
-    private readonly listed: readonly string[],
+    private readonly routeVary: readonly string[],
   ) {
     this.before = headersOf(reply)
     const { header } = reply
@@ -69,33 +68,33 @@ export class Recording {
       const byHandler = String(value) === String(this.handlerHeaders?.[name])
       const kept = (changed || this.touched.has(name)) && (byHandler || GOES_WITH_BODY.test(name))
       if (kept || name === 'content-type')
-        headers[name] = Array.isArray(value) ? value.map(ownText) : ownText(value)
+        headers[name] = Array.isArray(value) ? value.map(copyAsText) : copyAsText(value)
     }
     if (headers.etag === undefined && (payload?.length || reply.request.method !== 'HEAD')) {
-      headers.etag = current.etag === undefined ? etagOf(payload ?? '') : ownText(current.etag)
+      headers.etag = current.etag === undefined ? etagOf(payload ?? '') : copyAsText(current.etag)
     }
-    if (this.listed.length > 0) {
-      const listed = this.listed.join(', ')
-      headers.vary = headers.vary === undefined ? listed : mergeVary(headers.vary, listed)
-      reply.header('vary', mergeVary(current.vary ?? listed, listed))
+    if (this.routeVary.length > 0) {
+      const routeVary = this.routeVary.join(', ')
+      headers.vary = headers.vary === undefined ? routeVary : mergeVary(headers.vary, routeVary)
+      reply.header('vary', mergeVary(current.vary ?? routeVary, routeVary))
     }
     return {
       statusCode: reply.statusCode,
       headers,
-      body: Buffer.isBuffer(payload) ? copyOf(payload) : payload && ownText(payload),
+      body: Buffer.isBuffer(payload) ? copyOf(payload) : payload && copyAsText(payload),
     }
   }
 
   /**
-   * The entry's value. `address` is the text by which the cache finds it, which counts as its memory too.
+   * The entry's value. `idAndKey` is given because it counts towards the entry's memory.
    * `alsoVary` names more request headers that it depends on.
    */
-  toStored(response: CachedResponse, address: string, alsoVary: readonly string[] = []): StoredResponse {
+  toStored(response: CachedResponse, idAndKey: string, alsoVary: readonly string[] = []): StoredResponse {
     const { statusCode, headers, body } = response
     const vary = [...new Set([...this.varyOf(response), ...this.read, ...alsoVary])].sort()
     const variant = variantOf(vary, this.reply.request)
     const removed = Object.keys(this.before).filter((name) => this.handlerHeaders?.[name] === undefined)
-    const texts = [...Object.entries(headers).flat(2), ...vary, ...removed, variant, address]
+    const texts = [...Object.entries(headers).flat(2), ...vary, ...removed, variant, idAndKey]
     const bytes = texts.reduce(
       (sum, text) => sum + bytesOf(text) + HEADER_BYTES / 2,
       ENTRY_BYTES + bytesOf(body),
@@ -118,7 +117,7 @@ export class Recording {
     if (headers['access-control-allow-origin'] !== undefined) names.add('origin')
     for (const name of itemsOf(headers.vary)) names.add(name)
     // These are part of the entry's id.
-    for (const name of this.listed) names.delete(name)
+    for (const name of this.routeVary) names.delete(name)
     return names
   }
 }

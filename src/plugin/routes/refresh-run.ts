@@ -1,6 +1,6 @@
 import { BackgroundRun } from './background-run.js'
-import { fieldsOf } from './copies.js'
-import type { Visit } from './handler-run.js'
+import { ownEntries } from './copies.js'
+import type { RouteCall } from './handler-run.js'
 import { hasOnSendHooks } from './internals.js'
 import type { StoredResponse } from './response.js'
 
@@ -13,29 +13,28 @@ export class RefreshRun extends BackgroundRun {
   private readonly fieldsBefore: Map<string, unknown>[] | undefined
 
   constructor(
-    visit: Visit,
-    /** The entry's id and key together. */
-    private readonly address: string,
+    call: RouteCall,
+    private readonly idAndKey: string,
     private readonly stale: StoredResponse | undefined,
   ) {
-    super(visit)
-    this.fieldsBefore = hasOnSendHooks(visit.request) ? this.currentFields() : undefined
+    super(call)
+    this.fieldsBefore = hasOnSendHooks(call.request) ? this.currentFields() : undefined
   }
 
   protected onBody(payload: unknown, next: () => void): void {
-    const { reply, visit } = this
+    const { reply, call } = this
     const response = this.record(payload)
     // A reply shows its trailers only once it has ended.
     next()
     if (response === undefined) return
     if (this.leftSomethingToHooks()) {
-      visit.route.cache.warnOnce(
+      call.route.cache.warnOnce(
         'background',
         'the handler changes its session, request or reply, so it cannot run in the background. Move that to a hook.',
       )
-    } else if (this.mayShare(reply, response) && this.mayShare(visit.reply, response)) {
-      const stored = this.recording.toStored(response, this.address, this.stale?.vary)
-      if (this.fieldsBefore !== undefined) visit.route.judgeOnFirstHit(stored)
+    } else if (this.mayShare(reply, response) && this.mayShare(call.reply, response)) {
+      const stored = this.recording.toStored(response, this.idAndKey, this.stale?.vary)
+      if (this.fieldsBefore !== undefined) call.route.judgeOnFirstHit(stored)
       this.settle(stored)
     }
   }
@@ -52,8 +51,10 @@ export class RefreshRun extends BackgroundRun {
 
   private currentFields(): Map<string, unknown>[] {
     // `user` has a rule of its own, and the run itself sets `signal` and wraps methods.
-    const isMark = ([name, value]: [string, unknown]): boolean =>
+    const isHandlerField = ([name, value]: [string, unknown]): boolean =>
       name !== 'user' && name !== 'signal' && typeof value !== 'function'
-    return [this.reply.request, this.reply].map((holder) => new Map(fieldsOf(holder).filter(isMark)))
+    return [this.reply.request, this.reply].map(
+      (holder) => new Map(ownEntries(holder).filter(isHandlerField)),
+    )
   }
 }

@@ -4,17 +4,17 @@ import type { FastifyReply } from 'fastify'
 import { isResponse } from '../../cache/values/index.js'
 
 /** Whether a payload is a body that is all there, and no stream. */
-export function isWhole(payload: unknown): payload is string | Buffer | null | undefined {
+export function isBuffered(payload: unknown): payload is string | Buffer | null | undefined {
   return payload == null || typeof payload === 'string' || Buffer.isBuffer(payload)
 }
 
 /** Whether the client has hung up. An HTTP/2 response shows that only on its stream. */
-export function hasLeft({ raw }: FastifyReply): boolean {
+export function hasDisconnected({ raw }: FastifyReply): boolean {
   return ((raw as { stream?: { destroyed: boolean } }).stream ?? raw).destroyed
 }
 
 /** Calls `listener` ahead of each call of the method, on this one object. */
-export function before<T extends object>(target: T, method: keyof T, listener: () => void): void {
+export function beforeCall<T extends object>(target: T, method: keyof T, listener: () => void): void {
   const original = target[method] as (...args: unknown[]) => unknown
   Reflect.set(target, method, function (this: T, ...args: unknown[]): unknown {
     listener()

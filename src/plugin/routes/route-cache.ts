@@ -16,26 +16,26 @@ import { badOption } from '../../cache/options/index.js'
 import { declareCache } from '../../cache/process/index.js'
 import { ignoreRejection } from '../../cache/values/index.js'
 import { Check } from './check.js'
-import { ownText } from './copies.js'
-import { callerOf, fingerprint } from './credentials.js'
-import { type Handler, repliesInRuns, type Visit } from './handler-run.js'
+import { copyAsText } from './copies.js'
+import { callerOf, hashHeaders } from './credentials.js'
+import { type Handler, type RouteCall, repliesInRuns } from './handler-run.js'
 import { idOf, type RequestHead, readableKey } from './identity.js'
 import { isSupported } from './internals.js'
 import { Miss } from './miss.js'
-import { ALL, expectedId, expectHit, readByHooks, watchHeaders } from './negotiation.js'
+import { ALL_READ, expectedId, expectHit, readByHooks, watchHeaders } from './negotiation.js'
 import { type RouteSettings, toRouteSettings } from './options.js'
 import { isNotModified, replay, type StoredResponse } from './response.js'
-import { isMarkedPrivate, Refusals } from './sharing.js'
+import { isMarkedPrivate, SharingWarnings } from './sharing.js'
 import { otherVariant } from './vary.js'
 
 /** After this many hits in a row that could not be foreseen, the next request is taken to hit too. */
-const RUN_OF_HITS = 100
+const HIT_STREAK = 100
 
 /** The cache of one route, and of the HEAD route that Fastify adds to it. */
 export class RouteCache {
   readonly cache: Cache<StoredResponse>
   readonly settings: RouteSettings
-  readonly refusals: Refusals
+  readonly warnings: SharingWarnings
   private readonly keyStart: string
   /** That of the last request, as Fastify has not yet worked it out in `beforeHooks`. */
   private protocol: RequestHead['protocol'] = 'http'
@@ -43,6 +43,8 @@ export class RouteCache {
   private unforeseenHits = 0
   /** Whether any response has depended on request headers. Until then, a hit needs one lookup. */
   hasVariants = false
+  /** Whether an `onSend` hook has ever kept a response from being shared. */
+  hooksHaveRefused = false
   private unjudged: WeakSet<StoredResponse> | undefined = undefined
   private supported: boolean | undefined = undefined
 
@@ -61,7 +63,7 @@ export class RouteCache {
       value instanceof RegExp ? String(value) : value,
     )
     this.cache = createCache(settings, settings.shared ? address : undefined)
-    this.refusals = new Refusals(this.cache)
+    this.warnings = new SharingWarnings(this.cache)
   }
 
   /**
@@ -69,7 +71,7 @@ export class RouteCache {
    * spared those that are about to hit. If one misses after all, its hooks are taken to have read both.
    */
   beforeHooks(raw: FastifyRequest['raw']): void {
-    if (this.unforeseenHits >= RUN_OF_HITS) return
+    if (this.unforeseenHits >= HIT_STREAK) return
     const { headers } = raw
     const head = {
       host: headers.host ?? String(headers[':authority']),
@@ -96,38 +98,38 @@ export class RouteCache {
     const declared = named !== '' || settings.public
     const caller = declared ? named : callerOf(request)
     if (caller === undefined) {
-      if (!declared) this.refusals.add('credentials')
+      if (!declared) this.warnings.noteRefusal('credentials')
       noteWholeCache(cache)
       return runUncached(handler, request, reply)
     }
-    const user = settings.vary.length === 0 ? caller : `~${fingerprint(settings.vary, request)}${caller}`
+    const user = settings.vary.length === 0 ? caller : `~${hashHeaders(settings.vary, request)}${caller}`
     const text = partition === undefined ? undefined : `${partition}`
     const { method } = request
     const id = this.variantId(`${idIn(partition, idOf(method, request, user))}`, request)
     this.protocol = request.protocol
     const expected = expectedId(request)
     if (expected !== id) this.unforeseenHits++
-    if (expected !== id && expected !== undefined) hookReads = ALL
-    const visit: Visit = { route: this, handler, request, reply, declared, hookReads, partition: text }
+    if (expected !== id && expected !== undefined) hookReads = ALL_READ
+    const call: RouteCall = { route: this, handler, request, reply, declared, hookReads, partition: text }
     // HEAD may use GET's entry but never fills or checks it, as a handler may leave out the body for HEAD.
     if (method !== this.method) {
       const ofGet = this.variantId(`${idIn(partition, idOf('GET', request, user))}`, request)
-      if (this.tryHit(visit, ofGet, false)) return whenSent(reply)
+      if (this.tryHit(call, ofGet, false)) return whenSent(reply)
     }
-    if (this.tryHit(visit, id, true)) return whenSent(reply)
+    if (this.tryHit(call, id, true)) return whenSent(reply)
     this.unforeseenHits = 0
     // An alias of a cached route may have taken over its handler, and have a cache of its own.
     if (repliesInRuns.has(reply)) return handler.call(request.server, request, reply)
-    if (!declared && caller !== '') this.refusals.addCaller(request)
+    if (!declared && caller !== '') this.warnings.noteCaller(request)
     // What the handler throws leaves by this promise, as it would with no cache.
     return new Promise((resolve, reject) => {
-      new Miss(visit, id, reject).answer().then(() => resolve(reply), reject)
+      new Miss(call, id, reject).answer().then(() => resolve(reply), reject)
     })
   }
 
   /** The readable key of the request's entry. */
   keyOf(request: FastifyRequest): string {
-    return ownText(readableKey(this.keyStart, request.url))
+    return copyAsText(readableKey(this.keyStart, request.url))
   }
 
   /** Follows the entries that are other variants', from `id` to where the request's own belongs. */
@@ -146,17 +148,17 @@ export class RouteCache {
     this.unjudged.add(response)
   }
 
-  private tryHit(visit: Visit, id: string, mayCheck: boolean): boolean {
+  private tryHit(call: RouteCall, id: string, mayCheck: boolean): boolean {
     const { cache } = this
     const response = cache.tryHit(id)
     if (response === MISS) return false
-    if (mayCheck && isDueForCheck(cache)) checkHit(cache, new Check(visit, id))
-    if (this.unjudged?.has(response)) this.judge(visit, id, response)
-    replay(visit.request, visit.reply, response, 'HIT', cache.lastAccess)
+    if (mayCheck && isDueForCheck(cache)) checkHit(cache, new Check(call, id))
+    if (this.unjudged?.has(response)) this.judge(call, id, response)
+    replay(call.request, call.reply, response, 'HIT', cache.lastAccess)
     return true
   }
 
-  private judge({ request, reply, partition }: Visit, id: string, response: StoredResponse): void {
+  private judge({ request, reply, partition }: RouteCall, id: string, response: StoredResponse): void {
     if (isNotModified(request, response)) return
     this.unjudged?.delete(response)
     const address = { id, partition, key: this.keyOf(request) }

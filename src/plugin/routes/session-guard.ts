@@ -1,7 +1,7 @@
 // A handler whose client has had its answer must not save that user's session: it could undo a logout. A hook
 // may have left the session anywhere, as in a closure or a request context, so the guard is on the session itself.
 import { closeScope, currentScope, openScope, runInScope, type Scope } from '../../cache/process/index.js'
-import { fieldsOf, isPlain } from './copies.js'
+import { isPlain, ownEntries } from './copies.js'
 
 /** A session of any plugin. */
 export type Session = Record<string | symbol, unknown>
@@ -17,7 +17,7 @@ const guarded = new WeakSet<Session>()
 
 /** A request's sessions, by property: those of the usual plugins under any name, and the app's own. */
 export function sessionsOf(request: object): [name: string, session: Session][] {
-  const fields = new Map([...fieldsOf(request), ['session', Reflect.get(request, 'session')]])
+  const fields = new Map([...ownEntries(request), ['session', Reflect.get(request, 'session')]])
   return [...fields].filter((field): field is [string, Session] => isSession(...field))
 }
 

@@ -60,22 +60,20 @@ function mayHold({ headers, body }: CachedResponse, nonce: string): boolean {
 }
 
 /** Counts what a route may not store, and warns once if that is all it ever gets. */
-export class Refusals {
-  /** Whether an `onSend` hook has ever kept a response from being shared. */
-  byHooks = false
+export class SharingWarnings {
   private count = 0
   private callers = 0
   private hasStored = false
 
   constructor(private readonly cache: Cache<StoredResponse>) {}
 
-  add(reason: Reason): void {
+  noteRefusal(reason: Reason): void {
     if (this.hasStored || ++this.count !== WARN_AFTER) return
     this.warn(`nothing has been stored, because ${REASONS[reason]}`)
   }
 
   /** The request has missed, and its credential headers give it an entry of its own. */
-  addCaller(request: FastifyRequest): void {
+  noteCaller(request: FastifyRequest): void {
     if (++this.callers !== WARN_AFTER_CALLERS || this.cache.counters.hits > 0) return
     this.warn(
       `no request has hit, because each value of ${credentialHeaders(request)?.join(', ')} has its own entry. ` +
@@ -84,7 +82,7 @@ export class Refusals {
   }
 
   /** The route has had a response that it may store. */
-  stop(): void {
+  noteStorable(): void {
     this.hasStored = true
   }
 

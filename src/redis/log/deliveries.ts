@@ -30,7 +30,7 @@ export class Deliveries {
   }
 
   /** Waits for the latest rule in the outbox to be confirmed, or for the deadline. */
-  follow(): Promise<Delivery> {
+  waitForLatest(): Promise<Delivery> {
     return new Promise((resolve) => {
       const end = (): void => {
         cancel()
@@ -38,7 +38,7 @@ export class Deliveries {
         resolve(this.count(waiting.sequence))
       }
       const waiting: Waiting = { serial: this.log.outbox.serial, sequence: undefined, end }
-      const cancel = deadline(this.context.deadlines.confirm(!this.knowsAll), end)
+      const cancel = deadline(this.context.deadlines.confirm(!this.isRosterComplete), end)
       this.waiting.add(waiting)
     })
   }
@@ -47,9 +47,9 @@ export class Deliveries {
   review(askedAt: number): void {
     const { outbox, history } = this.log
     this.reviewedAt = askedAt
-    const slowest = this.knowsAll ? this.slowest() : 0
+    const slowest = this.isRosterComplete ? this.slowest() : 0
     for (const waiting of this.waiting) {
-      if (outbox.holds(waiting.serial)) break
+      if (outbox.isPending(waiting.serial)) break
       waiting.sequence ??= sequenceOf(history.head)
       if (waiting.sequence <= slowest) waiting.end()
     }
@@ -60,7 +60,7 @@ export class Deliveries {
     const now = performance.now()
     let slowest = Infinity
     for (const peer of this.log.roster.peers.values())
-      if (now < peer.lateAt) slowest = Math.min(slowest, this.reach(peer))
+      if (now < peer.lateAt) slowest = Math.min(slowest, this.appliedBy(peer))
     return slowest
   }
 
@@ -80,22 +80,22 @@ export class Deliveries {
   /** How far the rule at `sequence` has got, or one that is not in the log. */
   count(sequence?: number): Delivery {
     const peers = [...this.log.roster.peers.values()]
-    const pending = peers.filter((peer) => this.reach(peer) < (sequence ?? Infinity)).length
+    const pending = peers.filter((peer) => this.appliedBy(peer) < (sequence ?? Infinity)).length
     const published = sequence !== undefined
     // 0 is a promise, which needs the log to have the rule and the roster to have everyone.
-    const least = published && this.knowsAll ? 0 : 1
+    const least = published && this.isRosterComplete ? 0 : 1
     return { published, confirmed: 1 + peers.length - pending, pending: Math.max(least, pending) }
   }
 
   /** Whether the roster was read after all had had time to come back from the latest start of the log. */
-  private get knowsAll(): boolean {
+  private get isRosterComplete(): boolean {
     const { startedAt } = this.log
     if (this.reviewedAt >= startedAt + this.context.deadlines.rejoin) this.settledStart = startedAt
     return this.settledStart === startedAt
   }
 
   /** A position in a history that Redis has lost confirms nothing. */
-  private reach({ position }: Peer): number {
+  private appliedBy({ position }: Peer): number {
     return this.log.history.has(position) ? sequenceOf(position) : 0
   }
 }

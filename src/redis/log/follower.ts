@@ -66,7 +66,7 @@ export class Follower {
     if (this.state === 'down' || this.isClosed()) return Promise.resolve(this.deliveries.count())
     this.polls = 0
     this.sleeper.wake()
-    return this.deliveries.follow()
+    return this.deliveries.waitForLatest()
   }
 
   /** Resolves once all that is in the log now has been applied, or the attempt has failed. */
@@ -159,7 +159,7 @@ export class Follower {
         wantsRoster: !joined || deliveries.size > 0 || sentAt - this.rosterAt >= this.heartbeat / 2,
       })
       if (reply.entries.length === 0) deadlines.noteRoundTrip(performance.now() - sentAt)
-      await log.absorb(reply, this.host)
+      await log.applyReply(reply, this.host)
       if (this.isClosed() || !this.connection.isUp) break
       if (reply.state === 'trimmed' || reply.state === 'lost') {
         this.state = 'joining'
@@ -177,12 +177,12 @@ export class Follower {
         deliveries.review(sentAt)
       }
       // New entries are confirmed by the next exchange, so that one goes at once.
-      return reply.entries.length > 0 || log.outbox.size > 0 ? 0 : this.pause()
+      return reply.entries.length > 0 || log.outbox.size > 0 ? 0 : this.nextDelay()
     }
     return this.heartbeat
   }
 
-  private pause(): number {
+  private nextDelay(): number {
     if (this.deliveries.size === 0) return this.heartbeat
     const polls = ++this.polls - EAGER_POLLS
     return Math.min(Math.max(0, Math.ceil(polls / 2)), LONGEST_POLL_MS)

@@ -1,7 +1,7 @@
 import { firstWhere, type Indexed, type Rule, RuleIndex, type Subject } from '../../cache/rules/index.js'
-import { NOWHERE, type Position, sequenceOf } from './position.js'
+import { NO_POSITION, type Position, sequenceOf } from './position.js'
 
-interface Kept extends Indexed {
+interface HistoryEntry extends Indexed {
   readonly position: Position
   /** Its number among this process's own rules; Infinity for another's. */
   readonly serial: number
@@ -17,9 +17,9 @@ export const START: Rule = { keys: [] }
 
 /** The latest stretch of the log, without gaps. Shared values are judged by it. */
 export class History {
-  head: Position = NOWHERE
-  private readonly kept = new Map<number, Kept>()
-  private index = new RuleIndex<Kept>()
+  head: Position = NO_POSITION
+  private readonly kept = new Map<number, HistoryEntry>()
+  private index = new RuleIndex<HistoryEntry>()
   private oldest = 0
   /** The sequence number of the latest start that was seen. */
   private start = 0
@@ -38,13 +38,13 @@ export class History {
     index.add(entry)
     this.head = position
     while (kept.size > maxRules || (kept.size > 1 && index.weight > maxRules * WEIGHT_PER_RULE)) {
-      index.remove(kept.get(this.oldest) as Kept)
+      index.remove(kept.get(this.oldest) as HistoryEntry)
       kept.delete(this.oldest++)
     }
   }
 
   clear(): void {
-    this.head = NOWHERE
+    this.head = NO_POSITION
     this.kept.clear()
     this.index = new RuleIndex()
   }
@@ -62,8 +62,9 @@ export class History {
   /** Whether a rule of another process has matched the subject since `time`, or one that is no longer here may have. */
   matchedSince(subject: Subject, time: number): boolean {
     const { kept, oldest } = this
-    const low = firstWhere(oldest, oldest + kept.size, (order) => (kept.get(order) as Kept).at >= time)
-    if (low === oldest + kept.size) return false
+    const end = oldest + kept.size
+    const low = firstWhere(oldest, end, (order) => (kept.get(order) as HistoryEntry).at >= time)
+    if (low === end) return false
     if (low === oldest && kept.get(oldest)?.rule !== START) return true
     return this.index.covers(subject, low - 1, (entry) => entry.serial === Infinity)
   }
@@ -72,7 +73,7 @@ export class History {
    * Whether what was true at `position` is known to be true still: every rule since is here, and none
    * matches. This process's own rules up to `serial` are left out.
    */
-  upholds(subject: Subject, position: Position, serial = 0): boolean {
+  isStillValid(subject: Subject, position: Position, serial = 0): boolean {
     if (!this.has(position)) return false
     return !this.index.covers(subject, sequenceOf(position), (entry) => entry.serial > serial)
   }

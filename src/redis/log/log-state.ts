@@ -4,7 +4,7 @@ import type { ErrorReporter } from '../error-reporter.js'
 import type { LogEntry, Reply } from './exchange.js'
 import { History, START } from './history.js'
 import { Outbox } from './outbox.js'
-import { NOWHERE, nonceOf, type Position, sequenceOf } from './position.js'
+import { NO_POSITION, nonceOf, type Position, sequenceOf } from './position.js'
 import { Roster } from './roster.js'
 
 /** A moment in this process: what it had applied of the log, and how many rules it had made. */
@@ -43,7 +43,7 @@ export class LogState {
   readonly outbox: Outbox
   readonly roster = new Roster()
   /** The position up to which memory is clean. */
-  applied: Position = NOWHERE
+  applied: Position = NO_POSITION
   /** When the latest start entered the log, on `performance.now()`. */
   startedAt = -Infinity
   /** Whether the log has never been read to its end. */
@@ -65,7 +65,7 @@ export class LogState {
 
   /** Whether a value with this stamp is valid. A rule not yet appended counts as the newest. */
   accepts(subject: Subject, stamp: Position): boolean {
-    return this.history.upholds(subject, stamp) && !this.outbox.covers(subject)
+    return this.history.isStillValid(subject, stamp) && !this.outbox.covers(subject)
   }
 
   /** Whether the stamp is further on in the log than this process has read. */
@@ -78,12 +78,12 @@ export class LogState {
    * had made by then came before the load, wherever they landed in the log.
    */
   stampFor(subject: Subject, { position, serial }: Mark): Position | undefined {
-    const valid = this.history.upholds(subject, position, serial) && !this.outbox.covers(subject, serial)
+    const valid = this.history.isStillValid(subject, position, serial) && !this.outbox.covers(subject, serial)
     return valid ? this.history.head : undefined
   }
 
   /** Takes in what Redis said. Resolves when it has been applied. */
-  async absorb({ state, entries, roster, hasRunId }: Reply, host: TierHost): Promise<void> {
+  async applyReply({ state, entries, roster, hasRunId }: Reply, host: TierHost): Promise<void> {
     if (!hasRunId) this.reporter.warnOnce(NO_RUN_ID)
     if (state === 'trimmed' || state === 'lost') {
       this.startOver(state)
@@ -106,9 +106,9 @@ export class LogState {
   private record({ position, age, rule }: LogEntry): Rule[] {
     const { history } = this
     // Nothing in memory is older than the process, so earlier rules are no concern of a new one's.
-    const concernsUs = !this.isNew || age <= process.uptime() * 1000 + 1
+    const isRelevant = !this.isNew || age <= process.uptime() * 1000 + 1
     const follows = sequenceOf(position) === (sequenceOf(history.head) || 0) + 1
-    if (!follows && concernsUs) this.mustDrop = true
+    if (!follows && isRelevant) this.mustDrop = true
     if (!follows || rule === 'start') {
       history.clear()
       this.roster.doubt()
@@ -116,12 +116,12 @@ export class LogState {
     if (rule === 'start') this.startedAt = performance.now() - Math.max(0, age)
     const serial = this.outbox.readBack(nonceOf(position))
     history.add(position, rule === 'start' ? START : rule, serial ?? Infinity, age)
-    return rule !== 'start' && serial === undefined && concernsUs ? [rule] : []
+    return rule !== 'start' && serial === undefined && isRelevant ? [rule] : []
   }
 
   private startOver(state: 'trimmed' | 'lost'): void {
     this.history.clear()
-    this.applied = NOWHERE
+    this.applied = NO_POSITION
     if (state === 'trimmed' && this.isNew) return
     this.mustDrop = true
     if (state === 'lost') this.outbox.add(EVERYTHING)

@@ -47,7 +47,7 @@ export class Outbox {
   }
 
   /** Whether any rule up to `serial` is still to be read back. */
-  holds(serial: number): boolean {
+  isPending(serial: number): boolean {
     return (this.oldest?.from ?? Infinity) <= serial
   }
 

@@ -7,13 +7,13 @@ import { randomInt } from 'node:crypto'
 export type Position = string
 
 /** Before the first entry. */
-export const NOWHERE: Position = ''
+export const NO_POSITION: Position = ''
 
 export function newNonce(): string {
   return String(randomInt(2 ** 48 - 1))
 }
 
-/** NaN for `NOWHERE`, which so compares as neither before nor after anything. */
+/** NaN for `NO_POSITION`, which so compares as neither before nor after anything. */
 export function sequenceOf(position: Position): number {
   return Number.parseInt(position, 10)
 }

@@ -136,7 +136,7 @@ export class Sweeper {
     const header = headerOf(start)
     // What this process cannot judge may be good for another.
     if (header === undefined || !this.canWork || log.isAhead(header.stamp)) return
-    if (log.history.upholds(header, header.stamp)) return
+    if (log.history.isStillValid(header, header.stamp)) return
     noteIfOutOfReach(this.context, header.stamp)
     await this.connection.run(UNLINK_IF_SAME, [key], [start.subarray(0, IDENTITY_BYTES)])
   }

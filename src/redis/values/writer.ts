@@ -62,7 +62,7 @@ export class Writer {
   }
 
   private sendIfDue(write: Write): void {
-    const isDue = !this.context.log.outbox.holds(write.mark.serial) && this.store.connection.isUp
+    const isDue = !this.context.log.outbox.isPending(write.mark.serial) && this.store.connection.isUp
     if (isDue) void this.send(write)
     else this.waiting.push(write)
   }
@@ -86,7 +86,7 @@ export class Writer {
     } catch (error) {
       failure = error
     }
-    reporter.once(NOT_WHOLE, failure, cache)
+    reporter.errorOnce(NOT_WHOLE, failure, cache)
     return undefined
   }
 

@@ -52,7 +52,7 @@ export async function confirmDelete(selector: Selector): Promise<boolean> {
     return false
   }
   const [{ deleted: matches, hint }, { keys }, dependents, { tier }] = preview
-  say({ ...previewMessage(matches, tier), hint })
+  showMessage({ ...previewMessage(matches, tier), hint })
   showSample(keys, dependents.keys, matches)
   // With no match here there may be some in other processes, in Redis, or in a running load.
   setText(confirmButton, matches === 0 ? 'Delete anyway' : `Delete ${entries(matches)}`)
@@ -76,7 +76,7 @@ export function dialogClosed(): Promise<undefined> {
 }
 
 function open({ match, cache, partition }: Selector): void {
-  say({ title: 'Finding the matches…', note: '', tone: 'plain' })
+  showMessage({ title: 'Finding the matches…', note: '', tone: 'plain' })
   setText(byId('delete-kind'), match === undefined ? 'Every entry' : KINDS[match.kind])
   setText(byId('delete-text'), match?.text ?? '')
   setText(
@@ -125,7 +125,7 @@ async function send(selector: Selector): Promise<void> {
 }
 
 function finish(message: Message): void {
-  say(message)
+  showMessage(message)
   sample.replaceChildren()
   confirmButton.hidden = true
   closeButton.disabled = false
@@ -133,7 +133,7 @@ function finish(message: Message): void {
   closeButton.focus()
 }
 
-function say({ title, note, tone, hint = '' }: Message): void {
+function showMessage({ title, note, tone, hint = '' }: Message): void {
   setText(byId('delete-hint'), hint)
   setText(byId('delete-title'), title)
   setText(byId('delete-note'), note, tone)
