@@ -53,14 +53,19 @@ type Holding<A extends unknown[], R> = { readonly member?: (...args: A) => R }
 export interface OwnHandle<M> {
   /** Never set. It carries the method's type. */
   readonly member?: M
+  /** The fresh value for these arguments, or `undefined`. It loads nothing and counts nothing. */
   get<A extends unknown[], R>(this: Holding<A, R>, ...args: NoInfer<A>): Awaited<R> | undefined
+  /** Stores a value, or a promise of one, for these arguments. A running load will not overwrite it. */
   set<A extends unknown[], R>(
     this: Holding<A, R>,
     args: NoInfer<Readonly<A>>,
     value: NoInfer<R | Awaited<R>>,
   ): void
+  /** Deletes the entry, in every partition, and detaches the running load. Says whether there was an entry. */
   delete<A extends unknown[], R>(this: Holding<A, R>, ...args: NoInfer<A>): boolean
+  /** Loads anew and stores the result. Until then, other callers get the entry that is there. */
   refresh<A extends unknown[], R>(this: Holding<A, R>, ...args: NoInfer<A>): R
+  /** Calls the function itself, leaving the cache as it is. */
   bypass<A extends unknown[], R>(this: Holding<A, R>, ...args: NoInfer<A>): R
 }
 
@@ -195,11 +200,12 @@ function addressOrNothing(
   }
 }
 
-/** The caches that a target names: the object's own, or all of a memoized function's. */
+/** The caches that `object` and `method` name: the object's own, or all of a memoized function's. */
 function cachesOf(cached: CachedFunction, object: object, method: PropertyKey | undefined): Cache<unknown>[] {
   return cached.isMemoized && method === undefined ? cached.allCaches() : [cached.cacheFor(object)]
 }
 
+/** The cached functions that `object` and `method` name. Only `clearCached(object)` may find none. */
 function find(caller: string, object: object, method: PropertyKey | undefined): CachedFunction[] {
   if (!isObject(object))
     throw new TypeError(`${caller}: expected an object or a function, got ${describe(object)}`)

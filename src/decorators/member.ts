@@ -69,6 +69,7 @@ export function className(holder: object): string {
   return typeof name === 'string' && name !== '' ? name : 'anonymous'
 }
 
+/** `Class.method`. */
 export function labelOf(holder: object, name: PropertyKey): string {
   return `${className(holder)}.${String(name)}`
 }

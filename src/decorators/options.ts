@@ -13,7 +13,9 @@ export type CustomKey = string | number | bigint | boolean | symbol | object
 export interface DebugEvent {
   /** The cache's name. */
   cache: string
+  /** What happened to the entry. */
   event: 'hit' | 'miss' | 'set' | 'evict' | 'expire' | 'delete'
+  /** The entry's key, such as `user:42`. */
   key: string
 }
 

@@ -105,7 +105,10 @@ function namesakesOf(key: string): Namesakes {
   return found
 }
 
-/** The two frames below a running decorator: the compiler's helper, and the class. Fewer only make more alike. */
+/**
+ * The two stack frames below a running decorator: the compiler's helper, and the class. Where the runtime gives
+ * fewer, more classes count as namesakes, which is the safe side.
+ */
 function callSiteOf(decorator: AnyFunction): string {
   const trace: { stack?: unknown } = {}
   Error.captureStackTrace?.(trace, decorator)

@@ -10,6 +10,7 @@ const LOOPBACK_ADDRESS = /^(?:::1|(?:::ffff:)?127(?:\.\d{1,3}){3})$/i
 const LOOPBACK_HOST = /^(?:(?:[a-z\d-]+\.)*localhost\.?|127(?:\.\d{1,3}){3}|\[::1\])(?::\d+)?$/i
 const FORWARDING_HEADER = /forwarded|^via$|-(?:real|client|connecting)-ip$|^x-envoy-/
 
+/** Admits a request that sends `token` as its Bearer token. */
 export function requireToken(token: string): Guard {
   // Digests have one length, so the comparison does not give away the token's.
   const digest = (text: string): Buffer => createHash('sha256').update(text).digest()
@@ -23,6 +24,7 @@ export function requireToken(token: string): Guard {
   }
 }
 
+/** Admits a request for which `authorize` gives `true`. The refusal names `option`. */
 export function requireApproval(option: string, authorize: Authorize): Guard {
   return async (request) => {
     if ((await authorize(request)) !== true) throw new Refusal(403, `${option} did not admit this request.`)

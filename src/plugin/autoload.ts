@@ -8,7 +8,7 @@ const MISPLACED = ['token', 'authorize', 'ttl', 'maxSize']
 
 /**
  * Where `options` are shared with other plugins, leaves out those that are not `known`. One that looks like a
- * slip for ours stays, and is refused as it is anywhere else.
+ * typo for ours stays, and is refused as it is anywhere else.
  */
 export function withoutForeignOptions<O extends object>(
   app: FastifyInstance,

@@ -44,13 +44,14 @@ export interface MemoPluginOptions extends ProcessOptions {
   tier?: Tier | undefined
 }
 
-/** What `register` applies to an encapsulated plugin, and leaves to any other. */
+/** Options that `register` applies only to an encapsulated plugin. Ours is not, so it passes them to its routes. */
 export interface ScopeOptions {
   prefix?: string
   logLevel?: string
   logSerializers?: Record<string, (value: unknown) => string>
 }
 
+/** Checked `AdminOptions`. */
 export interface AdminSettings extends AdminOptions {
   path: string
   logLevel: string | undefined
@@ -58,6 +59,7 @@ export interface AdminSettings extends AdminOptions {
   isPartitioned: boolean
 }
 
+/** Checked `MetricsOptions`. */
 export interface MetricsSettings extends MetricsOptions {
   path: string | false
   registry: MetricsRegistry
@@ -65,7 +67,7 @@ export interface MetricsSettings extends MetricsOptions {
   isDefaultRegistry: boolean
 }
 
-/** Checked options. A part that is turned off is absent. */
+/** Checked options. A section that is turned off is absent. */
 interface PluginSettings {
   admin: AdminSettings | undefined
   metrics: MetricsSettings | undefined
@@ -75,6 +77,7 @@ interface PluginSettings {
   scope: ScopeOptions
 }
 
+/** How messages name the plugin. */
 export const OWNER = 'memoPlugin'
 
 const OPTIONS = ['admin', 'metrics', 'defaults', 'tier', ...CORRECTNESS_OPTIONS]

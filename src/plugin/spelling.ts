@@ -1,4 +1,4 @@
-/** The one of `names` that `given` is most likely a slip for: another case, or a letter or two off. */
+/** The one of `names` that `given` is most likely a typo for: another case, or a letter or two off. */
 export function nearestName(given: string, names: readonly string[]): string | undefined {
   let nearest: string | undefined
   // In a short word, two letters off is another word.

@@ -45,6 +45,7 @@ const ONE_CLUSTER: ClusterOptions = {
   keyPrefix: '',
 }
 
+/** A factory of clients with the settings of a URL, or of the app's client. */
 export async function clientFactoryFor(server: string | RedisClient): Promise<ClientFactory> {
   const options = ONE_CONNECTION as unknown as RedisOptions & { replyMapping?: undefined }
   // The model never connects. Going through it keeps a URL's query from overriding our options.
@@ -55,6 +56,7 @@ export async function clientFactoryFor(server: string | RedisClient): Promise<Cl
   return () => cluster.duplicate([], { ...ONE_CLUSTER, redisOptions })
 }
 
+/** The ioredis `keyPrefix` of a URL or a client; empty if there is none. */
 export function keyPrefixOf(server: string | RedisClient): string {
   if (typeof server === 'string') return new URL(server).searchParams.get('keyPrefix') ?? ''
   return String((server.options as RedisOptions).keyPrefix ?? '')

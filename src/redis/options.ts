@@ -12,8 +12,11 @@ import { heartbeatOf } from './log/roster.js'
 
 /** An ioredis `Redis` or `Cluster`, of version 5 or 6. */
 export interface RedisClient {
+  /** Whether it is a `Cluster`. */
   readonly isCluster: boolean
+  /** Its settings, of which the tier reads `keyPrefix` and a cluster's `redisOptions`. */
   readonly options: object
+  /** Makes the tier's own connections. */
   duplicate(): unknown
 }
 

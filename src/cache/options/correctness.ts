@@ -32,6 +32,7 @@ export const CORRECTNESS_OPTIONS: readonly (keyof CorrectnessOptions)[] = [
   'verify',
 ]
 
+/** Checks the options, for a cache or for the process. `owner` is how error messages name that. */
 export function toCorrectness(owner: string, options: CorrectnessOptions<never>): Correctness {
   const { bypass, partition, sourceLag, verify } = options
   if (bypass != null && typeof bypass !== 'boolean' && typeof bypass !== 'function') {
@@ -55,6 +56,7 @@ export function toCorrectness(owner: string, options: CorrectnessOptions<never>)
   }
 }
 
+/** Whether one of these options has a say in each call, so that no hit may skip them. */
 export function asksEachCall({ bypass, partition, verify }: Correctness): boolean {
   return Boolean(bypass || partition || verify)
 }

@@ -50,6 +50,7 @@ export type CacheHooks<T> = {
 }
 
 export type HookName = keyof CacheHooks<unknown>
+/** What the hook named `N` gets. */
 export type HookContext<T, N extends HookName> = Parameters<NonNullable<CacheHooks<T>[N]>>[0]
 
 export const HOOK_NAMES: readonly HookName[] = [

@@ -23,7 +23,7 @@ export interface Limits {
   readonly ttl: number
   readonly maxSize: number
   readonly maxBytes?: number
-  /** In place of `maxSize`, for a cache that takes this `maxBytes`. Older copies of the package know neither. */
+  /** Replaces `maxSize` for a cache that has no `maxBytes` of its own. Older copies of the package lack both. */
   readonly maxSizeWithBytes?: number
 }
 
@@ -53,7 +53,7 @@ export interface Settings<T> extends Correctness {
   readonly asksEachCall: boolean
   /** How every value is stored, unless that depends on the value or the write has options of its own. */
   readonly usualSpec: { flags: 0; ttl: number; weight: 0; tags: undefined } | undefined
-  /** Set where entries belong to a function's arguments, so that ids are not keys: how all keys start. */
+  /** How all keys start, for a function or a route. Absent for a `MemoryCache`, whose ids are its keys. */
   readonly keyStart: string | undefined
 }
 
@@ -64,6 +64,7 @@ export interface WriteOptions<T> {
   readonly cacheIf?: LoadOptions<T>['cacheIf']
 }
 
+/** The names of the options that `toSettings` checks. */
 export const CACHE_OPTIONS: readonly (keyof CommonOptions | keyof CorrectnessOptions)[] = [
   'name',
   'ttl',
@@ -82,9 +83,11 @@ export const CACHE_OPTIONS: readonly (keyof CommonOptions | keyof CorrectnessOpt
   ...CORRECTNESS_OPTIONS,
 ]
 
+/** The names in `SetOptions`. */
 export const SET_OPTIONS: readonly string[] = ['ttl', 'tags']
 const LOAD_OPTIONS: readonly string[] = [...SET_OPTIONS, 'cacheIf']
 
+/** The limits where neither a cache nor `defaults` names any. */
 export const BUILT_IN_LIMITS: Limits = { ttl: 300_000, maxSize: 100 }
 export const NO_WRITE_OPTIONS: WriteOptions<unknown> = { ttl: undefined, tags: undefined, cacheIf: undefined }
 
@@ -171,6 +174,7 @@ function toLimit(owner: string, option: string, value: unknown): number {
   throw badOption(owner, option, 'a non-negative number (0 for no limit)', value)
 }
 
+/** Checks a `maxSize`, and gives a whole number from 1 up, or Infinity for 0. */
 export function toMaxSize(owner: string, value: unknown): number {
   return Math.max(1, Math.floor(toLimit(owner, 'maxSize', value)))
 }

@@ -29,6 +29,7 @@ function shortened(start: string, hash: string): string {
   return copyOfText(start.slice(0, KEPT)) + MARK + hash.slice(0, HASH_DIGITS)
 }
 
+/** Whether the key has the form that `shorten` gives to a very long one. */
 export function isShortened(key: string): boolean {
   return key.length === LONGEST_KEY && key[KEPT] === MARK
 }

@@ -86,10 +86,12 @@ export class Matcher {
     return this.patterns.some(({ head }) => head.startsWith(start) || start.startsWith(head))
   }
 
+  /** Whether the rule applies to the caches of this name. */
   concerns(cache: string): boolean {
     return this.cache === undefined || this.cache === cache
   }
 
+  /** Whether the rule applies to the entries of this partition. */
   covers(partition: string | undefined): boolean {
     if (this.partition === undefined || this.partition === partition) return true
     return partition === undefined && !this.partitionAlone

@@ -88,7 +88,7 @@ function labelsOf(rule: Rule): Iterable<string> {
   return labels
 }
 
-/** The first order from `low` and below `high` that passes a test which all later ones pass too, or `high`. */
+/** Binary search: the first order in [`low`, `high`) that passes, or `high`. All later ones must pass too. */
 export function firstWhere(low: number, high: number, passes: (order: number) => boolean): number {
   if (low >= high) return high
   const middle = Math.floor((low + high) / 2)

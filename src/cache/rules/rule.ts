@@ -67,10 +67,12 @@ export function toRule(owner: string, selector: Selector): Rule {
   return rule
 }
 
+/** Whether the value can name a partition. */
 export function isPartition(value: unknown): value is string | number | bigint {
   return typeof value === 'string' || typeof value === 'bigint' || Number.isFinite(value)
 }
 
+/** Whether the rule goes by keys or tags, and not by cache and partition alone. */
 export function hasLists({ keys, prefixes, patterns, tags }: Rule): boolean {
   return (keys ?? prefixes ?? patterns ?? tags) !== undefined
 }

@@ -18,6 +18,7 @@ export interface Dependency extends Omit<Subject, 'dependsOn'> {
 
 export const NO_TAGS: readonly string[] = []
 
+/** Whether the key or the tags of any of its dependencies are not known. */
 export function hasUnknown({ dependsOn }: Subject): boolean {
   return dependsOn?.some(({ unknown }) => unknown !== undefined) ?? false
 }
@@ -28,6 +29,7 @@ export function wholeCache(cache: string, keyStart: string): Dependency {
   return { cache, key: keyStart.slice(0, 64), tags: NO_TAGS, unknown: 'keys' }
 }
 
+/** The longest text that both start with. */
 export function commonStart(first: string, second: string): string {
   let length = 0
   while (length < first.length && first[length] === second[length]) length++

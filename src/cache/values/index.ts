@@ -1,4 +1,4 @@
-// Telling kinds of values apart.
+// Telling kinds of values apart, and cloning, comparing and measuring them.
 
 export * from './classes.js'
 export * from './clone.js'

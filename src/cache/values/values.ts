@@ -1,4 +1,4 @@
-// Most values are stored and handed out as they are. This file has the flags for those that are not.
+// Most values are stored and handed out as they are. This file has the flags and tests for those that are not.
 import { deepClone } from './clone.js'
 import { copyResponse, isResponse } from './response.js'
 
@@ -26,6 +26,7 @@ export function isColdObservable(value: unknown): boolean {
   )
 }
 
+/** Whether the value is an object or a function. */
 export function isObject(value: unknown): value is object {
   return (typeof value === 'object' && value !== null) || typeof value === 'function'
 }

@@ -6,8 +6,11 @@ import type { KeyCursor } from '../../cache/process/index.js'
 import type { Selector } from '../../cache/rules/index.js'
 import { Refusal } from '../own-routes.js'
 
+/** The most characters in one value of a selector. */
 export const LONGEST_SELECTOR = 1024
+/** How many keys a page has without `limit`. */
 export const DEFAULT_LIMIT = 100
+/** The most keys on a page. */
 export const HIGHEST_LIMIT = 1000
 
 /** The parameters that may repeat, and the selector's field for each. */
@@ -29,6 +32,7 @@ interface KeysQuery {
   cursor: KeyCursor | undefined
 }
 
+/** The parameters of `DELETE /_cache`. It throws a `Refusal` for a bad one. */
 export function readDeleteQuery(request: FastifyRequest): DeleteQuery {
   const query = readQuery(request, [...SELECTORS, 'dryRun'])
   // A body is never read, so a `dryRun` or `cache` in one would be lost.
@@ -42,6 +46,7 @@ export function readDeleteQuery(request: FastifyRequest): DeleteQuery {
   return { selector, dryRun: toFlag(query, 'dryRun') }
 }
 
+/** The parameters of `GET /_cache/keys`. It throws a `Refusal` for a bad one. */
 export function readKeysQuery(request: FastifyRequest): KeysQuery {
   const given = readQuery(request, [...SELECTORS, 'dependents', 'limit', 'cursor'])
   // Listing too much does no harm, so a blank field of a form is a field left out.
@@ -54,6 +59,7 @@ export function readKeysQuery(request: FastifyRequest): KeysQuery {
   }
 }
 
+/** The cursor as a client sends it back; `null` after the last page. */
 export function writeCursor(cursor: KeyCursor | undefined): string | null {
   return cursor?.join('-') ?? null
 }

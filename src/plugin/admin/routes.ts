@@ -14,6 +14,7 @@ import { type DeleteAnswer, deleteSchema, keysSchema, statsSchema } from './sche
 
 const NOT_PUBLISHED = 'Redis did not take the delete. It holds in this process, and is retried.'
 
+/** Declares the routes for stats, keys and deletes behind their guards, and the operator's page. */
 export function addAdminRoutes(
   scope: FastifyInstance,
   { path, token, authorize, logLevel, isPartitioned }: AdminSettings,

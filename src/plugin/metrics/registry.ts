@@ -3,10 +3,15 @@ import { register } from 'prom-client'
 
 /** A `Registry` of prom-client 13 or later, or of a successor with the same methods. */
 export interface MetricsRegistry {
+  /** The `Content-Type` of a scrape. */
   readonly contentType: string
+  /** The text of a scrape. */
   metrics(): Promise<string>
+  /** Adds a metric. */
   registerMetric(metric: object): void
+  /** The metric of this name, or `undefined`. */
   getSingleMetric(name: string): unknown
+  /** Removes the metric of this name. */
   removeSingleMetric(name: string): void
 }
 

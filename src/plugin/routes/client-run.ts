@@ -79,7 +79,7 @@ export class ClientRun extends HandlerRun {
     )
   }
 
-  /** Takes the client away from the handler. Gives a reply to it that has nothing of the handler's. */
+  /** Cuts the handler off from its client, and gives a reply to that client with nothing that the handler set. */
   replace(): FastifyReply {
     const { reply, cleanReply } = this
     this.phase = 'dropped'
@@ -128,7 +128,8 @@ export class ClientRun extends HandlerRun {
       const { etag } = response.headers
       if (etag !== undefined) reply.header('etag', etag)
       reply.header('age', `${this.recording.age}`)
-      // Hooks must see the status that is sent. One that refuses responses may look at a 200 alone, so gets that.
+      // Hooks should see the status that is sent. But a hook that marks responses as private may do so only
+      // for a 200, so a route that has such a hook sends no 304 on a miss.
       if (!this.call.route.hooksHaveRefused && isNotModified(reply.request, response)) reply.code(304)
     }
     proceed()

@@ -33,7 +33,7 @@ export function idOf(method: string, request: RequestHead, user: string): string
   return id
 }
 
-/** The readable key. Equivalent spellings of a URL read alike, so that a delete reaches them too. */
+/** The readable key. Spellings of one URL, such as `/%61` and `/a`, get one key, so a delete reaches all. */
 export function readableKey(keyStart: string, url: string): string {
   const plain = url.replace(/^https?:\/\/[^/?]*/i, '').replace(/%[\da-f]{2}/gi, (escaped) => {
     const character = String.fromCharCode(Number.parseInt(escaped.slice(1), 16))

@@ -30,8 +30,9 @@ const watches = new WeakMap<object, Watch>()
 const lookups = NEGOTIATED.map(() => 0)
 
 /**
- * Their prototype, which notices a read of the absent header. A property of their own, even a hidden one, would
- * be sent by `fetch(url, { headers })`. It stands in for `Object.prototype`, so they still pass for a plain object.
+ * The prototype of headers that lack one of `NEGOTIATED`, which notices a read of the absent one. A property of
+ * their own, even a hidden one, would be sent by `fetch(url, { headers })`. It stands in for `Object.prototype`,
+ * so they still pass for a plain object.
  */
 const ABSENCE_TRAP: object = new Proxy(
   Object.create(null, Object.getOwnPropertyDescriptors(Object.prototype)),
@@ -73,7 +74,8 @@ export function watchHeaders(raw: RawRequest): Watch {
   watch.lookups = [...lookups]
   watches.set(headers, watch)
   Reflect.setPrototypeOf(headers, ABSENCE_TRAP)
-  // Code that copies all headers sees that one is absent without asking for it. It gives itself away by another.
+  // Code that copies all headers learns that one is absent without reading it. Such code reads `user-agent` or
+  // `host` too, so a read of that counts as one of the absent headers.
   const other = headers['user-agent'] === undefined ? 'host' : 'user-agent'
   if (headers[other] !== undefined) watchHeader(headers, other, headers[other], watch, absent)
   return watch

@@ -4,6 +4,7 @@ import { mergeVary, type Varying } from './vary.js'
 
 /** A route's response after serialization and before any `onSend` hook. */
 export interface CachedResponse {
+  /** 200, 203, 204, 301 or 308: no other status is stored. */
   readonly statusCode: number
   /** What the handler set, by lower-case name, with `content-type` and `etag`. */
   readonly headers: Readonly<Record<string, string | string[]>>

@@ -37,7 +37,7 @@ export class RouteCache {
   readonly settings: RouteSettings
   readonly warnings: SharingWarnings
   private readonly keyStart: string
-  /** That of the last request, as Fastify has not yet worked it out in `beforeHooks`. */
+  /** The last request's protocol. `beforeHooks` guesses by it, as Fastify has not yet worked out the new one's. */
   private protocol: RequestHead['protocol'] = 'http'
   /** Hits since the last miss that `beforeHooks` could not foresee, as with `key` or `partition`. */
   private unforeseenHits = 0
@@ -68,7 +68,8 @@ export class RouteCache {
 
   /**
    * Prepares to learn whether the hooks choose by `Accept` or `Accept-Language`. That slows a request, so it is
-   * spared those that are about to hit. If one misses after all, its hooks are taken to have read both.
+   * skipped for one that is expected to hit. If that one turns out to need another entry, or misses after a
+   * streak of hits, its hooks are taken to have read both.
    */
   beforeHooks(raw: FastifyRequest['raw']): void {
     if (this.unforeseenHits >= HIT_STREAK) return

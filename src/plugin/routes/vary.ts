@@ -21,6 +21,7 @@ export function itemsOf(header: unknown): string[] {
     .filter((item) => item !== '')
 }
 
+/** The request's values of the headers in `vary`, as one text. */
 export function variantOf(vary: readonly string[], request: RequestHead): string {
   if (vary.length === 0) return ''
   const variant = JSON.stringify(vary.map((name) => [name, headerOf(request, name)]))

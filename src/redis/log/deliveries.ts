@@ -18,7 +18,7 @@ export class Deliveries {
   private readonly log: LogState
   /** When the roster that was last reviewed was asked for. */
   private reviewedAt = -Infinity
-  /** Remembered, since the time allowed for coming back can grow. */
+  /** The start of the log since which the roster is complete. Remembered, since `deadlines.rejoin` can grow. */
   private settledStart: number | undefined = undefined
 
   constructor(private readonly context: Context) {
@@ -64,7 +64,7 @@ export class Deliveries {
     return slowest
   }
 
-  /** The log is another one now, so what counts is the rule that makes up for the lost ones. */
+  /** This process has lost its place in the log, so each wait is now for the latest rule in the outbox. */
   startOver(): void {
     for (const waiting of this.waiting) {
       waiting.serial = this.log.outbox.serial
@@ -82,7 +82,7 @@ export class Deliveries {
     const peers = [...this.log.roster.peers.values()]
     const pending = peers.filter((peer) => this.appliedBy(peer) < (sequence ?? Infinity)).length
     const published = sequence !== undefined
-    // 0 is a promise, which needs the log to have the rule and the roster to have everyone.
+    // `pending: 0` says that the delete is final, so the log must have the rule and the roster everyone.
     const least = published && this.isRosterComplete ? 0 : 1
     return { published, confirmed: 1 + peers.length - pending, pending: Math.max(least, pending) }
   }

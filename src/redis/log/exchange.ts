@@ -5,6 +5,7 @@ import type { Names } from '../names.js'
 import type { Queued } from './outbox.js'
 import { newNonce, type Position } from './position.js'
 
+/** One entry of the log, as it was read. */
 export interface LogEntry {
   readonly position: Position
   /** In milliseconds, by the clock of Redis alone. */
@@ -13,6 +14,7 @@ export interface LogEntry {
   readonly rule: Rule | 'start'
 }
 
+/** Another process, as the roster in Redis has it. */
 export interface RosterEntry {
   readonly process: string
   /** Since its last heartbeat, in milliseconds. */
@@ -43,14 +45,14 @@ export interface Reply {
   readonly state: 'current' | 'behind' | 'trimmed' | 'lost'
   readonly entries: readonly LogEntry[]
   readonly roster: readonly RosterEntry[] | undefined
-  /** Whether the server says which run of it this is. */
+  /** Whether `INFO` gave a `run_id`, by which a restart or a failover is noticed. */
   readonly hasRunId: boolean
 }
 
 /** In place of a position: the process has closed. */
 export const LEFT = 'left'
 
-/** A reply ends with the entry that reaches either. */
+/** A reply ends with the entry that reaches either of these limits. */
 const ENTRIES_PER_REPLY = 2000
 const BYTES_PER_REPLY = 1_000_000
 
@@ -153,6 +155,7 @@ export async function exchange(connection: Connection, names: Names, request: Re
   }
 }
 
+/** Marks the process as closed on the roster, so that no delete waits for it. */
 export async function leave(
   connection: Connection,
   names: Names,

@@ -9,6 +9,7 @@ export type Position = string
 /** Before the first entry. */
 export const NO_POSITION: Position = ''
 
+/** A random second half for a position, by which a process knows its own rule in the log. */
 export function newNonce(): string {
   return String(randomInt(2 ** 48 - 1))
 }

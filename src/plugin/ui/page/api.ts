@@ -49,6 +49,7 @@ const BASE = location.origin + location.pathname.replace(/\/+[^/]+\/*$/, '')
 // In memory only: storage could be read by every other page of the app's origin.
 let token: string | undefined
 
+/** Sets the Bearer token of all later requests. */
 export function useToken(value: string | undefined): void {
   token = value
 }

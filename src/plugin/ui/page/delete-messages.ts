@@ -13,6 +13,7 @@ export interface Message {
   hint?: string | undefined
 }
 
+/** `1 entry`, `2 entries`. */
 export function entries(count: number): string {
   return counted(count, 'entry', 'entries')
 }

@@ -27,6 +27,7 @@ export function memory(bytes: number): string {
   return `${Number((bytes / 1024 ** unit).toFixed(1))}${['b', 'kb', 'mb', 'gb', 'tb'][unit]}`
 }
 
+/** In the one or two largest units, such as `12 ms` or `3 min 5 s`. */
 export function duration(ms: number): string {
   if (ms > 0 && ms < 0.1) return '<0.1 ms'
   if (ms < 999.5) return `${Number(ms.toFixed(ms < 10 ? 1 : 0))} ms`

@@ -6,6 +6,7 @@ export const WINDOW_MS = 120_000
 
 const COUNTS = ['hits', 'misses', 'evictions', 'loads', 'loadErrors'] as const
 
+/** The figures whose change between two samples is used. */
 export type Counts = Pick<NamedCacheStats, (typeof COUNTS)[number]>
 
 /** One cache's figures at one time of the browser's clock. */

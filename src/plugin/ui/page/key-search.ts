@@ -48,6 +48,7 @@ export function updateKeySearch({ caches }: Snapshot): void {
   hadEntries = hasEntries
 }
 
+/** Lists all keys of the caches of this name. */
 export function browseCache(name: string): void {
   searchFor('pattern', '', name)
 }
