@@ -4,4 +4,6 @@ const [suite, name, contender] = process.argv.slice(2)
 const { rows } = await import(`./suites/${suite}.mjs`)
 const figures = await rows.find((row) => row.name === name).contenders[contender]()
 // Some peers keep timers running.
-process.stdout.write(`${JSON.stringify(figures)}\n`, () => process.exit(0))
+const exit = () => process.exit(0)
+if (process.send === undefined) process.stdout.write(`${JSON.stringify(figures)}\n`, exit)
+else process.send(figures, exit)

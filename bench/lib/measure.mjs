@@ -1,8 +1,10 @@
 import assert from 'node:assert/strict'
+import { once } from 'node:events'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 
-const WARM_UP_MS = 150
-const MEASURE_MS = 300
+const WARM_UP_MS = 300
+const MEASURE_MS = 600
+const TURN_MS = 15
 
 export function median(values) {
   const sorted = values.toSorted((a, b) => a - b)
@@ -17,14 +19,22 @@ export async function nanosecondsEach(count, batch) {
   const runFor = async (duration) => {
     let elapsed = 0
     let done = 0
-    for (; elapsed < duration; done += count) {
+    for (let turnEnd = TURN_MS; elapsed < duration; done += count) {
       elapsed += await milliseconds(batch)
       await nextTurn()
+      for (; turnEnd <= elapsed; turnEnd += TURN_MS) await handOver()
     }
     return (elapsed * 1e6) / done
   }
   await runFor(WARM_UP_MS)
   return runFor(MEASURE_MS)
+}
+
+/** Lets the row's other contenders have their turns. See rounds.mjs. */
+async function handOver() {
+  if (process.send === undefined) return
+  process.send('pause')
+  await once(process, 'message')
 }
 
 /** Times `read(index)` over `order`. Each read must give the value whose `id` is that index. */

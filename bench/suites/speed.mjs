@@ -18,6 +18,7 @@ const SIZE = 10_000
 const keys = makeKeys(2 * SIZE)
 const values = makeValues(SIZE)
 const { zipf, uniform } = accessOrders(SIZE)
+const MISSES = 500
 const DEDUPE = 'async-cache-dedupe'
 const limits = { ttl: TTL, maxSize: SIZE }
 
@@ -121,11 +122,11 @@ function missRow(name, title, atMost, argumentOf, ourName, setUp) {
     let [calls, loads] = [0, 0]
     const find = await newFind(async () => ++loads)
     const batch = async () => {
-      for (let i = 0; i < SIZE; i++) await find(argumentOf(calls++))
+      for (let i = 0; i < MISSES; i++) await find(argumentOf(calls++))
     }
     // The path of a miss is long, and the usual warm-up ends before the engine has compiled all of it.
-    for (let round = 0; round < 6; round++) await batch()
-    const ns = await nanosecondsEach(SIZE, batch)
+    while (calls < 6 * SIZE) await batch()
+    const ns = await nanosecondsEach(MISSES, batch)
     assert.equal(loads, calls)
     return { ns }
   }
