@@ -1,34 +1,27 @@
-import { Counter, Gauge, Histogram, type Metric } from 'prom-client'
+import { Counter, Gauge, type Metric } from 'prom-client'
 import { lifetimeStats, type Observer } from '../../cache/process/index.js'
 import { attachedTier, type TierStatus } from '../../cache/tier/index.js'
 import { CACHE_METRICS, type Definition, TIER_METRICS } from './definitions.js'
+import { LoadDurations } from './load-durations.js'
 
 /** The metrics for one prom-client registry, not yet in it. */
 export interface Metrics {
   /** By the name they were made with: an OpenMetrics registry renames a counter when it is scraped. */
-  readonly byName: ReadonlyMap<string, Metric>
+  readonly byName: ReadonlyMap<string, object>
   /** Feeds the histogram. */
   readonly observer: Observer
 }
 
-const LOAD_DURATION = 'memo_cache_load_duration_seconds'
-
 export function createMetrics(): Metrics {
-  const durations = new Histogram({
-    name: LOAD_DURATION,
-    help: 'How long loads took, whatever their outcome.',
-    labelNames: ['cache'],
-    buckets: [0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30],
-    registers: [],
-  })
+  const durations = new LoadDurations()
   return {
-    byName: new Map([
+    byName: new Map<string, object>([
       ...readAtScrape(CACHE_METRICS, 'cache', lifetimeStats),
-      [LOAD_DURATION, durations],
+      [durations.name, durations],
       // Not `namespace`, which Kubernetes puts on every target.
       ...readAtScrape(TIER_METRICS, 'fleet', tierStatus),
     ]),
-    observer: { onLoad: (cache, durationMs) => durations.observe({ cache }, durationMs / 1000) },
+    observer: durations,
   }
 }
 
