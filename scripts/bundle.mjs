@@ -50,55 +50,92 @@ const shrinkCore = {
       compress: false,
       keep_classnames: true,
       keep_fnames: true,
-      // Node prints the line that an uncaught error came from.
-      format: { max_line_len: 200 },
+      // Node prints the line that an uncaught error came from. And it reads a file of plain ASCII a tenth faster.
+      format: { max_line_len: 200, ascii_only: true },
       sourceMap: true,
     })
   },
 }
 
-/** All that `fastify-memo/cache` imports goes into one file, since each further file slows its import. */
-function coreModules({ getModuleInfo }) {
-  const needed = new Set(getModuleInfo(resolve('src/standalone.ts')).importedIds)
-  for (const module of needed) for (const next of getModuleInfo(module).importedIds) needed.add(next)
-  return needed
+/**
+ * Makes the file of `fastify-memo/cache` the core itself, since a second file adds a sixth to the import. Its exports
+ * stay the public ones: the other entry points get the rest from a hidden property. That also keeps those names plain
+ * constants, which V8 folds, as it does no exported one.
+ */
+function hideInternals(publicNames) {
+  const INTERNALS = "Symbol.for('fastify-memo.internals')"
+  const isPublic = (binding) => publicNames.includes(binding.split(' as ').at(-1))
+  const hide = (_, list) => {
+    const bindings = list.split(', ')
+    const fields = bindings
+      .filter((each) => !isPublic(each))
+      .map((each) => each.split(' as ').reverse().join(': '))
+    return `Object.defineProperty(attachTier, ${INTERNALS}, { value: { ${fields} } }); export { ${bindings.filter(isPublic)} };`
+  }
+  const find = (_, list, from) => {
+    const bindings = list.split(', ')
+    const isPublicImport = (each) => isPublic(each.split(' as ')[0])
+    const fields = bindings.filter((each) => !isPublicImport(each)).map((each) => each.replace(' as ', ': '))
+    const imports = ['attachTier as $core', ...bindings.filter(isPublicImport)]
+    return `import { ${imports} } from ${from}; const { ${fields} } = $core[${INTERNALS}];`
+  }
+  return {
+    name: 'hide-internals',
+    renderChunk: (code, { name }) => ({
+      code:
+        name === 'standalone'
+          ? code.replace(/^export \{ (.*) \};$/m, hide)
+          : code.replace(/^import \{ (.*) \} from ('\.+\/standalone\.js');$/m, find),
+      // Every line keeps its place.
+      map: null,
+    }),
+  }
 }
 
-/** Writes the JavaScript of dist/ from the folder that tsc wrote. */
-export async function bundle(compiled) {
+const isCore = (id) => ['src/cache', 'src/decorators'].some((folder) => id.startsWith(resolve(folder)))
+
+async function write(compiled, preserveEntrySignatures, output) {
   const build = await rollup({
     input: Object.fromEntries(ENTRY_POINTS.map((name) => [name, name])),
     external: (id) => id.startsWith('node:') || installedByUser.includes(id),
     plugins: [sources(compiled)],
-    preserveEntrySignatures: 'strict',
+    preserveEntrySignatures,
     // The code that ships is the code that was tested.
     treeshake: false,
     onwarn(warning) {
       if (warning.code !== 'CIRCULAR_DEPENDENCY') throw new Error(warning.message)
     },
   })
-  const output = {
+  const written = await build.write({
     sourcemap: true,
     generatedCode: { preset: 'es2015', symbols: false },
-    manualChunks: (id, graph) => (coreModules(graph).has(id) ? 'core' : undefined),
-    chunkFileNames: ({ name }) => (name === 'core' ? 'core.js' : 'shared.js'),
+    chunkFileNames: '[name].js',
     minifyInternalExports: false,
     hoistTransitiveImports: false,
-  }
-  await build.write({ ...output, format: 'es', dir: 'dist/esm', plugins: [shrinkCore] })
-  await build.write({
     ...output,
+  })
+  await build.close()
+  copyFileSync(join(msgpackr, 'LICENSE'), `${output.dir}/redis/msgpackr.LICENSE.txt`)
+  return written.output
+}
+
+/** Writes the JavaScript of dist/ from the folder that tsc wrote. */
+export async function bundle(compiled) {
+  const chunks = await write(compiled, 'strict', {
     format: 'cjs',
     dir: 'dist/cjs',
+    manualChunks: (id) => (isCore(id) ? 'core' : undefined),
     exports: 'named',
     esModule: true,
     interop: 'auto',
     // Test runners that load CommonJS in a VM have no `import()`.
     dynamicImportInCjs: false,
   })
-  await build.close()
-
-  for (const format of ['esm', 'cjs']) {
-    copyFileSync(join(msgpackr, 'LICENSE'), `dist/${format}/redis/msgpackr.LICENSE.txt`)
-  }
+  const { exports } = chunks.find(({ fileName }) => fileName === 'standalone.js')
+  await write(compiled, 'allow-extension', {
+    format: 'es',
+    dir: 'dist/esm',
+    manualChunks: (id) => (isCore(id) || id === resolve('src/standalone.ts') ? 'standalone' : undefined),
+    plugins: [hideInternals(exports), shrinkCore],
+  })
 }

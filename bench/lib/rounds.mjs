@@ -52,13 +52,17 @@ function start(row, contender) {
 function endOfTurn(child, contender) {
   return new Promise((resolve, reject) => {
     let figures
-    child.removeAllListeners('message').on('message', (message) => {
-      if (message === 'pause') resolve()
-      else figures = message
-    })
-    child.removeAllListeners('close').on('close', () => {
+    const onMessage = (message) => {
+      if (message !== 'pause') figures = message
+      else {
+        child.off('message', onMessage).off('close', onClose)
+        resolve()
+      }
+    }
+    const onClose = () => {
       if (figures === undefined) reject(new Error(`${contender} gave no figures.\n${child.errors}`))
       else resolve(figures)
-    })
+    }
+    child.on('message', onMessage).on('close', onClose)
   })
 }

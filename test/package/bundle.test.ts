@@ -27,6 +27,12 @@ describe.each([
     expect(await evaluate(same)).toEqual([true, true])
   })
 
+  test('exports the public names of the core, and no others', async () => {
+    const names = Object.keys(await import('../../src/standalone.js')).sort()
+    expect(await evaluate('Object.keys(cache).sort()')).toEqual(names)
+    expect(await evaluate('Object.keys(all).sort()')).toEqual([...names, 'default', 'memoPlugin'].sort())
+  })
+
   test('keeps the names of classes and functions', async () => {
     const names = await evaluate(
       'Object.entries({ ...cache, ...redis }).map(([key, { name }]) => [key, name])',
