@@ -82,6 +82,8 @@ export class EncodedCall {
       this.marks ??= []
       this.marks[texts.length] = markOf(describeFully(part, findings))
     }
+    // Reading a character joins the text's pieces now, and not for the id and again for the key.
+    text.charCodeAt(0)
     texts.push(text)
   }
 
