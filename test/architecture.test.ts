@@ -43,6 +43,16 @@ it("lets the other folders import only themselves and the core's index modules",
   expect(leaving.filter(({ to }) => !INDEXES.includes(to))).toEqual([])
 })
 
+it('lets the rest of the core reach a tier through one file, which hands out no tier', () => {
+  const isOutside = (path) => topOf(path) === 'cache' && !path.startsWith('cache/tier/')
+  const toTier = imports.filter(({ from, to }) => isOutside(from) && to.startsWith('cache/tier/'))
+  expect(new Set(toTier.map(({ to }) => to))).toEqual(new Set(['cache/tier/fleet.js']))
+  const naming = files.filter(
+    ({ path, text }) => isOutside(path) && /attachedTier|registry\.tier\b/.test(text),
+  )
+  expect(naming.map(({ path }) => path)).toEqual([])
+})
+
 it('keeps the store and its slots inside the core', () => {
   const reaching = files.filter(
     ({ path, text }) => topOf(path) !== 'cache' && /\bcache\.(store\b|(find|hit|read|stored)\()/.test(text),

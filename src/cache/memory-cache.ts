@@ -6,6 +6,7 @@ import {
   deleteKey,
   freshSlots,
   idOfKey,
+  look,
   pruneAll,
 } from './entries/by-key.js'
 import { type Cache, MISS } from './entries/cache.js'
@@ -35,8 +36,8 @@ import {
   toSettings,
   toWriteOptions,
 } from './options/index.js'
-import { declareCache, fileGroup, members, register } from './process/index.js'
-import { type SharedName, TierLink } from './tier/index.js'
+import { declareCache, fileGroup, inForce, members, register } from './process/index.js'
+import { type SharedName, TierLink } from './tier/fleet.js'
 
 /** What `getStats` gives. */
 export type CacheStats = {
@@ -62,10 +63,9 @@ export function createCache<T>(
 ): DeletableCache<T> {
   const { name } = settings
   if (name === undefined) return new DeletableCache(settings)
-  const cache = new DeletableCache(
-    settings,
-    sharedAs === undefined ? undefined : new TierLink(name, sharedAs),
-  )
+  const isTracking = (): boolean => inForce.trackDependencies(settings) === true
+  const link = sharedAs === undefined ? undefined : new TierLink(name, sharedAs, isTracking)
+  const cache = new DeletableCache(settings, link)
   let facade = owner
   cache.registered = new Registered(cache, () => {
     facade ??= Object.assign(Object.create(MemoryCache.prototype), { cache })
@@ -140,7 +140,7 @@ export class MemoryCache<T = unknown> {
 
   /** Like `get`, but it counts nothing, calls no hook and does not change what is evicted next. */
   peek(key: string): T | undefined {
-    return this.cache.look({ id: idOfKey(this.cache, key), key })
+    return look(this.cache, { id: idOfKey(this.cache, key), key })
   }
 
   /** Whether `key` has a fresh entry, which tells a stored `undefined` from none. It is not a use. */

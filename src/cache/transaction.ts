@@ -9,7 +9,7 @@ import {
   type Transaction,
 } from './process/index.js'
 import { type Indexed, type Rule, RuleIndex, RuleMerger, type Subject } from './rules/index.js'
-import { attachedTier } from './tier/index.js'
+import { isInFleet } from './tier/fleet.js'
 import { isThenable } from './values/index.js'
 
 /** One call of `inTransaction`. Its deletes hold in this process at once, and are made again when it ends. */
@@ -25,7 +25,7 @@ class OpenTransaction implements Transaction {
     this.rules ??= new RuleMerger()
     this.rules.add(rule)
     callContext.transactions.add(this)
-    if (attachedTier() === undefined) return
+    if (!isInFleet()) return
     this.index ??= new RuleIndex()
     this.index.add({ rule, order: ++this.order })
   }
@@ -40,7 +40,7 @@ class OpenTransaction implements Transaction {
     this.isOpen = false
     this.rules = this.index = undefined
     callContext.transactions.delete(this)
-    callContext.gates--
+    callContext.reasonsToAdmit--
     closeScope()
     // Otherwise jobs that each start the next would form a chain without end.
     this.outer = currentTransaction(this)
@@ -56,7 +56,7 @@ export function runInTransaction<R>(fn: () => R): R | Promise<unknown> {
   requireAsyncContext('inTransaction', 'a transaction')
   const transaction = new OpenTransaction()
   let pending: Promise<unknown> | undefined
-  callContext.gates++
+  callContext.reasonsToAdmit++
   openScope()
   try {
     const result = runInScope({ transaction }, () => {

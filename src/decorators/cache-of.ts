@@ -6,13 +6,14 @@ import {
   type EntryAddress,
   isBypassed,
   isInTransaction,
+  look,
   noteWholeCache,
   type Partition,
   partitionOf,
   reload,
   set,
 } from '../cache/index.js'
-import { describe, type UncacheableCall } from '../cache/options/index.js'
+import { describe, otherVersion, type UncacheableCall } from '../cache/options/index.js'
 import {
   type NamedCacheStats,
   type RegisteredCache,
@@ -22,7 +23,7 @@ import {
 } from '../cache/process/index.js'
 import { ignoreRejection, isObject, isThenable, PROMISED } from '../cache/values/index.js'
 import type { ArgumentsOf, ValueOf } from './cached.js'
-import type { CachedFunction } from './cached-function.js'
+import { type CachedFunction, LAYOUT } from './cached-function.js'
 import { Call, writeOptionsFor } from './call.js'
 import { cachedFunctionsOf } from './directory.js'
 import { className, labelOf, prototypeChain } from './member.js'
@@ -103,6 +104,7 @@ export function cacheOf(object: object, method?: PropertyKey): CacheHandle<(...a
   }
   /** The partition that a write of these arguments goes to. If none can be written, the entry is deleted. */
   const admitWrite = (args: unknown[], isCall: boolean): Partition | typeof BYPASS => {
+    if (cached.layout !== LAYOUT) throw otherVersion(cached.label)
     const cache = cached.cacheFor(self)
     const isUncached = isCall ? isBypassed(cache, args) : isInTransaction(cache)
     const partition = isUncached ? BYPASS : partitionOf(cache)
@@ -123,7 +125,7 @@ export function cacheOf(object: object, method?: PropertyKey): CacheHandle<(...a
       const cache = cached.cacheFor(self)
       const partition = partitionOf(cache)
       const address = partition === BYPASS ? undefined : addressOrNothing(cached, self, args)
-      return address && cache.look(addressIn(partition as Partition, address))
+      return address && look(cache, addressIn(partition as Partition, address))
     },
     set(given, value) {
       if (!Array.isArray(given)) {

@@ -25,8 +25,12 @@ import type { Cells } from './keys/flat.js'
 import { sharedName } from './shared-name.js'
 import { type AnyFunction, isAsync } from './wrapping.js'
 
+/** Rises whenever the `set` or `refresh` of one version's `cacheOf` would no longer work on another's caches. */
+export const LAYOUT = 2
+
 /** One declaration of `@cached` or `memoize`: the function, and a cache for each object that it is called on. */
 export class CachedFunction {
+  readonly layout: number = LAYOUT
   readonly settings: Settings<unknown>
   readonly addressing: Addressing
   readonly async: boolean

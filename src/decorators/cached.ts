@@ -3,7 +3,7 @@ import { isObject } from '../cache/values/index.js'
 import { CachedFunction } from './cached-function.js'
 import { clearOn } from './clear-on.js'
 import { mergeOptions, toDeclaration } from './declaration.js'
-import { cachedFunctionsOf, list } from './directory.js'
+import { addToDirectory, cachedFunctionsOf } from './directory.js'
 import { isOwnId } from './keys/keys.js'
 import {
   decorate,
@@ -75,7 +75,8 @@ function wrap(member: Member, options: CachedOptions, decorator: AnyFunction): A
     if (!holders.has(holder)) {
       holders.add(holder)
       noteClass(cachedFunction, holder)
-      if (!cachedFunctionsOf(holder, name).includes(cachedFunction)) list(holder, name, cachedFunction)
+      if (!cachedFunctionsOf(holder, name).includes(cachedFunction))
+        addToDirectory(holder, name, cachedFunction)
       if (declaration.clearOn !== undefined) clearOn(holder, declaration.clearOn, cachedFunction)
     }
     return cachedFunction

@@ -13,7 +13,7 @@ interface Listing {
 const listings = processWide('functions', () => new WeakMap<object, Listing[]>())
 
 /** Records that `holder` has the cached function under `name`. */
-export function list(holder: object, name: Listing['name'], cached: CachedFunction): void {
+export function addToDirectory(holder: object, name: Listing['name'], cached: CachedFunction): void {
   // A parent's decorators run before its child's, and the child's override is the one that callers reach.
   listings.set(holder, [{ name, cached }, ...(listings.get(holder) ?? [])])
 }

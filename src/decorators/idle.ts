@@ -1,12 +1,6 @@
 import type { Cache } from '../cache/index.js'
 import { LONGEST_TIMER_MS } from '../cache/options/index.js'
-
-/**
- * Runs a function in the async context in which this module was loaded. A timer that is set in a request's
- * context keeps all of that context alive.
- */
-const outsideRequests: (run: () => void) => void =
-  globalThis.process?.getBuiltinModule?.('async_hooks')?.AsyncLocalStorage.snapshot() ?? ((run) => run())
+import { outsideRequests } from '../cache/process/index.js'
 
 /** Empties a cache that has had no call for a while. Its one timer keeps neither it nor the process alive. */
 export class IdleWatch {

@@ -3,7 +3,7 @@ import { mayUseThis } from '../cache/values/index.js'
 import type { ArgumentsOf, ValueOf } from './cached.js'
 import { CachedFunction } from './cached-function.js'
 import { mergeOptions, toDeclaration } from './declaration.js'
-import { list } from './directory.js'
+import { addToDirectory } from './directory.js'
 import { isOwnId } from './keys/keys.js'
 import type { CachedOptions } from './options.js'
 import { type AnyFunction, copyMetadata } from './wrapping.js'
@@ -41,6 +41,6 @@ export function memoize(fn: AnyFunction, first?: unknown, second?: unknown): Any
   const kind = declaration.scope === 'instance' && mayUseThis(fn) ? 'this-function' : 'function'
   const cached = new CachedFunction(fn, declaration, label, {}, kind)
   cached.cacheFor(undefined)
-  list(memoized, undefined, cached)
+  addToDirectory(memoized, undefined, cached)
   return copyMetadata(memoized, fn)
 }

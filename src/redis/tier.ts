@@ -84,7 +84,7 @@ export class RedisTier implements Tier {
       return { published: false, confirmed: 1, pending: Math.max(1, log.roster.peers.size) }
     if (write !== undefined) {
       session.sweeper.noteSharing()
-      session.writer.write(write.address, write.entry, log.mark())
+      session.writer.write(write.address, write.entry, log.checkpoint())
     }
     return session.follower.deliver()
   }

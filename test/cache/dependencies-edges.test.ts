@@ -1,7 +1,7 @@
 // Dependencies where loads overlap, deletes take several turns, or tracking comes late.
 import { expect, it, vi } from 'vitest'
 import { cacheOf, invalidate, memoize } from '../../src/standalone.js'
-import { configured, deferred, settled, uniqueName, useFakeClock } from '../support/by-hand.js'
+import { configured, deferred, reports, settled, uniqueName, useFakeClock } from '../support/by-hand.js'
 import { newCache } from '../support/caches.js'
 
 useFakeClock()
@@ -123,4 +123,22 @@ it('follows a listing of a cache to what its entries were built from', async () 
   expect(list()).toEqual([1])
   cacheOf(user).delete(1)
   expect(list()).toEqual([])
+})
+
+it('logs no error that its caller gets, as the entry was built from a stale answer', async () => {
+  configured({ trackDependencies: true })
+  const logged = reports()
+  let isDown = false
+  const user = layer(async (_id) => 'row', { ttl: 5000, staleWhileRevalidate: '1h' })
+  const page = layer(async (id) => (isDown ? Promise.reject(new Error('down')) : user(id)), {
+    staleIfError: '1h',
+  })
+  await user(1)
+  vi.advanceTimersByTime(5001)
+  await page(1)
+  await settled()
+  vi.advanceTimersByTime(1001)
+  isDown = true
+  await expect(page(1)).rejects.toThrow('down')
+  expect(logged).toEqual([])
 })

@@ -203,7 +203,9 @@ describe('a transaction', () => {
     await inTransaction(async () => {})
     const disable = vi.spyOn(callContext.storage, 'disable')
     await inTransaction(() => inTransaction(async () => {}))
-    expect([disable.mock.calls.length, callContext.gates + callContext.watchers]).toEqual([1, 0])
+    expect([disable.mock.calls.length, callContext.reasonsToAdmit + callContext.reasonsToNote]).toEqual([
+      1, 0,
+    ])
   })
 })
 
@@ -233,7 +235,7 @@ describe('bypass', () => {
     expect(await get(1)).toBe(2)
     takeBack()
     takeBack()
-    expect([await get(1), callContext.gates + callContext.watchers]).toEqual([1, 0])
+    expect([await get(1), callContext.reasonsToAdmit + callContext.reasonsToNote]).toEqual([1, 0])
   })
 
   it.each([() => JSON.parse(''), async () => false])(
@@ -267,5 +269,5 @@ it.each([
 ])('refuses %s', (attempt, message) => {
   expect(attempt).toThrow(CacheConfigError)
   expect(attempt).toThrow(message)
-  expect(callContext.gates + callContext.watchers).toBe(0)
+  expect(callContext.reasonsToAdmit + callContext.reasonsToNote).toBe(0)
 })

@@ -108,17 +108,6 @@ describe('a background refresh that hangs', () => {
   )
 })
 
-it('warns once of a load that has kept its callers waiting for a minute', async () => {
-  const [cache, load, logged] = [newCache(), manualLoader(), reports()]
-  const calls = [cache.getOrSet('slow', load), cache.getOrSet('also slow', load)]
-  vi.advanceTimersByTime(59_999)
-  expect(logged).toEqual([])
-  vi.advanceTimersByTime(1)
-  expect(messages(logged)).toEqual([expect.stringMatching(/"slow".*"timeout"/)])
-  for (const run of load.runs) run.resolve(1)
-  expect(await Promise.all(calls)).toEqual([1, 1])
-})
-
 describe('an argument that is changed after the call', () => {
   function paged() {
     const gate = deferred()

@@ -16,6 +16,8 @@ describe.each([
         twoCopies: true,
         reads: [1, 1, 2, 3, 4],
         deleted: [1, 1, 1],
+        refused: [true, true],
+        afterRefusals: [4, 5],
         keysWithinDefaults: ['b', 'c'],
         misses: 4,
         hits: '1',

@@ -13,7 +13,7 @@ export const BYPASS: unique symbol = Symbol('bypass')
 
 /** Whether a call needs no `admit` and no check, unless its cache's own options say so. */
 export function isPlainCall(): boolean {
-  return callContext.gates === 0 || !(asksEachCall(configuration.current) || currentTransaction())
+  return callContext.reasonsToAdmit === 0 || !(asksEachCall(configuration.current) || currentTransaction())
 }
 
 /**

@@ -3,12 +3,13 @@
 import { type DeleteSource, describe } from '../options/index.js'
 import { registry } from '../process/index.js'
 import { Matcher } from '../rules/index.js'
+import type { EntryAddress } from '../store/address.js'
 import { candidates } from '../store/candidates.js'
 import type { Id } from '../store/policy.js'
 import type { Store } from '../store/store.js'
 import type { Cache } from './cache.js'
 import { deleteEntry } from './delete.js'
-import { noteEntry, noteWholeCache } from './notes.js'
+import { noteEntry, noteLookup, noteWholeCache } from './notes.js'
 import { prune } from './write.js'
 
 export function checkedText<T>(cache: Cache<T>, what: string, value: unknown): string {
@@ -39,6 +40,13 @@ function searchId(store: Store, key: string): Id {
   }
   // No argument list has this id.
   return '\0'
+}
+
+/** A user's peek at a fresh entry: a load that makes it depends on the entry, or on there being none. */
+export function look<T>(cache: Cache<T>, { id, key, partition }: EntryAddress): T | undefined {
+  const found = cache.find(id)
+  noteLookup(cache, found, key, partition)
+  return found > 0 ? cache.read(found) : undefined
 }
 
 export function deleteKey<T>(cache: Cache<T>, key: string, source: DeleteSource): boolean {

@@ -16,15 +16,14 @@ import {
   startOf,
 } from '../process/index.js'
 import { Matcher, type Rule } from '../rules/index.js'
-import type { EntryAddress } from '../store/address.js'
 import { SMALL_STORE } from '../store/candidates.js'
 import type { Id } from '../store/policy.js'
 import type { GhostSample } from '../store/sizing.js'
 import { Store } from '../store/store.js'
-import { attachedTier, longestAge, type TierLink } from '../tier/index.js'
+import { isInFleet, longestAge, type TierLink } from '../tier/fleet.js'
 import { COPIED, copy, PROMISED, WEAK, type WeakValue } from '../values/index.js'
 import { HookQueue } from './hook-queue.js'
-import { noteEntry, noteLookup } from './notes.js'
+import { noteEntry } from './notes.js'
 import type { RunningLoads } from './running-loads.js'
 import { Sweep } from './sweep.js'
 
@@ -120,13 +119,6 @@ export class Cache<T> {
     return slot > 0 ? this.read(slot) : undefined
   }
 
-  /** Like `peek`, for a user: a load that calls it depends on the entry, or on there being none. */
-  look({ id, key, partition }: EntryAddress): T | undefined {
-    const found = this.find(id)
-    noteLookup(this, found, key, partition)
-    return found > 0 ? this.read(found) : undefined
-  }
-
   /** Protects an entry from eviction as a hit would. */
   touch(id: Id): void {
     const slot = this.store.slots.get(id)
@@ -148,10 +140,10 @@ export class Cache<T> {
       return 0
     }
     // A function's cache reports its last access exactly; any other reads the clock only if it must.
-    if (store.expiry === undefined && store.idsAreKeys && registry.tier === undefined) return slot
+    if (store.expiry === undefined && store.idsAreKeys && !isInFleet()) return slot
     const now = Date.now()
     this.lastAccess = now
-    if (registry.tier !== undefined && longestAge(now) !== Infinity && this.dropIfCutOff()) return 0
+    if (longestAge(now) !== Infinity && this.dropIfCutOff()) return 0
     return now > store.deadlineOf(slot) ? -slot : slot
   }
 
@@ -222,7 +214,7 @@ export class Cache<T> {
   deleteSlot(slot: number, source: DeleteSource): void {
     this.hooks?.add('onDelete', { key: this.store.keyOf(slot), value: this.stored(slot), source })
     this.counters.deletes++
-    this.detach(this.store.ids[slot] as Id)
+    this.outdate(this.store.ids[slot] as Id)
     this.store.remove(slot)
   }
 
@@ -243,7 +235,7 @@ export class Cache<T> {
   }
 
   /** Drops what is known of an entry that is outdated: its running load, and its ghost if it was evicted. */
-  detach(id: Id): void {
+  outdate(id: Id): void {
     this.sample?.onDelete(id)
     this.loads?.detach(id)
   }
@@ -288,7 +280,7 @@ export class Cache<T> {
    * every `disconnectedTtl`, so that it serves nothing older. Says whether it did so now.
    */
   dropIfCutOff(): boolean {
-    if (attachedTier() === undefined) return false
+    if (!isInFleet()) return false
     const now = Date.now()
     const age = longestAge(now)
     if (age === Infinity || now < this.droppedAt + age) return false

@@ -1,6 +1,6 @@
 // A cache's own deletes, and how they and its sets reach beyond it.
 
-import type { DeleteSource } from '../options/index.js'
+import { type DeleteSource, otherVersion } from '../options/index.js'
 import {
   applyRule,
   atOnce,
@@ -16,7 +16,7 @@ import {
 import { Matcher, type Rule } from '../rules/index.js'
 import type { EntryAddress } from '../store/address.js'
 import type { Id } from '../store/policy.js'
-import { attachedTier, publishRule, type SharedWrite } from '../tier/index.js'
+import { isInFleet, publishNow, publishRule, type SharedWrite } from '../tier/fleet.js'
 import { Cache } from './cache.js'
 
 type Change = 'delete' | 'set' | 'refresh'
@@ -30,6 +30,11 @@ export class DeletableCache<T> extends Cache<T> {
   deleteMatching(rule: Rule, source: DeleteSource): number {
     return deleteMatching(this, rule, source)
   }
+
+  /** An earlier release's `cacheOf` calls this before it writes to the store, whose rules it no longer knows. */
+  detach(): never {
+    throw otherVersion(this.label)
+  }
 }
 
 /** Deletes one entry, in every partition, and detaches its load. Says whether there was an entry. */
@@ -37,7 +42,7 @@ export function deleteEntry<T>(cache: Cache<T>, address: EntryAddress, source: D
   const { id, key } = address
   if (address.ambiguous || isPartitioned(cache)) return deleteMatching(cache, { keys: [key] }, source) > 0
   const slot = cache.store.slots.get(id)
-  cache.detach(id)
+  cache.outdate(id)
   if (slot !== undefined) cache.deleteSlot(slot, source)
   if (isFollowed(cache)) spread(cache, { keys: [key] }, 'delete')
   cache.hooks?.flush()
@@ -72,14 +77,14 @@ export function spread<T>(cache: Cache<T>, given: Rule, change: Change, write?: 
   const rule: Rule = { ...given, cache: cache.ruleName }
   if (change !== 'refresh') rememberDelete(rule)
   if (name === undefined) return
-  const travels = attachedTier() !== undefined && isForFleet(cache, change)
+  const travels = isInFleet() && isForFleet(cache, change)
   const forDependents: Rule = { ...rule, dependents: true }
   const hasDependents = hasDependentCaches(name)
   if (travels || hasDependents) void applyRule(travels ? rule : forDependents, cache.registered)
   if (travels || (change === 'delete' && currentTransaction() !== undefined)) void publishRule(rule, write)
   // The tier may hold a dependent that this process has yet to see.
   else if (hasDependents || (configuration.isTracking && configuration.hasShared))
-    void attachedTier()?.publish(forDependents)
+    void publishNow(forDependents)
 }
 
 /**

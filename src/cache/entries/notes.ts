@@ -11,7 +11,7 @@ import {
 import { type Dependency, NO_TAGS, wholeCache } from '../rules/index.js'
 import type { Id } from '../store/policy.js'
 import type { Store } from '../store/store.js'
-import { isLagging } from '../tier/index.js'
+import { isLagging } from '../tier/fleet.js'
 import type { RunningLoads } from './running-loads.js'
 
 /** What a note is taken from. */

@@ -1,10 +1,9 @@
 import type { WriteOptions } from '../options/index.js'
-import { callContext, inForce, registry } from '../process/index.js'
+import { callContext, registry } from '../process/index.js'
 import type { EntryAddress } from '../store/address.js'
 import type { Cost } from '../store/byte-count.js'
 import type { Id } from '../store/policy.js'
 import type { Metadata, Store } from '../store/store.js'
-import type { SharedWrite } from '../tier/index.js'
 import { WEAK, WeakValue } from '../values/index.js'
 import { isInTransaction } from './admit.js'
 import type { Cache } from './cache.js'
@@ -30,7 +29,7 @@ export function set<T>(
   options: WriteOptions<T>,
   flags: number,
 ): void {
-  if (callContext.gates !== 0 && isInTransaction(cache)) {
+  if (callContext.reasonsToAdmit !== 0 && isInTransaction(cache)) {
     deleteEntry(cache, address, 'delete')
     return
   }
@@ -45,20 +44,13 @@ export function set<T>(
   cache.dropIfCutOff()
   cache.loads?.detach(id)
   write(cache, id, key, kept, spec, address.anchors)
-  if (isFollowed(cache))
-    spread(cache, { keys: [key], partition }, 'set', toSharedWrite(cache, address, value, spec))
+  if (isFollowed(cache)) spreadSet(cache, address, value, spec)
   cache.hooks?.flush()
 }
 
-function toSharedWrite<T>(
-  cache: Cache<T>,
-  address: EntryAddress,
-  value: T,
-  { ttl, tags = [] }: EntrySpec,
-): SharedWrite | undefined {
-  if (!cache.link?.sharesValues() || ttl <= 0 || address.local) return undefined
-  const tracked = inForce.trackDependencies(cache.settings) === true
-  return { address: cache.link.addressOf(address, tracked), entry: { value, ttl, tags } }
+function spreadSet<T>(cache: Cache<T>, address: EntryAddress, value: T, { ttl, tags = [] }: EntrySpec): void {
+  const rule = { keys: [address.key], partition: address.partition }
+  spread(cache, rule, 'set', cache.link?.writeOf(address, { value, ttl, tags }))
 }
 
 /** Puts a value in the store, making room for it. None of the user's code runs until it is there. */

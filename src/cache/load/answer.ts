@@ -34,7 +34,7 @@ export function answer<T>(
 export function reload<T>(cache: Cache<T>, request: LoadRequest<T>): Answer<T> {
   const { id, key, partition } = request
   deleteTwins(cache, request)
-  cache.detach(id)
+  cache.outdate(id)
   // Published first, so that the load does not take the old value from the tier.
   if (isFollowed(cache)) spread(cache, { keys: [key], partition }, 'refresh')
   const slot = Math.abs(cache.find(id))
@@ -78,17 +78,17 @@ function join<T>(cache: Cache<T>, request: LoadRequest<T>, load: Load<T>): Answe
   const readers = readersOf(cache)
   // A call from inside the loader would wait for itself.
   if (load.ended === undefined || load.phase === 'calling') return loadAlone(cache, request)
-  const standIns = readers && load.validity.inputs?.standInsFor(readers)
-  const othersRunning = standIns?.running ?? 0
-  if (standIns === undefined) cache.counters.joined++
+  const cycle = readers && load.validity.inputs?.cycleThrough(readers)
+  const othersRunning = cycle?.running ?? 0
+  if (cycle === undefined) cache.counters.joined++
   load.addWaiter(readers)
   request.onDeferred?.()
   request.onWait?.()
   const joinedAt = registry.serial
-  return (standIns?.wait(load.ended) ?? load.ended).then(() => {
+  return (cycle?.wait(load.ended) ?? load.ended).then(() => {
     if (!load.hasEnded) {
-      const hasTurn = standIns !== undefined && standIns.running <= othersRunning
-      return hasTurn ? standIns.run(() => loadAlone(cache, request)) : answer(cache, request)
+      const hasTurn = cycle !== undefined && cycle.running <= othersRunning
+      return hasTurn ? cycle.run(() => loadAlone(cache, request)) : answer(cache, request)
     }
     if (load.phase !== 'success') return afterFailure(cache, request, load)
     if (load.isPrivate && !isChangedAlike(cache, request, load)) return loadAlone(cache, request)

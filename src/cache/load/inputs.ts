@@ -1,6 +1,6 @@
 import { addDependent, type Group, type Reader } from '../process/index.js'
 import { commonStart, type Dependency, type Matcher, wholeCache } from '../rules/index.js'
-import { StandIns } from './stand-ins.js'
+import { CycleBreaker } from './cycle-breaker.js'
 
 /** Past this many, a load depends on the whole of each cache that it goes on calling. */
 const MOST_DEPENDENCIES = 1000
@@ -9,7 +9,7 @@ const MOST_DEPENDENCIES = 1000
 export class Inputs implements Reader {
   readonly waiters = new Set<Reader>()
   isLagging = false
-  private standIns: StandIns | undefined = undefined
+  private cycle: CycleBreaker | undefined = undefined
   /** By cache, partition and key. One for a whole cache is filed by the cache alone. */
   private readonly notes = new Map<string, Dependency>()
 
@@ -54,12 +54,12 @@ export class Inputs implements Reader {
   }
 
   /** Nothing unless this load waits, through any others, for one of `readers`. */
-  standInsFor(readers: readonly Reader[]): StandIns | undefined {
+  cycleThrough(readers: readonly Reader[]): CycleBreaker | undefined {
     const reached = new Set(readers.filter((reader) => reader.isOpen))
     for (const reader of reached) for (const waiter of reader.waiters) reached.add(waiter)
     if (!reached.has(this)) return undefined
-    this.standIns ??= new StandIns()
-    return this.standIns
+    this.cycle ??= new CycleBreaker()
+    return this.cycle
   }
 
   close(): void {

@@ -2,7 +2,7 @@ import type { Cache } from '../entries/cache.js'
 import { type EntrySpec, withExtras } from '../entries/entry-spec.js'
 import { type RunningLoad, RunningLoads } from '../entries/running-loads.js'
 import { write } from '../entries/write.js'
-import { CacheTimeoutError, describe, LONGEST_TIMER_MS, type LoadOutcome } from '../options/index.js'
+import { CacheTimeoutError, describe, type LoadOutcome } from '../options/index.js'
 import {
   closeScope,
   configuration,
@@ -15,18 +15,15 @@ import {
   registry,
 } from '../process/index.js'
 import { type Dependency, type Matcher, NO_TAGS } from '../rules/index.js'
-import { attachedTier, type SharedEntry, TierWait } from '../tier/index.js'
+import type { SharedEntry, TierWait } from '../tier/fleet.js'
 import { bufferResponse, isResponse, isSingleUse, isThenable, PROMISED } from '../values/index.js'
 import { Inputs } from './inputs.js'
-import { countLoad, enterLoader, LoaderContext, leaveLoader, runFor } from './loader-run.js'
+import { countLoad, LoaderRun } from './loader-run.js'
 import { prepare, tagsOfUnstored } from './prepare.js'
 import type { LoadRequest } from './request.js'
-import { backOff } from './stale.js'
-import { type LoadTrace, newTrace, traceEnd, traceStart } from './tracing.js'
+import { backOff, isWithin } from './stale.js'
+import { OVERDUE_MS, TimeLimit } from './time-limit.js'
 import { Validity } from './validity.js'
-
-/** With no `timeout`, a load of this age is taken to hang. */
-const OVERDUE_MS = 60_000
 
 /**
  * Why it runs. `background`: a stale entry answered the call. `refresh`: the user asked for it.
@@ -38,7 +35,8 @@ export type Purpose = 'miss' | 'background' | 'refresh' | 'alone'
 type Phase = 'new' | 'asking' | 'calling' | 'running' | LoadOutcome
 
 /**
- * One run of a loader, from its start to the commit of its value. Every load in the library is one of these.
+ * One value on its way into the cache. Every load in the library is one of these. It goes through its phases, and
+ * commits; a `TierWait` waits for the fleet, a `LoaderRun` calls the loader, and a `TimeLimit` watches the time.
  *
  * Why a delete is final: from its first moment a load is in `cache.loads`, the only place where callers
  * find a load to join. A delete or set that matches it takes it out of there and marks it `detached`, and
@@ -58,12 +56,8 @@ export class Load<T> implements RunningLoad {
   private awaited: boolean
   private end: (() => void) | undefined = undefined
   private wait: TierWait | undefined = undefined
-  private timer: ReturnType<typeof setTimeout> | undefined = undefined
-  private startedAt: number | undefined = undefined
-  private trace: LoadTrace | undefined = undefined
-  private readonly context = new LoaderContext()
-  /** On `Date.now()`: from then on, nobody joins it. */
-  private overdueAt = Infinity
+  private run: LoaderRun<T> | undefined = undefined
+  private limit: TimeLimit | undefined = undefined
   /** Whether its loader runs in a scope of its own, so that it hears of the calls made there. */
   private readonly follows: boolean
 
@@ -86,7 +80,6 @@ export class Load<T> implements RunningLoad {
       this.validity.inputs = new Inputs(this, tracks ? cache.group : undefined)
       openScope()
     }
-    if (!this.awaited && cache.settings.timeout === Infinity) this.overdueAt = Date.now() + OVERDUE_MS
     if (!this.detached) {
       cache.fileForDeletes(request.key, request.options.tags !== undefined)
       cache.store.hasPartitions ||= request.partition !== undefined
@@ -106,42 +99,39 @@ export class Load<T> implements RunningLoad {
   }
 
   get isOverdue(): boolean {
-    return this.overdueAt !== Infinity && Date.now() >= this.overdueAt
+    return this.limit?.isOverdue === true
   }
 
-  /** Asks the tier, if the entry is shared, and then the loader. */
+  /** Asks the fleet, if the entry is shared, and then the loader. */
   start(): void {
-    if (this.phase === 'new' && this.askTier()) return
-    this.startedAt = performance.now()
-    this.trace = newTrace(this.cache.label, this.request.key)
-    if (this.trace === undefined) this.run()
-    else traceStart(this.trace, () => this.run())
+    const { cache, request } = this
+    if (this.phase === 'new' && request.async && !this.detached && cache.link?.shares(request)) {
+      this.phase = 'asking'
+      request.onDeferred?.()
+      cache.fileForTier(request.key)
+      this.wait = cache.link.ask(request, this)
+      return
+    }
+    this.phase = 'calling'
+    this.run = new LoaderRun(cache, request, this)
+    this.run.call(this.readers())
   }
 
-  private askTier(): boolean {
-    const { cache, request } = this
-    const tier = cache.link && request.async && !request.local && !this.detached ? attachedTier() : undefined
-    if (tier === undefined || !cache.link?.sharesValues()) return false
-    this.phase = 'asking'
-    request.onDeferred?.()
-    const address = cache.link.addressOf(request, inForce.trackDependencies(cache.settings) === true)
-    cache.fileForTier(request.key)
-    const wait = new TierWait(tier, address, () => request.onWait?.())
-    this.wait = wait
-    wait.follow((entry) => {
-      if (this.hasEnded) return
-      // A wait for a slow tier is not the loader's time. One for another process's loader is.
-      if (!wait.isQueued) this.timer?.refresh?.()
-      wait.isQueued = false
-      if (entry === undefined) this.start()
-      else this.succeed(entry.value as T, entry)
-    })
-    return true
+  onQueued(): void {
+    this.request.onWait?.()
+  }
+
+  onAnswer(entry: SharedEntry | undefined, wasQueued: boolean): void {
+    if (this.hasEnded) return
+    // A wait for a slow tier is not the loader's time. One for another process's loader is.
+    if (!wasQueued) this.limit?.restart()
+    if (entry === undefined) this.start()
+    else this.succeed(entry.value as T, entry)
   }
 
   /** A call waits for it, on behalf of `readers` if that call is made by other loads. */
   addWaiter(readers: readonly Reader[] | undefined): void {
-    if (!this.awaited && this.cache.settings.timeout !== Infinity) this.timer?.ref?.()
+    if (!this.awaited) this.limit?.onAwaited()
     this.awaited = true
     if (readers === undefined) return
     const { validity } = this
@@ -158,7 +148,7 @@ export class Load<T> implements RunningLoad {
   detach(at: number = nextSerial()): void {
     this.detached = true
     this.cache.loads?.remove(this.request.id, this)
-    this.wait?.claim.release()
+    this.wait?.release()
     this.validity.outdate(at)
   }
 
@@ -171,39 +161,19 @@ export class Load<T> implements RunningLoad {
     } else this.detach(matcher.at)
   }
 
-  /** It is kept small, as is the rest of the way here, since a recursive function has it all on the stack at each level. */
-  private run(): void {
-    const readers = this.readers()
-    const caller = enterLoader(this.cache)
-    let result: T | PromiseLike<T>
-    this.phase = 'calling'
-    try {
-      result =
-        readers === currentScope()?.readers
-          ? this.request.run(this.context)
-          : runFor(readers, this.request, this.context)
-    } catch (error) {
-      leaveLoader(caller)
-      this.threw(error)
-      return
-    }
-    leaveLoader(caller)
-    this.returned(result)
-  }
-
   /** A loader that follows nothing itself reads for its caller, unless that has had its answer already. */
   private readers(): readonly Reader[] | undefined {
     if (this.follows) return [this.validity.inputs as Inputs]
     return this.purpose === 'background' ? undefined : currentScope()?.readers
   }
 
-  private threw(error: unknown): void {
+  onThrow(error: unknown): void {
     this.phase = 'running'
     if (this.ended === undefined) this.fail(error, 'error')
-    else this.returned(Promise.reject(error))
+    else this.onReturn(Promise.reject(error))
   }
 
-  private returned(result: T | PromiseLike<T>): void {
+  onReturn(result: T | PromiseLike<T>): void {
     this.phase = 'running'
     if (this.ended === undefined && !isThenable(result)) {
       this.succeed(result)
@@ -223,28 +193,22 @@ export class Load<T> implements RunningLoad {
     this.ended = new Promise((resolve) => {
       this.end = resolve
     })
-    const { timeout } = this.cache.settings
-    const isLimited = timeout <= LONGEST_TIMER_MS
-    this.timer = isLimited
-      ? setTimeout(() => this.timeOut(), timeout)
-      : setTimeout(() => this.beOverdue(), OVERDUE_MS)
-    if (!this.awaited || !isLimited) this.timer.unref?.()
+    this.limit = new TimeLimit(this, this.cache.settings.timeout, this.awaited)
   }
 
-  private timeOut(): void {
+  onTimeout(): void {
     // An error in the tier must not fail the call: stop waiting for it, and run the loader.
     if (this.phase === 'asking' && !this.wait?.isQueued) {
-      this.wait?.claim.release()
+      this.wait?.release()
       return
     }
     const error = new CacheTimeoutError(this.cache.label, this.cache.settings.timeout)
     this.fail(error, 'timeout')
-    this.context.abort(error)
+    this.run?.context.abort(error)
   }
 
-  private beOverdue(): void {
+  onOverdue(): void {
     if (this.purpose === 'background') {
-      this.overdueAt = 0
       // Those who joined it go on to a new load.
       this.end?.()
       return
@@ -309,7 +273,7 @@ export class Load<T> implements RunningLoad {
     }
     write(cache, request.id, request.key, value, spec, request.anchors)
     if (!fromLoader || spec.ttl <= 0) return
-    this.wait?.claim.fill({ value, ttl: spec.ttl, tags: spec.tags ?? [], dependsOn: spec.extras?.dependsOn })
+    this.wait?.fill({ value, ttl: spec.ttl, tags: spec.tags ?? [], dependsOn: spec.extras?.dependsOn })
   }
 
   private fail(error: unknown, outcome: LoadOutcome): void {
@@ -320,7 +284,9 @@ export class Load<T> implements RunningLoad {
     // A caller's own abort says nothing of the source.
     if (!this.detached && !request.wasAborted?.()) backOff(cache, request.id)
     // Where a stale entry stands in, no caller will see the error, so it is logged.
-    const covered = !this.awaited || (cache.settings.staleIfError > 0 && cache.find(request.id) < 0)
+    const { staleIfError } = cache.settings
+    const stale = staleIfError > 0 ? -cache.find(request.id) : 0
+    const covered = !this.awaited || (stale > 0 && isWithin(cache, stale, staleIfError))
     if (covered) cache.reportError('a load failed behind a stale value', undefined, error)
     cache.hooks?.add('onError', { key: request.key, error })
     this.finish(outcome)
@@ -331,17 +297,14 @@ export class Load<T> implements RunningLoad {
     this.phase = outcome
     this.cache.loads?.remove(this.request.id, this)
     cache.loadsInFlight--
-    clearTimeout(this.timer)
-    this.wait?.claim.release()
+    this.limit?.stop()
+    this.wait?.release()
     this.validity.inputs?.close()
     if (this.follows) closeScope()
     this.end?.()
     // A value from the tier is no load of this process's, but a wait for it that timed out is one.
-    if (this.startedAt !== undefined)
-      countLoad(cache, request.key, outcome, performance.now() - this.startedAt)
+    if (this.run !== undefined) this.run.end(outcome, this.result, this.ended !== undefined)
     else if (outcome === 'timeout') countLoad(cache, request.key, outcome, cache.settings.timeout)
-    if (this.trace !== undefined)
-      traceEnd(this.trace, outcome !== 'success', this.result, this.ended !== undefined)
     cache.hooks?.flush()
   }
 }

@@ -1,7 +1,7 @@
 import type { Cache } from '../entries/cache.js'
 import { type EntrySpec, toEntrySpec, toStoredValue } from '../entries/entry-spec.js'
 import { toTags } from '../options/index.js'
-import type { SharedEntry } from '../tier/index.js'
+import type { SharedEntry } from '../tier/fleet.js'
 import { ignoreRejection, isColdObservable, isSingleUse, isThenable } from '../values/index.js'
 import { ABSENT, type LoadRequest } from './request.js'
 

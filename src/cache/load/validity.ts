@@ -1,7 +1,7 @@
 import type { Cache } from '../entries/cache.js'
 import { inForce, nextSerial } from '../process/index.js'
 import { type Dependency, type Matcher, NO_TAGS } from '../rules/index.js'
-import { isLagging } from '../tier/index.js'
+import { isLagging } from '../tier/fleet.js'
 import type { Inputs } from './inputs.js'
 import type { LoadRequest } from './request.js'
 

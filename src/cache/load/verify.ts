@@ -16,7 +16,7 @@ import {
 } from '../process/index.js'
 import { NO_TAGS } from '../rules/index.js'
 import type { Extras } from '../store/store.js'
-import { isLagging } from '../tier/index.js'
+import { isLagging } from '../tier/fleet.js'
 import { bufferResponse, firstDifference, isResponse, isSingleUse } from '../values/index.js'
 import { LoaderContext } from './loader-run.js'
 import type { LoadRequest } from './request.js'

@@ -71,3 +71,11 @@ export function optionalText(owner: string, option: string, value: unknown): str
   if (typeof value !== 'string' || value === '') throw badOption(owner, option, 'a non-empty string', value)
   return value
 }
+
+/** For a `cacheOf` of one installed version that is used on a function of another. */
+export function otherVersion(owner: string): Error {
+  return new Error(
+    `${owner}: it is cached by another version of fastify-memo, so this one cannot set or refresh it. ` +
+      'Install a single version (npm dedupe), or use delete().',
+  )
+}

@@ -108,7 +108,7 @@ function update(layers: readonly Correctness[]): void {
     ...UNSET,
     ...Object.fromEntries(CORRECTNESS_OPTIONS.map((option) => [option, newest(option)])),
   }
-  callContext.gates += Number(asksEachCall(current)) - Number(asksEachCall(configuration.current))
+  callContext.reasonsToAdmit += Number(asksEachCall(current)) - Number(asksEachCall(configuration.current))
   const beginsTracking = current.trackDependencies && !configuration.current.trackDependencies
   configuration.layers = layers
   configuration.current = current

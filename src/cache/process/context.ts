@@ -41,10 +41,10 @@ interface Storage {
 }
 
 interface Context {
-  /** Open transactions, and 1 if the process's options ask something of each call. At 0, a call just looks up. */
-  gates: number
+  /** Open transactions, and 1 if the process's options ask something of each call. At 0, a call needs no `admit`. */
+  reasonsToAdmit: number
   /** Open scopes, and loaders on the stack. At 0, nothing takes note of a hit. */
-  watchers: number
+  reasonsToNote: number
   openScopes: number
   storage: Storage | undefined
   /** The name of the cache whose loader is on the stack. */
@@ -54,8 +54,8 @@ interface Context {
 }
 
 export const callContext: Context = processWide<Context>('context', () => ({
-  gates: 0,
-  watchers: 0,
+  reasonsToAdmit: 0,
+  reasonsToNote: 0,
   openScopes: 0,
   storage: undefined,
   caller: undefined,
@@ -63,8 +63,19 @@ export const callContext: Context = processWide<Context>('context', () => ({
 }))
 
 // Asked of the runtime and not imported, so that the core still bundles for a browser.
+const asyncHooks = (): typeof import('node:async_hooks') | undefined =>
+  globalThis.process?.getBuiltinModule?.('async_hooks')
+
 function storageClass(): (new () => Storage) | undefined {
-  return globalThis.process?.getBuiltinModule?.('async_hooks')?.AsyncLocalStorage<Scope>
+  return asyncHooks()?.AsyncLocalStorage<Scope>
+}
+
+const AsyncResource = asyncHooks()?.AsyncResource
+const importContext = AsyncResource && new AsyncResource('fastify-memo')
+
+/** Runs `fn` in the async context of this module's import. A timer that is set in a request's keeps all of that alive. */
+export function outsideRequests<R>(fn: () => R): R {
+  return importContext === undefined ? fn() : importContext.runInAsyncScope(fn)
 }
 
 export function hasAsyncContext(): boolean {
@@ -80,11 +91,11 @@ export function requireAsyncContext(owner: string, feature: string): void {
 export function openScope(): void {
   callContext.storage ??= new (storageClass() as new () => Storage)()
   callContext.openScopes++
-  callContext.watchers++
+  callContext.reasonsToNote++
 }
 
 export function closeScope(): void {
-  callContext.watchers--
+  callContext.reasonsToNote--
   // Before Node 24, an enabled storage slows every promise of the process.
   if (--callContext.openScopes === 0) callContext.storage?.disable()
 }
@@ -110,7 +121,7 @@ export function currentTransaction(from = currentScope()?.transaction): Transact
 
 /** A quick test that comes before taking notes: a hit outside any load fails it. */
 export function mayBeInLoad(): boolean {
-  return callContext.watchers !== 0 && (callContext.caller ?? currentScope()) !== undefined
+  return callContext.reasonsToNote !== 0 && (callContext.caller ?? currentScope()) !== undefined
 }
 
 /** The running loads that this call is made for, if any. */

@@ -8,7 +8,7 @@ const MARK = '…'
 const HASH_DIGITS = 40
 
 /** How much of its start a shortened key keeps. */
-export const KEPT: number = LONGEST_KEY - MARK.length - HASH_DIGITS
+export const KEPT_START: number = LONGEST_KEY - MARK.length - HASH_DIGITS
 
 /** The key itself or, for a very long one, its start and a 160-bit hash of the whole. */
 export function shorten(key: string): string {
@@ -19,17 +19,17 @@ export function shorten(key: string): string {
 export function shortenPieces(pieces: () => Iterable<string>): string {
   let start = ''
   for (const piece of pieces()) {
-    start += piece.slice(0, KEPT)
-    if (start.length >= KEPT) break
+    start += piece.slice(0, KEPT_START)
+    if (start.length >= KEPT_START) break
   }
   return shortened(start, sha256(pieces()))
 }
 
 function shortened(start: string, hash: string): string {
-  return copyOfText(start.slice(0, KEPT)) + MARK + hash.slice(0, HASH_DIGITS)
+  return copyOfText(start.slice(0, KEPT_START)) + MARK + hash.slice(0, HASH_DIGITS)
 }
 
 /** Whether the key has the form that `shorten` gives to a very long one. */
 export function isShortened(key: string): boolean {
-  return key.length === LONGEST_KEY && key[KEPT] === MARK
+  return key.length === LONGEST_KEY && key[KEPT_START] === MARK
 }

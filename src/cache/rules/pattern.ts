@@ -1,4 +1,4 @@
-import { isShortened, KEPT } from './long-key.js'
+import { isShortened, KEPT_START } from './long-key.js'
 
 /** Literal pieces with a run of any characters between each two. A prefix is one piece and then a run. */
 export class Pattern {
@@ -20,7 +20,7 @@ export class Pattern {
 
   matches(key: string): boolean {
     // What was cut from a shortened key might have matched, and deleting too much is the safe side.
-    if (isShortened(key)) return key.startsWith(this.head.slice(0, KEPT))
+    if (isShortened(key)) return key.startsWith(this.head.slice(0, KEPT_START))
     if (!key.startsWith(this.head) || !key.endsWith(this.tail)) return false
     // The leftmost place for a piece leaves the most room for the rest, so none is ever tried twice.
     let at = this.head.length

@@ -1,4 +1,4 @@
-import { KEPT, type Matcher } from '../rules/index.js'
+import { KEPT_START, type Matcher } from '../rules/index.js'
 import { DependencyIndex } from './dependency-index.js'
 import { KeyIndex } from './key-index.js'
 import type { Store } from './store.js'
@@ -66,7 +66,7 @@ function* fromKeyIndex(store: Store, matcher: Matcher): Batches {
   }
   index.builtUpTo = Infinity
   for (const { head } of matcher.patterns) {
-    for (const slots of index.near(head.slice(0, KEPT), false)) yield* inBatches(slots)
+    for (const slots of index.near(head.slice(0, KEPT_START), false)) yield* inBatches(slots)
   }
   if (store.idsAreKeys) return
   for (const key of matcher.keys) for (const slots of index.near(key, true)) yield* inBatches(slots)

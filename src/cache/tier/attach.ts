@@ -6,12 +6,6 @@ export function attachedTier(): Tier | undefined {
   return registry.tier as Tier | undefined
 }
 
-/** To a process that the fleet no longer waits for: how old its values may be. To any other, Infinity. */
-export function longestAge(now: number): number {
-  const tier = attachedTier()
-  return tier === undefined || now < tier.trustedUntil ? Infinity : tier.disconnectedTtl
-}
-
 /**
  * Joins this process's caches to a fleet without Fastify, in a queue worker for instance. Gives the
  * function that leaves the fleet and closes the tier.

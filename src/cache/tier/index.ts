@@ -1,7 +1,4 @@
-// The one seam between the core and a tier.
-export * from './attach.js'
-export * from './lag.js'
-export * from './link.js'
-export * from './publish.js'
-export * from './tier.js'
-export * from './wait.js'
+// What a tier implements, and how one is attached. The core's side of the seam is fleet.ts.
+export { attachedTier, attachTier } from './attach.js'
+export type { SharedName } from './fleet.js'
+export type * from './tier.js'

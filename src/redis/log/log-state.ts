@@ -8,7 +8,7 @@ import { NO_POSITION, nonceOf, type Position, sequenceOf } from './position.js'
 import { Roster } from './roster.js'
 
 /** A moment in this process: what it had applied of the log, and how many rules it had made. */
-export interface Mark {
+export interface Checkpoint {
   readonly position: Position
   readonly serial: number
 }
@@ -59,7 +59,7 @@ export class LogState {
     this.outbox = new Outbox(reporter)
   }
 
-  mark(): Mark {
+  checkpoint(): Checkpoint {
     return { position: this.applied, serial: this.outbox.serial }
   }
 
@@ -74,10 +74,10 @@ export class LogState {
   }
 
   /**
-   * The stamp for a value whose load began at `mark`, unless it may be outdated. The rules that this process
+   * The stamp for a value whose load began at `checkpoint`, unless it may be outdated. The rules that this process
    * had made by then came before the load, wherever they landed in the log.
    */
-  stampFor(subject: Subject, { position, serial }: Mark): Position | undefined {
+  stampFor(subject: Subject, { position, serial }: Checkpoint): Position | undefined {
     const valid = this.history.isStillValid(subject, position, serial) && !this.outbox.covers(subject, serial)
     return valid ? this.history.head : undefined
   }

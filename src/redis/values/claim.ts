@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto'
 import type { Claim, SharedAddress, SharedEntry } from '../../cache/tier/index.js'
 import type { Context } from '../context.js'
 import type { Follower } from '../log/follower.js'
-import type { Mark } from '../log/log-state.js'
+import type { Checkpoint } from '../log/log-state.js'
 import type { EntryKeys } from '../names.js'
 import { deadline } from '../timers.js'
 import { type Header, headerOf, payloadOf } from './format.js'
@@ -36,7 +36,7 @@ export class RedisClaim implements Claim {
   /** Also while an answer is due, since that may grant it. */
   private mayHoldLease = false
   /** Where the load began; absent if its value is not to be shared. */
-  private mark: Mark | undefined = undefined
+  private checkpoint: Checkpoint | undefined = undefined
   /** Stops the one timer that runs at a time: the deadline, the pause between polls, or the renewal. */
   private stopTimer: (() => void) | undefined = undefined
   /** Since when it has waited for other processes, and for whose leases. */
@@ -56,9 +56,9 @@ export class RedisClaim implements Claim {
   }
 
   fill(entry: SharedEntry): void {
-    if (this.state === 'loading' && this.mark !== undefined) {
+    if (this.state === 'loading' && this.checkpoint !== undefined) {
       this.mayHoldLease = false
-      this.session.writer.write(this.address, entry, this.mark, this.token)
+      this.session.writer.write(this.address, entry, this.checkpoint, this.token)
     }
     this.release()
   }
@@ -177,7 +177,7 @@ export class RedisClaim implements Claim {
     this.stopTimer?.()
     context.counts.misses++
     // Also when Redis is slow: it may yet grant the lease, and then others wait for this value.
-    if (follower.isCurrent && store.connection.isUp) this.mark = context.log.mark()
+    if (follower.isCurrent && store.connection.isUp) this.checkpoint = context.log.checkpoint()
     if (this.mayHoldLease) this.keepLease()
     this.resolve(undefined)
   }

@@ -1,7 +1,7 @@
 import type { Subject } from '../../cache/rules/index.js'
 import type { SharedAddress, SharedEntry } from '../../cache/tier/index.js'
 import type { Context } from '../context.js'
-import type { Mark } from '../log/log-state.js'
+import type { Checkpoint } from '../log/log-state.js'
 import type { EntryKeys } from '../names.js'
 import { toRecord } from './format.js'
 import { type Payload, serialize } from './serializer.js'
@@ -12,7 +12,7 @@ interface Write {
   readonly token: string
   readonly subject: Subject
   readonly payload: Payload
-  readonly mark: Mark
+  readonly checkpoint: Checkpoint
   /** On `performance.now()`. */
   readonly expiresAt: number
 }
@@ -36,8 +36,13 @@ export class Writer {
     private readonly store: RedisValueStore,
   ) {}
 
-  /** Stores a value that was true at `mark`, and in any case ends the lease that `token` names. */
-  write(address: SharedAddress, { value, ttl, tags, dependsOn }: SharedEntry, mark: Mark, token = ''): void {
+  /** Stores a value that was true at `checkpoint`, and in any case ends the lease that `token` names. */
+  write(
+    address: SharedAddress,
+    { value, ttl, tags, dependsOn }: SharedEntry,
+    checkpoint: Checkpoint,
+    token = '',
+  ): void {
     const keys = this.context.names.entry(address.id)
     const payload = this.bytes < MOST_BYTES ? this.serialize(value, address.cache) : this.overflow()
     if (payload === undefined) {
@@ -45,7 +50,7 @@ export class Writer {
       return
     }
     const subject = { cache: address.cache, key: address.key, tags, partition: address.partition, dependsOn }
-    const write = { keys, token, subject, payload, mark, expiresAt: performance.now() + ttl }
+    const write = { keys, token, subject, payload, checkpoint, expiresAt: performance.now() + ttl }
     this.bytes += weightOf(write)
     this.sendIfDue(write)
   }
@@ -62,14 +67,14 @@ export class Writer {
   }
 
   private sendIfDue(write: Write): void {
-    const isDue = !this.context.log.outbox.isPending(write.mark.serial) && this.store.connection.isUp
+    const isDue = !this.context.log.outbox.isPending(write.checkpoint.serial) && this.store.connection.isUp
     if (isDue) void this.send(write)
     else this.waiting.push(write)
   }
 
   private async send(write: Write): Promise<void> {
-    const { keys, token, subject, payload, mark } = write
-    const stamp = this.context.log.stampFor(subject, mark)
+    const { keys, token, subject, payload, checkpoint } = write
+    const stamp = this.context.log.stampFor(subject, checkpoint)
     const ttl = write.expiresAt - performance.now()
     if (stamp !== undefined && ttl >= 1)
       await this.store.put(keys, token, toRecord(subject, stamp, payload), ttl)

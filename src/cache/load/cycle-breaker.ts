@@ -8,8 +8,8 @@ const LONGEST_WAIT_MS = 100
 // Taken at import, so that a test's fake timers cause no deadlock.
 const { setTimeout } = globalThis
 
-/** The calls that run alone in place of one load. */
-export class StandIns {
+/** The calls that run alone, since the load that they would join waits for them. */
+export class CycleBreaker {
   running = 0
 
   /** Resolves when the load has ended, or after a while. */

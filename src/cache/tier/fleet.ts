@@ -1,0 +1,79 @@
+// The seam between the core and a tier. The rest of the core imports this file alone, and never sees a `Tier`.
+import { configuration, currentTransaction, registry } from '../process/index.js'
+import type { Rule, Subject } from '../rules/index.js'
+import type { EntryAddress } from '../store/address.js'
+import { attachedTier } from './attach.js'
+import type { Delivery, SharedAddress, SharedEntry, SharedWrite, Tier } from './tier.js'
+import { TierWait, type Waiter } from './wait.js'
+
+export type { SharedEntry, SharedWrite, TierWait }
+
+export function isInFleet(): boolean {
+  return registry.tier !== undefined
+}
+
+/** To a process that the fleet no longer waits for: how old its values may be. To any other, Infinity. */
+export function longestAge(now: number): number {
+  const tier = attachedTier()
+  return tier === undefined || now < tier.trustedUntil ? Infinity : tier.disconnectedTtl
+}
+
+/** Hands a rule to the fleet, even from inside a transaction. Gives how far it got. */
+export function publishNow(rule: Rule): Promise<Delivery> | undefined {
+  return attachedTier()?.publish(rule)
+}
+
+/** Hands a rule to the fleet, with the value of a `set`. A transaction keeps a delete for its end instead. */
+export function publishRule(rule: Rule, write?: SharedWrite): Promise<Delivery> | undefined {
+  if (write !== undefined) return attachedTier()?.publish(rule, write)
+  const transaction = currentTransaction()
+  if (transaction === undefined) return publishNow(rule)
+  transaction.add(rule)
+  return undefined
+}
+
+/** Whether the source may have been behind any process's delete of the subject, for a load that began `age` ms ago. */
+export function isLagging(subject: Subject, lag: number, age = 0): boolean {
+  const recent = configuration.recentDeletes
+  if (recent?.matchedSince(subject, recent.now() - age - lag)) return true
+  return attachedTier()?.wasDeleted?.(subject, age + lag) ?? false
+}
+
+/** What sets a cache's entries apart in the tier, where another cache may turn out to have the same. */
+export interface SharedName {
+  readonly text: string
+  isUnique(): boolean
+}
+
+/** How one shared cache reads and writes its values in the tier. Its deletes go by rules, as all others do. */
+export class TierLink {
+  constructor(
+    private readonly cache: string,
+    private readonly sharedAs: string | SharedName,
+    /** A value that was loaded without tracking may depend on anything, so a cache that tracks never reads one. */
+    private readonly isTracking: () => boolean,
+  ) {}
+
+  /** Whether the entry may go to and come from the tier now. */
+  shares({ local }: EntryAddress): boolean {
+    return !local && isInFleet() && (typeof this.sharedAs === 'string' || this.sharedAs.isUnique())
+  }
+
+  /** Asks the fleet for an entry that it `shares`. */
+  ask(address: EntryAddress, waiter: Waiter): TierWait {
+    return new TierWait(attachedTier() as Tier, this.addressOf(address), waiter)
+  }
+
+  /** What a `set` sends along with its rule, if anything. */
+  writeOf(address: EntryAddress, entry: SharedEntry): SharedWrite | undefined {
+    return entry.ttl > 0 && this.shares(address) ? { address: this.addressOf(address), entry } : undefined
+  }
+
+  private addressOf({ id, key, partition }: EntryAddress): SharedAddress {
+    const { cache, sharedAs } = this
+    const identity = [typeof sharedAs === 'string' ? sharedAs : sharedAs.text, typeof id, `${id}`]
+    if (this.isTracking()) identity.push('tracked')
+    const address = { cache, key, id: JSON.stringify(identity) }
+    return partition === undefined ? address : { ...address, partition }
+  }
+}
