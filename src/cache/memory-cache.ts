@@ -13,7 +13,7 @@ import { type Cache, MISS } from './entries/cache.js'
 import { DeletableCache, deleteMatching } from './entries/delete.js'
 import { noteLookup, noteWholeCache } from './entries/notes.js'
 import { Registered } from './entries/registered.js'
-import { set } from './entries/write.js'
+import { set, setKey } from './entries/write.js'
 import { answer } from './load/answer.js'
 import { type BatchLoader, loadMany } from './load/batch.js'
 import { LoaderContext } from './load/loader-run.js'
@@ -28,7 +28,6 @@ import {
   describe,
   type LoadContext,
   type LoadOptions,
-  NO_WRITE_OPTIONS,
   parseByteLimit,
   SET_OPTIONS,
   type SetOptions,
@@ -156,9 +155,8 @@ export class MemoryCache<T = unknown> {
   /** Stores a value. A running load of `key` will not overwrite it. */
   set(key: string, value: T, options?: SetOptions<T>): void {
     checkWritable(this.cache, key)
-    const given =
-      options === undefined ? NO_WRITE_OPTIONS : toWriteOptions(this.cache.label, options, SET_OPTIONS)
-    set(this.cache, { id: key, key }, value, given, 0)
+    if (options === undefined) setKey(this.cache, key, value)
+    else set(this.cache, { id: key, key }, value, toWriteOptions(this.cache.label, options, SET_OPTIONS), 0)
   }
 
   /** The value of `key`, from `loader` if there is none. Concurrent calls share one load. */

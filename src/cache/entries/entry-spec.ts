@@ -1,11 +1,4 @@
-import {
-  badOption,
-  describe,
-  NO_WRITE_OPTIONS,
-  toMilliseconds,
-  toTags,
-  type WriteOptions,
-} from '../options/index.js'
+import { badOption, describe, toMilliseconds, toTags, type WriteOptions } from '../options/index.js'
 import { configuration, defaultLimits } from '../process/index.js'
 import type { Dependency } from '../rules/index.js'
 import type { Metadata } from '../store/store.js'
@@ -28,11 +21,16 @@ export function toEntrySpec<T>(
   options: WriteOptions<T>,
   flags: number,
 ): EntrySpec {
-  const { usualSpec } = cache.settings
-  // Most writes are alike. Sharing their spec spares the collector, which a busy Map already keeps at work.
-  const isUsual = options === NO_WRITE_OPTIONS && flags === 0 && cache.maxBytes === Infinity
-  if (usualSpec !== undefined && isUsual && !isResponse(value)) return usualSpec
-  return ownSpec(cache, key, value, options, flags)
+  const { ttl: usualTtl, jitter, clone, sizeCalculation } = cache.settings
+  const setting = options.ttl ?? usualTtl ?? defaultLimits().ttl
+  const ttl = typeof setting === 'number' ? setting : computedTtl(cache, setting(value))
+  if (ttl <= 0) return { flags, ttl, weight: 0, tags: undefined }
+  return {
+    flags: clone !== undefined || isResponse(value) ? flags | COPIED : flags,
+    ttl: jitter === 0 ? ttl : ttl * (1 - jitter * Math.random()),
+    weight: sizeCalculation === undefined ? 0 : checkedWeight(cache, sizeCalculation(value, key)),
+    tags: typeof options.tags === 'function' ? toTags(cache.label, options.tags(value)) : options.tags,
+  }
 }
 
 /** How long a value lives that was built from an expired one. */
@@ -58,25 +56,6 @@ export function toStoredValue<T>(cache: Cache<T>, value: T, spec: EntrySpec): T 
   // Here and not in `write`, since looking into a proxy runs the user's code.
   if (maxBytes !== Infinity && spec.ttl > 0) spec.footprint = footprintOf(kept, maxBytes)
   return kept
-}
-
-function ownSpec<T>(
-  cache: Cache<T>,
-  key: string,
-  value: T,
-  options: WriteOptions<T>,
-  flags: number,
-): EntrySpec {
-  const { ttl: usualTtl, jitter, clone, sizeCalculation } = cache.settings
-  const setting = options.ttl ?? usualTtl ?? defaultLimits().ttl
-  const ttl = typeof setting === 'number' ? setting : computedTtl(cache, setting(value))
-  if (ttl <= 0) return { flags, ttl, weight: 0, tags: undefined }
-  return {
-    flags: clone !== undefined || isResponse(value) ? flags | COPIED : flags,
-    ttl: jitter === 0 ? ttl : ttl * (1 - jitter * Math.random()),
-    weight: sizeCalculation === undefined ? 0 : checkedWeight(cache, sizeCalculation(value, key)),
-    tags: typeof options.tags === 'function' ? toTags(cache.label, options.tags(value)) : options.tags,
-  }
 }
 
 function computedTtl<T>(cache: Cache<T>, result: unknown): number {

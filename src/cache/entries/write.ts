@@ -1,10 +1,11 @@
-import type { WriteOptions } from '../options/index.js'
+import { NO_WRITE_OPTIONS, type WriteOptions } from '../options/index.js'
 import { callContext, registry } from '../process/index.js'
 import type { EntryAddress } from '../store/address.js'
 import type { Cost } from '../store/byte-count.js'
 import type { Id } from '../store/policy.js'
 import type { Metadata, Store } from '../store/store.js'
-import { WEAK, WeakValue } from '../values/index.js'
+import { isInFleet } from '../tier/fleet.js'
+import { isResponse, WEAK, WeakValue } from '../values/index.js'
 import { isInTransaction } from './admit.js'
 import type { Cache } from './cache.js'
 import { costOf, isTooLarge } from './cost.js'
@@ -21,6 +22,17 @@ const PRUNE_PER_WRITE = 1024
 /** The most entries that a write moves to give memory back. */
 const COMPACT_PER_WRITE = 8192
 
+/** `set` for a key with no options, which is just a write unless the cache or the process has a feature on. */
+export function setKey<T>(cache: Cache<T>, key: string, value: T): void {
+  const { usualSpec } = cache.settings
+  const isQuiet = callContext.reasonsToAdmit === 0 && registry.deletions === undefined && !isInFleet()
+  if (usualSpec !== undefined && isQuiet && !isFollowed(cache) && !isResponse(value)) {
+    cache.loads?.detach(key)
+    write(cache, key, key, value, usualSpec, undefined)
+    cache.hooks?.flush()
+  } else set(cache, { id: key, key }, value, NO_WRITE_OPTIONS, 0)
+}
+
 /** Stores a value that the user gave, in place of any entry or running load. In a transaction it deletes. */
 export function set<T>(
   cache: Cache<T>,
@@ -35,7 +47,7 @@ export function set<T>(
   }
   const { id, key, partition } = address
   const spec = withExtras(cache, toEntrySpec(cache, key, value, options, flags), partition, undefined)
-  const kept = spec === cache.settings.usualSpec ? value : toStoredValue(cache, value, spec)
+  const kept = toStoredValue(cache, value, spec)
   if (!cache.store.idsAreKeys) {
     cache.fileForDeletes(key, spec.tags !== undefined)
     deleteTwins(cache, address)

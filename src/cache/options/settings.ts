@@ -51,7 +51,7 @@ export interface Settings<T> extends Correctness {
   readonly shared: boolean
   /** Whether one of the cache's own options has a say in each hit. */
   readonly asksEachCall: boolean
-  /** How every value is stored, unless that depends on the value or the write has options of its own. */
+  /** How a `set` with no options stores its value, if that is the same for all values. */
   readonly usualSpec: { flags: 0; ttl: number; weight: 0; tags: undefined } | undefined
   /** How all keys start, for a function or a route. Absent for a `MemoryCache`, whose ids are its keys. */
   readonly keyStart: string | undefined
@@ -110,10 +110,11 @@ export function toSettings<T>(
   const staleIfError = parseDuration(owner, 'staleIfError', options.staleIfError ?? 0)
   const ttl = toTtl(owner, options.ttl)
   const clone = toClone(owner, options.clone)
-  const uniform = typeof ttl === 'number' && jitter === 0 && clone === undefined && !options.maxWeight
   const maxBytes = options.maxBytes == null ? undefined : parseByteLimit(owner, 'maxBytes', options.maxBytes)
   const maxSize = options.maxSize ?? (maxBytes === undefined || maxBytes === Infinity ? undefined : 0)
   const own = toCorrectness(owner, options)
+  const looksAtValues = clone !== undefined || Boolean(options.maxWeight) || maxBytes !== Infinity
+  const uniform = typeof ttl === 'number' && jitter === 0 && !looksAtValues && !own.verify
   return {
     ...own,
     asksEachCall: asksEachCall(own),
