@@ -66,8 +66,9 @@ interface Limit {
 
 /** The limit that the cache has reached. */
 function limitOf<T>({ store, settings, maxSize, maxBytes }: Cache<T>): Limit {
+  // Not `toLocaleString`, whose first call holds the event loop for tens of milliseconds.
   const format = (value: number, grouped = false): string =>
-    grouped ? value.toLocaleString('en-US') : `${value}`
+    grouped ? `${value}`.replace(/(?<=^\d+)(?=(\d{3})+(\.|$))/g, ',') : `${value}`
   const { maxWeight } = settings
   if (store.size + 1 >= maxSize) return { option: 'maxSize', value: maxSize, format }
   return maxWeight === Infinity || store.bytes / maxBytes > store.weight / maxWeight
