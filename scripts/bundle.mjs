@@ -1,4 +1,4 @@
-// Joins the compiled modules into a file for each entry point, and the core that they share.
+// Joins the compiled modules into a file for each entry point. The core that they share is a file of its own in CommonJS.
 // Rollup does it because it keeps top-level `const` and `class`, which V8 folds in the path of a hit.
 // esbuild's bundler turns them into `var`.
 import { copyFileSync, readFileSync } from 'node:fs'

@@ -8,7 +8,7 @@ export {
   isPlainCall,
   partitionOf,
 } from './entries/admit.js'
-export { look } from './entries/by-key.js'
+export { peekAndNote } from './entries/by-key.js'
 export { MISS } from './entries/cache.js'
 export { type DeletableCache as Cache, deleteEntry } from './entries/delete.js'
 export { noteWholeCache } from './entries/notes.js'

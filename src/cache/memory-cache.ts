@@ -6,7 +6,7 @@ import {
   deleteKey,
   freshSlots,
   idOfKey,
-  look,
+  peekAndNote,
   pruneAll,
 } from './entries/by-key.js'
 import { type Cache, MISS } from './entries/cache.js'
@@ -139,7 +139,7 @@ export class MemoryCache<T = unknown> {
 
   /** Like `get`, but it counts nothing, calls no hook and does not change what is evicted next. */
   peek(key: string): T | undefined {
-    return look(this.cache, { id: idOfKey(this.cache, key), key })
+    return peekAndNote(this.cache, { id: idOfKey(this.cache, key), key })
   }
 
   /** Whether `key` has a fresh entry, which tells a stored `undefined` from none. It is not a use. */

@@ -6,10 +6,10 @@ import {
   type EntryAddress,
   isBypassed,
   isInTransaction,
-  look,
   noteWholeCache,
   type Partition,
   partitionOf,
+  peekAndNote,
   reload,
   set,
 } from '../cache/index.js'
@@ -125,7 +125,7 @@ export function cacheOf(object: object, method?: PropertyKey): CacheHandle<(...a
       const cache = cached.cacheFor(self)
       const partition = partitionOf(cache)
       const address = partition === BYPASS ? undefined : addressOrNothing(cached, self, args)
-      return address && look(cache, addressIn(partition as Partition, address))
+      return address && peekAndNote(cache, addressIn(partition as Partition, address))
     },
     set(given, value) {
       if (!Array.isArray(given)) {

@@ -201,4 +201,14 @@ describe('tracing', () => {
       'start a,end a,asyncStart a,asyncEnd a,start b,end b,error b,asyncStart b,asyncEnd b',
     )
   })
+
+  it('lets a subscriber join the load that it hears of', async () => {
+    const { start } = tracingChannel('fastify-memo:load')
+    const [cache, load] = [newCache(), vi.fn(async () => 'flags')]
+    const heard = []
+    const subscriber = () => heard.push(0) < 5 && cache.getOrSet('k', load)
+    start.subscribe(subscriber)
+    onTestFinished(() => start.unsubscribe(subscriber))
+    expect([await cache.getOrSet('k', load), load.mock.calls.length, heard.length]).toEqual(['flags', 1, 1])
+  })
 })

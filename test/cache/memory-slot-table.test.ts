@@ -1,5 +1,6 @@
 import { expect, it } from 'vitest'
 import { seeded } from '../../bench/lib/workload.mjs'
+import { fingerprint } from '../../src/cache/store/fingerprint.js'
 import { SlotTable } from '../../src/cache/store/slot-table.js'
 import { SPLIT_AT } from '../../src/cache/store/table.js'
 import { MemoryCache } from '../../src/standalone.js'
@@ -32,6 +33,11 @@ it('tells ids apart as a Map does, also where their hashes are equal', () => {
   const table = new SlotTable({ ids: [undefined, 0, Number.NaN, 1.5, '1.5', ''] })
   const ids = [-0, Number.NaN, 1.5, '1.5', '', '0', 'NaN']
   expect(ids.map((id) => table.get(id))).toEqual([1, 2, 3, 4, 5, undefined, undefined])
+})
+
+it('hashes ids apart in which one character could cancel the top bit of another', () => {
+  const pair = ['aaaa', 'a\u8061a\u8060']
+  expect([1, 2, 3].filter((seed) => fingerprint(pair[0], seed) === fingerprint(pair[1], seed))).toEqual([])
 })
 
 it('keeps the newest entries of a large cache that evicts', () => {

@@ -135,3 +135,13 @@ it('stops serving a stale value once the source gives one that is not stored', a
   await settled()
   expect(await get()).toBeNull()
 })
+
+it('does not log the error of a refresh, which its caller gets', async () => {
+  const [load, logged] = [vi.fn(async () => 'old'), reports()]
+  const get = memoize(() => load(), { ttl: 5, staleIfError: '1h' })
+  await get()
+  vi.advanceTimersByTime(20)
+  load.mockRejectedValue(new Error('down'))
+  await expect(cacheOf(get).refresh()).rejects.toThrow('down')
+  expect(logged).toEqual([])
+})

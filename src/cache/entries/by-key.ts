@@ -1,4 +1,4 @@
-// What `MemoryCache` needs beside its public methods. They are no members, which a subclass's own could clash with.
+// The steps of `MemoryCache`'s public methods. They are no members, which a subclass's own could clash with.
 
 import { type DeleteSource, describe } from '../options/index.js'
 import { registry } from '../process/index.js'
@@ -43,7 +43,7 @@ function searchId(store: Store, key: string): Id {
 }
 
 /** A user's peek at a fresh entry: a load that makes it depends on the entry, or on there being none. */
-export function look<T>(cache: Cache<T>, { id, key, partition }: EntryAddress): T | undefined {
+export function peekAndNote<T>(cache: Cache<T>, { id, key, partition }: EntryAddress): T | undefined {
   const found = cache.find(id)
   noteLookup(cache, found, key, partition)
   return found > 0 ? cache.read(found) : undefined

@@ -44,7 +44,7 @@ export function deleteEntry<T>(cache: Cache<T>, address: EntryAddress, source: D
   const slot = cache.store.slots.get(id)
   cache.outdate(id)
   if (slot !== undefined) cache.deleteSlot(slot, source)
-  if (isFollowed(cache)) spread(cache, { keys: [key] }, 'delete')
+  if (isFollowed(cache)) propagate(cache, { keys: [key] }, 'delete')
   cache.hooks?.flush()
   if (slot !== undefined) warnOfDependents(cache)
   return slot !== undefined
@@ -54,7 +54,7 @@ export function deleteEntry<T>(cache: Cache<T>, address: EntryAddress, source: D
 export function deleteMatching<T>(cache: Cache<T>, rule: Rule, source: DeleteSource): number {
   const before = cache.counters.deletes
   // First, since this cache's hooks may read the others.
-  if (isFollowed(cache)) spread(cache, rule, 'delete')
+  if (isFollowed(cache)) propagate(cache, rule, 'delete')
   const deleted = Math.max(0, cache.counters.deletes - before) + cache.deleteLocally(rule, source)
   if (deleted > 0) warnOfDependents(cache)
   return deleted
@@ -71,7 +71,7 @@ export function isFollowed<T>(cache: Cache<T>): boolean {
 }
 
 /** Takes a cache's own change to its dependents, the deletes kept for `sourceLag`, a transaction's end, and the fleet. */
-export function spread<T>(cache: Cache<T>, given: Rule, change: Change, write?: SharedWrite): void {
+export function propagate<T>(cache: Cache<T>, given: Rule, change: Change, write?: SharedWrite): void {
   const { name, sourceLag } = cache.settings
   if (name === undefined && !sourceLag) return
   const rule: Rule = { ...given, cache: cache.ruleName }

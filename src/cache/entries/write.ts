@@ -9,7 +9,7 @@ import { isResponse, WEAK, WeakValue } from '../values/index.js'
 import { isInTransaction } from './admit.js'
 import type { Cache } from './cache.js'
 import { costOf, isTooLarge } from './cost.js'
-import { deleteEntry, deleteTwins, isFollowed, spread } from './delete.js'
+import { deleteEntry, deleteTwins, isFollowed, propagate } from './delete.js'
 import { type EntrySpec, toEntrySpec, toStoredValue, withExtras } from './entry-spec.js'
 import { offerSample } from './sampling.js'
 import type { Sweep } from './sweep.js'
@@ -56,13 +56,18 @@ export function set<T>(
   cache.dropIfCutOff()
   cache.loads?.detach(id)
   write(cache, id, key, kept, spec, address.anchors)
-  if (isFollowed(cache)) spreadSet(cache, address, value, spec)
+  if (isFollowed(cache)) propagateSet(cache, address, value, spec)
   cache.hooks?.flush()
 }
 
-function spreadSet<T>(cache: Cache<T>, address: EntryAddress, value: T, { ttl, tags = [] }: EntrySpec): void {
+function propagateSet<T>(
+  cache: Cache<T>,
+  address: EntryAddress,
+  value: T,
+  { ttl, tags = [] }: EntrySpec,
+): void {
   const rule = { keys: [address.key], partition: address.partition }
-  spread(cache, rule, 'set', cache.link?.writeOf(address, { value, ttl, tags }))
+  propagate(cache, rule, 'set', cache.link?.writeOf(address, { value, ttl, tags }))
 }
 
 /** Puts a value in the store, making room for it. None of the user's code runs until it is there. */

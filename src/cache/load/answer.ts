@@ -1,13 +1,13 @@
 // How a call that found no fresh entry is answered: from a stale entry, a running load or a new one.
 
 import type { Cache } from '../entries/cache.js'
-import { deleteTwins, isFollowed, spread } from '../entries/delete.js'
+import { deleteTwins, isFollowed, propagate } from '../entries/delete.js'
 import { noteEntry, readersOf } from '../entries/notes.js'
 import { registry } from '../process/index.js'
 import { isAbortError, isResponse, isSingleUse, PROMISED } from '../values/index.js'
 import { Load } from './load.js'
 import { ABSENT, type LoadRequest } from './request.js'
-import { isBackingOff, isWithin, mayServeStale } from './stale.js'
+import { fallbackSlot, isBackingOff, mayServeStale } from './stale.js'
 
 type Answer<T> = T | Promise<T>
 
@@ -36,7 +36,7 @@ export function reload<T>(cache: Cache<T>, request: LoadRequest<T>): Answer<T> {
   deleteTwins(cache, request)
   cache.outdate(id)
   // Published first, so that the load does not take the old value from the tier.
-  if (isFollowed(cache)) spread(cache, { keys: [key], partition }, 'refresh')
+  if (isFollowed(cache)) propagate(cache, { keys: [key], partition }, 'refresh')
   const slot = Math.abs(cache.find(id))
   const previous = slot > 0 ? { value: cache.stored(slot) } : undefined
   return startAndWait(cache, request, new Load(cache, request, 'refresh', previous), false)
@@ -136,8 +136,8 @@ function receive<T>(cache: Cache<T>, request: LoadRequest<T>, load: Load<T>, orS
     return copied ? cache.copyOf(value) : value
   }
   // The stale value is looked up only now, so a deleted one is never the fallback.
-  const slot = orStale && !load.detached ? -cache.find(request.id) : 0
-  if (slot <= 0 || !isWithin(cache, slot, cache.settings.staleIfError)) throw load.result
+  const slot = orStale && !load.detached ? fallbackSlot(cache, request.id) : 0
+  if (slot === 0) throw load.result
   cache.counters.stale++
   noteEntry(cache, slot)
   request.onStale?.(false)

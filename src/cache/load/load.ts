@@ -21,7 +21,7 @@ import { Inputs } from './inputs.js'
 import { countLoad, LoaderRun } from './loader-run.js'
 import { prepare, tagsOfUnstored } from './prepare.js'
 import type { LoadRequest } from './request.js'
-import { backOff, isWithin } from './stale.js'
+import { backOff, fallbackSlot } from './stale.js'
 import { OVERDUE_MS, TimeLimit } from './time-limit.js'
 import { Validity } from './validity.js'
 
@@ -29,7 +29,7 @@ import { Validity } from './validity.js'
  * Why it runs. `background`: a stale entry answered the call. `refresh`: the user asked for it.
  * `alone`: for one caller, so nobody joins it and nothing is stored.
  */
-export type Purpose = 'miss' | 'background' | 'refresh' | 'alone'
+type Purpose = 'miss' | 'background' | 'refresh' | 'alone'
 
 /** `asking`: it waits for the tier. `calling`: the loader is on the stack. `running`: its promise is open. */
 type Phase = 'new' | 'asking' | 'calling' | 'running' | LoadOutcome
@@ -112,7 +112,6 @@ export class Load<T> implements RunningLoad {
       this.wait = cache.link.ask(request, this)
       return
     }
-    this.phase = 'calling'
     this.run = new LoaderRun(cache, request, this)
     this.run.call(this.readers())
   }
@@ -165,6 +164,10 @@ export class Load<T> implements RunningLoad {
   private readers(): readonly Reader[] | undefined {
     if (this.follows) return [this.validity.inputs as Inputs]
     return this.purpose === 'background' ? undefined : currentScope()?.readers
+  }
+
+  onCall(): void {
+    this.phase = 'calling'
   }
 
   onThrow(error: unknown): void {
@@ -284,9 +287,8 @@ export class Load<T> implements RunningLoad {
     // A caller's own abort says nothing of the source.
     if (!this.detached && !request.wasAborted?.()) backOff(cache, request.id)
     // Where a stale entry stands in, no caller will see the error, so it is logged.
-    const { staleIfError } = cache.settings
-    const stale = staleIfError > 0 ? -cache.find(request.id) : 0
-    const covered = !this.awaited || (stale > 0 && isWithin(cache, stale, staleIfError))
+    const mayFallBack = !this.detached && !this.isRefresh
+    const covered = !this.awaited || (mayFallBack && fallbackSlot(cache, request.id) > 0)
     if (covered) cache.reportError('a load failed behind a stale value', undefined, error)
     cache.hooks?.add('onError', { key: request.key, error })
     this.finish(outcome)

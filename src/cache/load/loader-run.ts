@@ -20,8 +20,10 @@ export class LoaderContext implements LoadContext {
   }
 }
 
-/** Hears how the call of a loader ended. A promise that it returns may still be open. */
+/** Hears of the call of a loader. A promise that it returns may still be open. */
 interface Listener<T> {
+  /** Comes after the trace's subscribers have run, whose own calls may still join the load. */
+  onCall(): void
   onReturn(result: T | PromiseLike<T>): void
   onThrow(error: unknown): void
 }
@@ -46,6 +48,7 @@ export class LoaderRun<T> {
       this.callInTrace(this.trace, readers)
       return
     }
+    this.listener.onCall()
     const caller = enterLoader(this.cache)
     let result: T | PromiseLike<T>
     try {

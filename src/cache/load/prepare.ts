@@ -6,7 +6,7 @@ import { ignoreRejection, isColdObservable, isSingleUse, isThenable } from '../v
 import { ABSENT, type LoadRequest } from './request.js'
 
 /** A loaded value, once all of the user's functions have had their say. */
-export interface Prepared<T> {
+interface Prepared<T> {
   /** What callers get. */
   value: T
   /** Whether that is for the first caller alone. */
@@ -18,7 +18,7 @@ export interface Prepared<T> {
 }
 
 /** What is known of a load when its value arrives. */
-export interface Arrival<T> {
+interface Arrival<T> {
   /** Absent if the value is from the loader. */
   readonly shared: SharedEntry | undefined
   /** The entry that the value replaces, for `equals`. */

@@ -5,10 +5,17 @@ const FIRST_RETRY_MS = 1000
 const LONGEST_RETRY_MS = 30_000
 
 /** Whether the expired entry in `slot` is still within `window` milliseconds of its deadline. One built from a stale answer never is. */
-export function isWithin<T>(cache: Cache<T>, slot: number, window: number): boolean {
+function isWithin<T>(cache: Cache<T>, slot: number, window: number): boolean {
   const { store } = cache
   if (window <= 0 || Date.now() > store.deadlineOf(slot) + window) return false
   return !store.extras?.[slot]?.dependsOn?.some(({ stale }) => stale)
+}
+
+/** The slot of the expired entry that `staleIfError` lets stand in for a failed load, or 0. */
+export function fallbackSlot<T>(cache: Cache<T>, id: Id): number {
+  const { staleIfError } = cache.settings
+  const slot = staleIfError === 0 ? 0 : -cache.find(id)
+  return slot > 0 && isWithin(cache, slot, staleIfError) ? slot : 0
 }
 
 /** Whether the entry's loader failed so recently that it is left in peace. */

@@ -29,7 +29,7 @@ export class TimeLimit {
 
   constructor(
     private readonly load: Timed,
-    private readonly timeout: number,
+    timeout: number,
     isAwaited: boolean,
   ) {
     if (timeout <= LONGEST_TIMER_MS) {
@@ -54,7 +54,7 @@ export class TimeLimit {
 
   /** A caller now waits for the load, so its `timeout` keeps the process alive. */
   onAwaited(): void {
-    if (this.timeout <= LONGEST_TIMER_MS) this.timer?.ref?.()
+    if (this.overdueAt === Infinity) this.timer?.ref?.()
   }
 
   restart(): void {

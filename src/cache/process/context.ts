@@ -71,7 +71,8 @@ function storageClass(): (new () => Storage) | undefined {
 }
 
 const AsyncResource = asyncHooks()?.AsyncResource
-const importContext = AsyncResource && new AsyncResource('fastify-memo')
+// It keeps its context when destroyed, and is then no open handle to a test runner.
+const importContext = AsyncResource && new AsyncResource('fastify-memo').emitDestroy()
 
 /** Runs `fn` in the async context of this module's import. A timer that is set in a request's keeps all of that alive. */
 export function outsideRequests<R>(fn: () => R): R {

@@ -6,10 +6,7 @@ export function fingerprint(id: Id, seed = 0x2545f491): number {
   if (typeof id === 'number' && (id | 0) === id) hash = mix(hash ^ id)
   else {
     const text = typeof id === 'string' ? id : String(id)
-    const last = text.length - 1
-    let at = 0
-    for (; at < last; at += 2) hash = mix(hash ^ text.charCodeAt(at) ^ (text.charCodeAt(at + 1) << 16))
-    if (at === last) hash = mix(~hash ^ text.charCodeAt(at))
+    for (let at = 0; at < text.length; at++) hash = mix(hash ^ text.charCodeAt(at))
   }
   return mix(hash) || 1
 }

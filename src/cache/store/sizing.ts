@@ -159,7 +159,7 @@ export class GhostSample {
   private sampleWrite(store: Store, slot: number): void {
     const id = store.ids[slot] as Id
     const print = id === this.missedId ? this.missedPrint : fingerprint(id)
-    if (print >>> 0 < this.threshold) this.welcome(print, store, slot)
+    if (print >>> 0 < this.threshold) this.noteReturn(print, store, slot)
     if (this.hasGrown) this.trim()
   }
 
@@ -190,7 +190,7 @@ export class GhostSample {
     this.hasGrown = true
   }
 
-  private welcome(print: number, store: Store, from: number): void {
+  private noteReturn(print: number, store: Store, from: number): void {
     let slot = this.ghosts.slots.get(print) ?? 0
     if (slot === 0 || this.phases[slot] !== MISSED) {
       if (slot !== 0) this.forget(slot)

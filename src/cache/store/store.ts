@@ -31,7 +31,7 @@ export interface Extras {
 }
 
 /** When a stale entry's loader, which has been failing, may be tried again. */
-export interface Backoff {
+interface Backoff {
   readonly failures: number
   readonly retryAt: number
 }

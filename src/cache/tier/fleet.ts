@@ -1,4 +1,4 @@
-// The seam between the core and a tier. The rest of the core imports this file alone, and never sees a `Tier`.
+// The seam between the core and a tier. The rest of src/cache imports this file alone, and never sees a `Tier`.
 import { configuration, currentTransaction, registry } from '../process/index.js'
 import type { Rule, Subject } from '../rules/index.js'
 import type { EntryAddress } from '../store/address.js'

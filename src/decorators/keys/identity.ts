@@ -22,7 +22,7 @@ export function isOpaqueProxy(value: object): boolean {
 }
 
 /** How keys name a class. */
-export interface ClassTag {
+interface ClassTag {
   readonly text: string
   /** Whether the text means the same class in other processes. */
   readonly portable: boolean
@@ -39,12 +39,15 @@ const timesSeen = new Map<string, number>()
 export function classTagOf(prototype: object): ClassTag {
   let tag = classTags.get(prototype)
   if (tag === undefined) {
-    const maker: unknown = Object.hasOwn(prototype, 'constructor') ? prototype.constructor : undefined
-    const name = typeof maker === 'function' ? String(maker.name).replace(/[^\w$]/g, '') : ''
-    const text = `${name}@${typeof maker === 'function' ? sourceDigest(maker) : ''}`
+    const ownClass: unknown = Object.hasOwn(prototype, 'constructor') ? prototype.constructor : undefined
+    const name = typeof ownClass === 'function' ? String(ownClass.name).replace(/[^\w$]/g, '') : ''
+    const text = `${name}@${typeof ownClass === 'function' ? sourceDigest(ownClass) : ''}`
     const seen = timesSeen.get(text) ?? 0
     timesSeen.set(text, seen + 1)
-    tag = { text: seen === 0 ? text : `${text}.${seen}`, portable: seen === 0 && typeof maker === 'function' }
+    tag = {
+      text: seen === 0 ? text : `${text}.${seen}`,
+      portable: seen === 0 && typeof ownClass === 'function',
+    }
     classTags.set(prototype, tag)
   }
   return tag
