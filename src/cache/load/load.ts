@@ -104,16 +104,19 @@ export class Load<T> implements RunningLoad {
 
   /** Asks the fleet, if the entry is shared, and then the loader. */
   start(): void {
-    const { cache, request } = this
-    if (this.phase === 'new' && request.async && !this.detached && cache.link?.shares(request)) {
-      this.phase = 'asking'
-      request.onDeferred?.()
-      cache.fileForTier(request.key)
-      this.wait = cache.link.ask(request, this)
-      return
-    }
-    this.run = new LoaderRun(cache, request, this)
+    if (this.phase === 'new' && this.askFleet()) return
+    this.run = new LoaderRun(this.cache, this.request, this)
     this.run.call(this.readers())
+  }
+
+  private askFleet(): boolean {
+    const { cache, request } = this
+    if (!request.async || this.detached || !cache.link?.shares(request)) return false
+    this.phase = 'asking'
+    request.onDeferred?.()
+    cache.fileForTier(request.key)
+    this.wait = cache.link.ask(request, this)
+    return true
   }
 
   onQueued(): void {
