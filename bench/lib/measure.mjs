@@ -4,7 +4,8 @@ import { setImmediate as nextTurn } from 'node:timers/promises'
 
 const WARM_UP_MS = 300
 const MEASURE_MS = 600
-const TURN_MS = 15
+/** Long enough for the processor's caches to be warm for most of a turn. */
+const TURN_MS = 50
 
 export function median(values) {
   const sorted = values.toSorted((a, b) => a - b)

@@ -5,7 +5,7 @@ const WORKER = fileURLToPath(new URL('../worker.mjs', import.meta.url))
 
 /**
  * Runs each contender of a row once a round, each time in a new process. Only one runs at a time, but one that
- * times a loop hands over every few milliseconds, so that a change in the machine's speed meets all alike. Every
+ * times a loop hands over many times a second, so that a change in the machine's speed meets all alike. Every
  * other round goes backwards. Gives `samples[contender][figure]`, a number a round.
  */
 export async function measureRow(row, rounds) {

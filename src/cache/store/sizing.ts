@@ -27,6 +27,8 @@ const GHOST_BYTES = { lru: 240, adaptive: 390 }
 const THINNING = 0.85
 /** The most entries of the scaled-down cache. More would slow each miss, for little more accuracy. */
 const MOST_SCALED_ENTRIES = 256
+/** How many evictions are sampled before the first miss, as when a cache is filled at the start. */
+const LONGEST_FILL = 50_000
 const ALL_PRINTS = 2 ** 32
 
 /** What last happened to a ghost's key. A write that follows a miss is a reload, and any other a new value. */
@@ -167,7 +169,8 @@ export class GhostSample {
     const { size } = store
     this.capacity = isFull || this.capacity === 0 ? size : this.capacity + (size - this.capacity) / 64
     this.allEvictions++
-    this.isResting = ++this.evictionsSinceMiss > 32 * this.capacity
+    const isUnread = this.missedId === undefined && this.evictionsSinceMiss > LONGEST_FILL
+    this.isResting = ++this.evictionsSinceMiss > 32 * this.capacity || isUnread
     const print = fingerprint(store.ids[slot] as Id)
     if (print >>> 0 < this.threshold) this.remember(print, store, slot)
   }
