@@ -35,7 +35,7 @@ import {
   toSettings,
   toWriteOptions,
 } from './options/index.js'
-import { declareCache, fileGroup, inForce, members, register } from './process/index.js'
+import { declareCache, fileGroup, members, register } from './process/index.js'
 import { type SharedName, TierLink } from './tier/fleet.js'
 
 /** What `getStats` gives. */
@@ -62,8 +62,7 @@ export function createCache<T>(
 ): DeletableCache<T> {
   const { name } = settings
   if (name === undefined) return new DeletableCache(settings)
-  const isTracking = (): boolean => inForce.trackDependencies(settings) === true
-  const link = sharedAs === undefined ? undefined : new TierLink(name, sharedAs, isTracking)
+  const link = sharedAs === undefined ? undefined : new TierLink(settings, sharedAs)
   const cache = new DeletableCache(settings, link)
   let facade = owner
   cache.registered = new Registered(cache, () => {

@@ -1,5 +1,6 @@
 // The seam between the core and a tier. The rest of src/cache imports this file alone, and never sees a `Tier`.
-import { configuration, currentTransaction, registry } from '../process/index.js'
+import type { Correctness } from '../options/index.js'
+import { configuration, currentTransaction, inForce, registry } from '../process/index.js'
 import type { Rule, Subject } from '../rules/index.js'
 import type { EntryAddress } from '../store/address.js'
 import { attachedTier } from './attach.js'
@@ -48,10 +49,8 @@ export interface SharedName {
 /** How one shared cache reads and writes its values in the tier. Its deletes go by rules, as all others do. */
 export class TierLink {
   constructor(
-    private readonly cache: string,
+    private readonly settings: Correctness & { readonly name: string | undefined },
     private readonly sharedAs: string | SharedName,
-    /** A value that was loaded without tracking may depend on anything, so a cache that tracks never reads one. */
-    private readonly isTracking: () => boolean,
   ) {}
 
   /** Whether the entry may go to and come from the tier now. */
@@ -70,10 +69,11 @@ export class TierLink {
   }
 
   private addressOf({ id, key, partition }: EntryAddress): SharedAddress {
-    const { cache, sharedAs } = this
+    const { settings, sharedAs } = this
     const identity = [typeof sharedAs === 'string' ? sharedAs : sharedAs.text, typeof id, `${id}`]
-    if (this.isTracking()) identity.push('tracked')
-    const address = { cache, key, id: JSON.stringify(identity) }
+    // A value that was loaded without tracking may depend on anything, so a cache that tracks never reads one.
+    if (inForce.trackDependencies(settings) === true) identity.push('tracked')
+    const address = { cache: settings.name as string, key, id: JSON.stringify(identity) }
     return partition === undefined ? address : { ...address, partition }
   }
 }
