@@ -4,9 +4,10 @@ import { Writable } from 'node:stream'
 import type { FastifyReply } from 'fastify'
 import { ABSENT } from '../../cache/index.js'
 import { copyReply, shallowCopy } from './copies.js'
-import { HandlerRun, PRIVATE, type RouteCall } from './handler-run.js'
+import { HandlerRun, PRIVATE } from './handler-run.js'
 import { changeHooks, type Next } from './internals.js'
 import { beforeCall, discard, hasDisconnected } from './replies.js'
+import type { RouteCall } from './route-call.js'
 import { SessionCopies } from './session-copies.js'
 
 /** With no `timeout`, a run that hangs has no client to leave it. */

@@ -3,9 +3,9 @@ import type { LoadRequest } from '../../cache/index.js'
 import { type LoadContext, NO_WRITE_OPTIONS } from '../../cache/options/index.js'
 import { firstDifference } from '../../cache/values/index.js'
 import { BackgroundRun } from './background-run.js'
-import type { RouteCall } from './handler-run.js'
 import { isBuffered } from './replies.js'
 import type { CachedResponse, StoredResponse } from './response.js'
+import type { RouteCall } from './route-call.js'
 
 /** What a check compares. Other headers may hold the time or a request's id. */
 interface Compared {

@@ -3,10 +3,11 @@ import type { FastifyReply } from 'fastify'
 import { ABSENT } from '../../cache/index.js'
 import { untracked } from '../../cache/process/index.js'
 import { copyReply } from './copies.js'
-import { HandlerRun, type Outcome, PRIVATE, type RouteCall } from './handler-run.js'
+import { HandlerRun, type Outcome, PRIVATE } from './handler-run.js'
 import { changeHooks, type Next } from './internals.js'
 import { discard, hasDisconnected } from './replies.js'
 import { type CachedResponse, describesBody, isNotModified } from './response.js'
+import type { RouteCall } from './route-call.js'
 import { guardSessions, sessionsOf } from './session-guard.js'
 
 /** A handler may give up in silence when its client leaves. Others wait this long to see if it has. */
@@ -130,7 +131,7 @@ export class ClientRun extends HandlerRun {
       reply.header('age', `${this.recording.age}`)
       // Hooks should see the status that is sent. But a hook that marks responses as private may do so only
       // for a 200, so a route that has such a hook sends no 304 on a miss.
-      if (!this.call.route.hooksHaveRefused && isNotModified(reply.request, response)) reply.code(304)
+      if (!this.call.route.hookMadeResponsePrivate && isNotModified(reply.request, response)) reply.code(304)
     }
     proceed()
   }
@@ -148,10 +149,10 @@ export class ClientRun extends HandlerRun {
     const sameStatus = reply.statusCode === response.statusCode || reply.statusCode === 304
     if (sameStatus && this.mayShare(reply, response)) {
       const stored = this.recording.toStored(response, this.idAndKey)
-      if (reply.statusCode === 304) this.call.route.judgeOnFirstHit(stored)
+      if (reply.statusCode === 304) this.call.route.recheckOnFirstHit(stored)
       this.settle(stored)
     } else {
-      this.call.route.hooksHaveRefused = true
+      this.call.route.hookMadeResponsePrivate = true
       this.settle(PRIVATE)
     }
   }

@@ -12,9 +12,9 @@ const CREDENTIAL = [
 /** These have such a word in their name, and say nothing about the caller. */
 const NO_CREDENTIAL = /^sec-websocket-|idempotency/
 /** Clients choose the names, so only this many are remembered. */
-const MOST_NAMES = 1000
+const MAX_KNOWN_NAMES = 1000
 
-const verdicts = new Map<string, boolean>()
+const knownNames = new Map<string, boolean>()
 
 /** Whether `request.user` is set, as authentication plugins and middleware do, whatever they went by. */
 export function hasUser(request: FastifyRequest): boolean {
@@ -58,11 +58,11 @@ function withName(names: string[] = [], name: string): string[] {
 
 /** Whether a header's name says that it holds a credential. */
 export function isCredential(name: string): boolean {
-  let verdict = verdicts.get(name)
+  let verdict = knownNames.get(name)
   if (verdict === undefined) {
     const words = name.toLowerCase().replaceAll('_', '-')
     verdict = CREDENTIAL.some((pattern) => pattern.test(words)) && !NO_CREDENTIAL.test(words)
-    if (verdicts.size < MOST_NAMES && name.length <= 64) verdicts.set(name, verdict)
+    if (knownNames.size < MAX_KNOWN_NAMES && name.length <= 64) knownNames.set(name, verdict)
   }
   return verdict
 }

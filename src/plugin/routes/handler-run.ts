@@ -1,4 +1,4 @@
-import type { FastifyReply, FastifyRequest } from 'fastify'
+import type { FastifyReply } from 'fastify'
 import { ABSENT } from '../../cache/index.js'
 import { currentScope, type Reader, runInScope } from '../../cache/process/index.js'
 import { isResponse, isThenable } from '../../cache/values/index.js'
@@ -6,25 +6,8 @@ import type { Hook } from './internals.js'
 import { Recording } from './recording.js'
 import { beforeCall, discard, isBuffered } from './replies.js'
 import type { CachedResponse, StoredResponse } from './response.js'
-import type { RouteCache } from './route-cache.js'
+import type { RouteCall } from './route-call.js'
 import { reasonNotToShare } from './sharing.js'
-
-/** A route's own handler. */
-export type Handler = (request: FastifyRequest, reply: FastifyReply) => unknown
-
-/** A request that has reached a cached route's handler, and may use its cache. */
-export interface RouteCall {
-  readonly route: RouteCache
-  readonly handler: Handler
-  readonly request: FastifyRequest
-  readonly reply: FastifyReply
-  /** Whether `key` or `public` has said whose response this is. */
-  readonly declared: boolean
-  /** What `partition` gave, as text. */
-  readonly partition: string | undefined
-  /** What `readByHooks` gave. */
-  readonly hookReads: number
-}
 
 /** What a run gives when its response is for its own client alone. */
 export const PRIVATE: unique symbol = Symbol('private')
@@ -38,7 +21,7 @@ export type Outcome = StoredResponse | typeof PRIVATE | typeof ABSENT
  */
 type Phase = 'running' | 'sending' | 'answering' | 'dropped'
 
-/** The replies that a run has given to a handler. */
+/** The replies whose handler is being run by a cache. A second cache around the same handler stands aside. */
 export const repliesInRuns: WeakSet<FastifyReply> = new WeakSet()
 
 /** One run of a route's handler, as the loader of a load: `ClientRun` or `BackgroundRun`. */
@@ -85,8 +68,8 @@ export abstract class HandlerRun {
     Object.defineProperty(reply.request, 'signal', { value: controller.signal, configurable: true })
     timeout.addEventListener('abort', () => controller.abort(timeout.reason))
     repliesInRuns.add(reply)
-    this.watchOtherWaysOut()
-    this.recording.startOfHandler(this.call.hookReads)
+    this.watchRawResponses()
+    this.recording.startOfHandler(this.call.headersReadByHooks)
     this.readers = currentScope()?.readers
     try {
       const result = this.call.handler.call(reply.server, reply.request, reply)
@@ -169,7 +152,7 @@ export abstract class HandlerRun {
   }
 
   /** The ways to answer that pass no `onSend` hook of this route. */
-  private watchOtherWaysOut(): void {
+  private watchRawResponses(): void {
     const { reply } = this
     const leave = (): void => {
       if (this.phase !== 'dropped') this.phase = 'answering'

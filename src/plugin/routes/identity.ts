@@ -6,7 +6,7 @@ import { shorten } from '../../cache/rules/index.js'
 /** A parameter's name up to any nesting, if no query parser could read it as another name. */
 const PLAIN_NAME = /[\w$-]+(?=$|[&=.[]|%5b)/iy
 /** A query with more parameters than this keeps its order. */
-const MOST_SORTED = 100
+const MAX_SORTED_PARAMETERS = 100
 
 /** The parts of a request that say which entry is its own. */
 export type RequestHead = Pick<FastifyRequest, 'host' | 'protocol' | 'headers' | 'raw'>
@@ -34,12 +34,12 @@ export function idOf(method: string, request: RequestHead, user: string): string
 }
 
 /** The readable key. Spellings of one URL, such as `/%61` and `/a`, get one key, so a delete reaches all. */
-export function readableKey(keyStart: string, url: string): string {
+export function readableKey(keyPrefix: string, url: string): string {
   const plain = url.replace(/^https?:\/\/[^/?]*/i, '').replace(/%[\da-f]{2}/gi, (escaped) => {
     const character = String.fromCharCode(Number.parseInt(escaped.slice(1), 16))
     return /[\w.~-]/.test(character) ? character : escaped.toUpperCase()
   })
-  return shorten(keyStart + sortQuery(plain))
+  return shorten(keyPrefix + sortQuery(plain))
 }
 
 /** A request header by its lower-case name: as it is now or, if a hook or a schema removed it, as it was sent. */
@@ -74,7 +74,7 @@ function sortQuery(url: string): string {
     end = url.indexOf('&', from)
     if (end < 0) end = url.length
     PLAIN_NAME.lastIndex = from
-    if (parameters.length === MOST_SORTED || !PLAIN_NAME.test(url)) return url
+    if (parameters.length === MAX_SORTED_PARAMETERS || !PLAIN_NAME.test(url)) return url
     const name = url.slice(from, PLAIN_NAME.lastIndex)
     // An insertion sort: this is on the path of a hit, and `Array.sort` is slow to start.
     let at = parameters.length

@@ -1,9 +1,9 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest, RouteOptions } from 'fastify'
 import { CacheConfigError, type Duration } from '../../cache/options/index.js'
-import type { Handler } from './handler-run.js'
 import { checkNoRouteIsMissed, IS_CACHED, wantsCache } from './missed-routes.js'
 import type { RouteCacheOptions } from './options.js'
 import { RouteCache } from './route-cache.js'
+import type { Handler } from './route-call.js'
 
 export type { RouteCacheOptions } from './options.js'
 export type { CachedResponse } from './response.js'
@@ -21,18 +21,18 @@ type LoggerFactory = FastifyInstance['childLoggerFactory']
 export function registerRouteCaching(app: FastifyInstance): void {
   const caches: RouteCache[] = []
   /** The caches of GET routes, by the places at which Fastify is about to add HEAD routes for them. */
-  const forHead = new Map<string, RouteCache>()
+  const cachesForHead = new Map<string, RouteCache>()
 
   app.addHook('onRoute', function (route) {
     if (!wantsCache(route.config)) return
-    let cache = route.method === 'HEAD' ? forHead.get(routeIdOf(route.url, route)) : undefined
+    let cache = route.method === 'HEAD' ? cachesForHead.get(routeIdOf(route.url, route)) : undefined
     if (cache === undefined) {
       cache = new RouteCache(methodOf(route), route.url, route.constraints ?? {}, route.config?.cache)
       caches.push(cache)
-      for (const place of automaticHeadsOf(route, this)) forHead.set(place, cache)
+      for (const place of automaticHeadsOf(route, this)) cachesForHead.set(place, cache)
     }
     route.handler = cachedHandler(cache, route.handler as Handler)
-    route.childLoggerFactory = watchingFactory(cache, route.childLoggerFactory ?? this.childLoggerFactory)
+    route.childLoggerFactory = withBeforeHooks(cache, route.childLoggerFactory ?? this.childLoggerFactory)
     route.config = Object.assign({ [IS_CACHED]: true }, route.config)
   })
   app.addHook('onReady', async () => checkNoRouteIsMissed(app))
@@ -53,7 +53,7 @@ function cachedHandler(cache: RouteCache, handler: Handler): Handler {
 }
 
 /** A route's logger factory is its one public step that comes before every hook, whenever that was added. */
-function watchingFactory(cache: RouteCache, factory: LoggerFactory): LoggerFactory {
+function withBeforeHooks(cache: RouteCache, factory: LoggerFactory): LoggerFactory {
   return function (this: FastifyInstance, logger, bindings, options, raw) {
     const child = factory.call(this, logger, bindings, options, raw)
     cache.beforeHooks(raw)

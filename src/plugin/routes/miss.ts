@@ -3,10 +3,11 @@ import { CacheTimeoutError, type LoadContext } from '../../cache/options/index.j
 import { ClientRun } from './client-run.js'
 import { copyAsText } from './copies.js'
 import { hasUser } from './credentials.js'
-import { PRIVATE, type RouteCall } from './handler-run.js'
+import { PRIVATE } from './handler-run.js'
 import { RefreshRun } from './refresh-run.js'
 import { hasDisconnected } from './replies.js'
 import { replay, type StoredResponse } from './response.js'
+import type { RouteCall } from './route-call.js'
 import { otherVariant } from './vary.js'
 
 /** One request that found no fresh response. It is the core's `LoadRequest`, and sends what comes of it. */
@@ -22,7 +23,7 @@ export class Miss implements LoadRequest<StoredResponse> {
   private refreshRun: RefreshRun | undefined = undefined
   private stale = false
   /** Whether a run that this request waited for has failed. */
-  private sawFailure = false
+  private waitedForFailedRun = false
 
   constructor(
     private readonly call: RouteCall,
@@ -68,11 +69,11 @@ export class Miss implements LoadRequest<StoredResponse> {
 
   isPrivate(response: StoredResponse | typeof PRIVATE): boolean {
     if (response === PRIVATE) return true
-    const { route, request, declared } = this.call
+    const { route, request, hasKeyOrPublic } = this.call
     const { cache, settings } = route
     const run = this.refreshRun ?? this.clientRun
     // The handler itself may be what finds out who is asking.
-    if (!declared && hasUser(run?.reply.request ?? request)) {
+    if (!hasKeyOrPublic && hasUser(run?.reply.request ?? request)) {
       route.warnings.noteRefusal('credentials')
       return true
     }
@@ -111,8 +112,8 @@ export class Miss implements LoadRequest<StoredResponse> {
     } else {
       // The error response of another request may hold what is meant for that client alone. Those who
       // waited share one more run, so that a single failure does not send them all to the source at once.
-      const alone = this.sawFailure
-      this.sawFailure = true
+      const alone = this.waitedForFailedRun
+      this.waitedForFailedRun = true
       await this.tryAgain(alone)
     }
   }

@@ -4,7 +4,7 @@ import type { FastifyRequest } from 'fastify'
 
 const NEGOTIATED = ['accept', 'accept-language']
 /** The bits of all of them, for where it cannot be told what was read. */
-export const ALL_READ = -1
+export const ALL_HEADERS_READ = -1
 const WATCH = Symbol('fastify-memo.headerWatch')
 
 type Headers = Record<string, unknown>
@@ -14,8 +14,8 @@ interface Watch {
   read: number
   /** Set if nothing is watched, as a hit is expected at this id. */
   readonly expected?: string
-  /** Set if a header is absent: `lookups` as it was when the watch began. */
-  lookups?: readonly number[]
+  /** Set if a header is absent: `inChecks` as it was when the watch began. */
+  inChecks?: readonly number[]
 }
 
 interface RawRequest {
@@ -26,27 +26,27 @@ interface RawRequest {
 /** The watch on each set of headers that lacks one of `NEGOTIATED`. */
 const watches = new WeakMap<object, Watch>()
 
-/** How often `in` has asked for each header on a request that lacks it. A trap cannot tell on which. */
-const lookups = NEGOTIATED.map(() => 0)
+/** How often `'accept' in headers` and the like ran where the header is absent. A proxy cannot tell for which request. */
+const inChecks = NEGOTIATED.map(() => 0)
 
 /**
  * The prototype of headers that lack one of `NEGOTIATED`, which notices a read of the absent one. A property of
  * their own, even a hidden one, would be sent by `fetch(url, { headers })`. It stands in for `Object.prototype`,
  * so they still pass for a plain object.
  */
-const ABSENCE_TRAP: object = new Proxy(
+const ABSENT_HEADER_WATCHER: object = new Proxy(
   Object.create(null, Object.getOwnPropertyDescriptors(Object.prototype)),
   {
     has(target, name): boolean {
       const at = NEGOTIATED.indexOf(name as string)
       if (at < 0) return name in target
-      lookups[at]++
+      inChecks[at]++
       return false
     },
   },
 )
 for (const [at, name] of NEGOTIATED.entries()) {
-  Object.defineProperty(ABSENCE_TRAP, name, {
+  Object.defineProperty(ABSENT_HEADER_WATCHER, name, {
     configurable: true,
     get(this: Headers): undefined {
       const watch = watches.get(this)
@@ -71,9 +71,9 @@ export function watchHeaders(raw: RawRequest): Watch {
     else watchHeader(headers, NEGOTIATED[at], value, watch, 1 << at)
   }
   if (absent === 0) return watch
-  watch.lookups = [...lookups]
+  watch.inChecks = [...inChecks]
   watches.set(headers, watch)
-  Reflect.setPrototypeOf(headers, ABSENCE_TRAP)
+  Reflect.setPrototypeOf(headers, ABSENT_HEADER_WATCHER)
   // Code that copies all headers learns that one is absent without reading it. Such code reads `user-agent` or
   // `host` too, so a read of that counts as one of the absent headers.
   const other = headers['user-agent'] === undefined ? 'host' : 'user-agent'
@@ -97,8 +97,8 @@ function watchHeader(headers: Headers, name: string, initial: unknown, watch: Wa
 }
 
 /**
- * In place of watching, for a request that is about to hit at `id`. Should that entry go while the hooks run,
- * they are taken to have read what they did for the entry, whose `vary` this is.
+ * In place of watching, for a request that is about to hit at `id`. `vary` is that entry's. If the entry is
+ * deleted while the hooks run, we assume that they read the same headers as when it was stored.
  */
 export function expectHit(raw: RawRequest, id: string, vary: readonly string[]): void {
   let read = 0
@@ -108,18 +108,18 @@ export function expectHit(raw: RawRequest, id: string, vary: readonly string[]):
 
 /** What the hooks have read so far. Taken before the cache looks at the request itself. */
 export function readByHooks(request: FastifyRequest): number {
-  return readOf((request.raw as RawRequest)[WATCH])
+  return headersReadIn((request.raw as RawRequest)[WATCH])
 }
 
-function readOf(watch: Watch | undefined): number {
-  if (watch?.lookups === undefined) return watch?.read ?? ALL_READ
-  return watch.lookups.reduce(
-    (read, count, at) => (count === lookups[at] ? read : read | (1 << at)),
+function headersReadIn(watch: Watch | undefined): number {
+  if (watch?.inChecks === undefined) return watch?.read ?? ALL_HEADERS_READ
+  return watch.inChecks.reduce(
+    (read, count, at) => (count === inChecks[at] ? read : read | (1 << at)),
     watch.read,
   )
 }
 
-/** The id of the entry for whose sake the hooks went unwatched, if any. */
+/** The id that `expectHit` was given for this request, if any. */
 export function expectedId(request: FastifyRequest): string | undefined {
   return (request.raw as RawRequest)[WATCH]?.expected
 }
@@ -132,9 +132,9 @@ export function watchHandler(request: FastifyRequest, byHooks: number): () => st
   // Anew, since a hook may have replaced the object that was watched.
   const watch = watchHeaders(request.raw)
   // With headers assigned to the request, Fastify hands out copies, which cannot be watched.
-  if (request.headers !== request.raw.headers) watch.read = ALL_READ
+  if (request.headers !== request.raw.headers) watch.read = ALL_HEADERS_READ
   return () => {
-    const read = byHooks | readOf(watch)
+    const read = byHooks | headersReadIn(watch)
     return NEGOTIATED.filter((_name, at) => read & (1 << at))
   }
 }

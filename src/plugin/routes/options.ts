@@ -87,8 +87,8 @@ const ROUTE_OPTIONS: readonly string[] = [
   'vary',
 ]
 
-/** Checks a route's `config.cache`. `owner` names the route, and all its keys begin with `keyStart`. */
-export function toRouteSettings(owner: string, given: unknown, keyStart: string): RouteSettings {
+/** Checks a route's `config.cache`. `owner` names the route, and all its keys begin with `keyPrefix`. */
+export function toRouteSettings(owner: string, given: unknown, keyPrefix: string): RouteSettings {
   const isDuration = typeof given === 'string' || typeof given === 'number'
   if (!isDuration && typeof given !== 'object') {
     throw badOption(owner, 'config.cache', "a duration such as '30s', an object of options, or false", given)
@@ -106,7 +106,7 @@ export function toRouteSettings(owner: string, given: unknown, keyStart: string)
     sizeCalculation: (response: StoredResponse): number => response.bytes,
   }
   return {
-    cache: toSettings(owner, cacheOptions, keyStart),
+    cache: toSettings(owner, cacheOptions, keyPrefix),
     key: optionalFunction(owner, 'key', options.key),
     cacheIf: optionalFunction(owner, 'cacheIf', options.cacheIf),
     public: optionalChoice(owner, 'public', options.public, [true, false]) ?? false,

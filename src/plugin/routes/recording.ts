@@ -12,7 +12,8 @@ const STORED_STATUSES: ReadonlySet<number> = new Set([200, 203, 204, 301, 308])
 /** Headers about one connection or one delivery. */
 const NEVER_STORED = /^(connection|keep-alive|transfer-encoding|upgrade|date|age|x-cache)$/
 /** `preSerialization` hooks do not run on a hit. Of their headers, only those that go with the body stay. */
-const GOES_WITH_BODY = /^(content-.*|access-control-.*|vary|etag|last-modified|cache-control|expires|link)$/
+const KEPT_FROM_PRE_SERIALIZATION =
+  /^(content-.*|access-control-.*|vary|etag|last-modified|cache-control|expires|link)$/
 /** What an entry takes beside its text: its objects, and its slot in the store. */
 const ENTRY_BYTES = 512
 const HEADER_BYTES = 64
@@ -41,9 +42,9 @@ export class Recording {
     }
   }
 
-  /** The handler is about to run. `hookReads` is what `readByHooks` gave. */
-  startOfHandler(hookReads: number): void {
-    this.readSoFar = watchHandler(this.reply.request, hookReads)
+  /** The handler is about to run. `headersReadByHooks` is what `readByHooks` gave. */
+  startOfHandler(headersReadByHooks: number): void {
+    this.readSoFar = watchHandler(this.reply.request, headersReadByHooks)
   }
 
   /** The handler has sent its payload. Headers from here on are the hooks'. */
@@ -66,7 +67,8 @@ export class Recording {
       if (name === 'content-length' && payload?.length) continue
       const changed = String(value) !== String(before[name])
       const byHandler = String(value) === String(this.handlerHeaders?.[name])
-      const kept = (changed || this.touched.has(name)) && (byHandler || GOES_WITH_BODY.test(name))
+      const kept =
+        (changed || this.touched.has(name)) && (byHandler || KEPT_FROM_PRE_SERIALIZATION.test(name))
       if (kept || name === 'content-type')
         headers[name] = Array.isArray(value) ? value.map(copyAsText) : copyAsText(value)
     }

@@ -1,8 +1,8 @@
 import { BackgroundRun } from './background-run.js'
 import { ownEntries } from './copies.js'
-import type { RouteCall } from './handler-run.js'
 import { hasOnSendHooks } from './internals.js'
 import type { StoredResponse } from './response.js'
+import type { RouteCall } from './route-call.js'
 
 /**
  * The run behind a stale reply. Since no `onSend` hook sees its response, what they would have said of it is
@@ -27,20 +27,20 @@ export class RefreshRun extends BackgroundRun {
     // A reply shows its trailers only once it has ended.
     next()
     if (response === undefined) return
-    if (this.leftSomethingToHooks()) {
+    if (this.changedRequestState()) {
       call.route.cache.warnOnce(
         'background',
         'the handler changes its session, request or reply, so it cannot run in the background. Move that to a hook.',
       )
     } else if (this.mayShare(reply, response) && this.mayShare(call.reply, response)) {
       const stored = this.recording.toStored(response, this.idAndKey, this.stale?.vary)
-      if (this.fieldsBefore !== undefined) call.route.judgeOnFirstHit(stored)
+      if (this.fieldsBefore !== undefined) call.route.recheckOnFirstHit(stored)
       this.settle(stored)
     }
   }
 
   /** Whether the handler did something that an `onSend` hook might have turned into a cookie. */
-  private leftSomethingToHooks(): boolean {
+  private changedRequestState(): boolean {
     const { fieldsBefore, sessions } = this
     if (sessions.changed) return true
     if (fieldsBefore === undefined) return false

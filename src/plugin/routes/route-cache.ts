@@ -18,34 +18,33 @@ import { ignoreRejection } from '../../cache/values/index.js'
 import { Check } from './check.js'
 import { copyAsText } from './copies.js'
 import { callerOf, hashHeaders } from './credentials.js'
-import { type Handler, type RouteCall, repliesInRuns } from './handler-run.js'
+import { repliesInRuns } from './handler-run.js'
 import { idOf, type RequestHead, readableKey } from './identity.js'
 import { isSupported } from './internals.js'
 import { Miss } from './miss.js'
-import { ALL_READ, expectedId, expectHit, readByHooks, watchHeaders } from './negotiation.js'
+import { ALL_HEADERS_READ, expectedId, expectHit, readByHooks, watchHeaders } from './negotiation.js'
 import { type RouteSettings, toRouteSettings } from './options.js'
 import { isNotModified, replay, type StoredResponse } from './response.js'
+import type { CachedRoute, Handler, RouteCall } from './route-call.js'
 import { isMarkedPrivate, SharingWarnings } from './sharing.js'
 import { otherVariant } from './vary.js'
 
-/** After this many hits in a row that could not be foreseen, the next request is taken to hit too. */
-const HIT_STREAK = 100
+/** After this many hits in a row that `beforeHooks` did not predict, it assumes that the next request hits too. */
+const STREAK_TO_ASSUME_HIT = 100
 
 /** The cache of one route, and of the HEAD route that Fastify adds to it. */
-export class RouteCache {
+export class RouteCache implements CachedRoute {
   readonly cache: Cache<StoredResponse>
   readonly settings: RouteSettings
   readonly warnings: SharingWarnings
-  private readonly keyStart: string
+  private readonly keyPrefix: string
   /** The last request's protocol. `beforeHooks` guesses by it, as Fastify has not yet worked out the new one's. */
   private protocol: RequestHead['protocol'] = 'http'
-  /** Hits since the last miss that `beforeHooks` could not foresee, as with `key` or `partition`. */
-  private unforeseenHits = 0
-  /** Whether any response has depended on request headers. Until then, a hit needs one lookup. */
+  /** Hits since the last miss at an id that `beforeHooks` did not predict. It cannot know a `key` or `partition`. */
+  private unpredictedHitStreak = 0
   hasVariants = false
-  /** Whether an `onSend` hook has ever kept a response from being shared. */
-  hooksHaveRefused = false
-  private unjudged: WeakSet<StoredResponse> | undefined = undefined
+  hookMadeResponsePrivate = false
+  private awaitingRecheck: WeakSet<StoredResponse> | undefined = undefined
   private supported: boolean | undefined = undefined
 
   constructor(
@@ -54,8 +53,8 @@ export class RouteCache {
     constraints: object,
     options: unknown,
   ) {
-    this.keyStart = `${method}:`
-    this.settings = toRouteSettings(`${method} ${url}`, options, this.keyStart)
+    this.keyPrefix = `${method}:`
+    this.settings = toRouteSettings(`${method} ${url}`, options, this.keyPrefix)
     const { cache: settings } = this.settings
     declareCache(`${method} ${url}`, settings)
     // Routes may share a name, and even a path if their constraints differ.
@@ -67,12 +66,12 @@ export class RouteCache {
   }
 
   /**
-   * Prepares to learn whether the hooks choose by `Accept` or `Accept-Language`. That slows a request, so it is
-   * skipped for one that is expected to hit. If that one turns out to need another entry, or misses after a
-   * streak of hits, its hooks are taken to have read both.
+   * Starts to watch whether the hooks read `Accept` or `Accept-Language`. Watching slows a request and only a miss
+   * needs it, so a request that is predicted to hit is not watched. If the prediction was wrong, we assume that
+   * its hooks read both headers.
    */
   beforeHooks(raw: FastifyRequest['raw']): void {
-    if (this.unforeseenHits >= HIT_STREAK) return
+    if (this.unpredictedHitStreak >= STREAK_TO_ASSUME_HIT) return
     const { headers } = raw
     const head = {
       host: headers.host ?? String(headers[':authority']),
@@ -92,14 +91,14 @@ export class RouteCache {
    */
   handle(handler: Handler, request: FastifyRequest, reply: FastifyReply): unknown {
     const { settings, cache } = this
-    let hookReads = readByHooks(request)
+    let headersReadByHooks = readByHooks(request)
     const partition = settings.cache.asksEachCall || !isPlainCall() ? admit(cache, [request]) : undefined
     if (partition === BYPASS) return runUncached(handler, request, reply)
-    const named = this.canCache(request) ? this.callerByKey(request) : undefined
-    const declared = named !== '' || settings.public
-    const caller = declared ? named : callerOf(request)
+    const userKey = this.canCache(request) ? this.callerByKey(request) : undefined
+    const hasKeyOrPublic = userKey !== '' || settings.public
+    const caller = hasKeyOrPublic ? userKey : callerOf(request)
     if (caller === undefined) {
-      if (!declared) this.warnings.noteRefusal('credentials')
+      if (!hasKeyOrPublic) this.warnings.noteRefusal('credentials')
       noteWholeCache(cache)
       return runUncached(handler, request, reply)
     }
@@ -109,31 +108,37 @@ export class RouteCache {
     const id = this.variantId(`${idIn(partition, idOf(method, request, user))}`, request)
     this.protocol = request.protocol
     const expected = expectedId(request)
-    if (expected !== id) this.unforeseenHits++
-    if (expected !== id && expected !== undefined) hookReads = ALL_READ
-    const call: RouteCall = { route: this, handler, request, reply, declared, hookReads, partition: text }
+    if (expected !== id) this.unpredictedHitStreak++
+    if (expected !== id && expected !== undefined) headersReadByHooks = ALL_HEADERS_READ
+    const call: RouteCall = {
+      route: this,
+      handler,
+      request,
+      reply,
+      hasKeyOrPublic,
+      headersReadByHooks,
+      partition: text,
+    }
     // HEAD may use GET's entry but never fills or checks it, as a handler may leave out the body for HEAD.
     if (method !== this.method) {
       const ofGet = this.variantId(`${idIn(partition, idOf('GET', request, user))}`, request)
       if (this.tryHit(call, ofGet, false)) return whenSent(reply)
     }
     if (this.tryHit(call, id, true)) return whenSent(reply)
-    this.unforeseenHits = 0
+    this.unpredictedHitStreak = 0
     // An alias of a cached route may have taken over its handler, and have a cache of its own.
     if (repliesInRuns.has(reply)) return handler.call(request.server, request, reply)
-    if (!declared && caller !== '') this.warnings.noteCaller(request)
+    if (!hasKeyOrPublic && caller !== '') this.warnings.noteCaller(request)
     // What the handler throws leaves by this promise, as it would with no cache.
     return new Promise((resolve, reject) => {
       new Miss(call, id, reject).answer().then(() => resolve(reply), reject)
     })
   }
 
-  /** The readable key of the request's entry. */
   keyOf(request: FastifyRequest): string {
-    return copyAsText(readableKey(this.keyStart, request.url))
+    return copyAsText(readableKey(this.keyPrefix, request.url))
   }
 
-  /** Follows the entries that are other variants', from `id` to where the request's own belongs. */
   variantId(id: string, request: RequestHead): string {
     const response = this.hasVariants ? this.cache.peek(id, true) : undefined
     const next = response && otherVariant(id, response, request)
@@ -143,10 +148,9 @@ export class RouteCache {
     return this.variantId(next, request)
   }
 
-  /** No `onSend` hook has seen this response as it is. It is deleted if one forbids storing it when it is first sent. */
-  judgeOnFirstHit(response: StoredResponse): void {
-    this.unjudged ??= new WeakSet()
-    this.unjudged.add(response)
+  recheckOnFirstHit(response: StoredResponse): void {
+    this.awaitingRecheck ??= new WeakSet()
+    this.awaitingRecheck.add(response)
   }
 
   private tryHit(call: RouteCall, id: string, mayCheck: boolean): boolean {
@@ -154,14 +158,18 @@ export class RouteCache {
     const response = cache.tryHit(id)
     if (response === MISS) return false
     if (mayCheck && isDueForCheck(cache)) checkHit(cache, new Check(call, id))
-    if (this.unjudged?.has(response)) this.judge(call, id, response)
+    if (this.awaitingRecheck?.has(response)) this.recheckWhenSent(call, id, response)
     replay(call.request, call.reply, response, 'HIT', cache.lastAccess)
     return true
   }
 
-  private judge({ request, reply, partition }: RouteCall, id: string, response: StoredResponse): void {
+  private recheckWhenSent(
+    { request, reply, partition }: RouteCall,
+    id: string,
+    response: StoredResponse,
+  ): void {
     if (isNotModified(request, response)) return
-    this.unjudged?.delete(response)
+    this.awaitingRecheck?.delete(response)
     const address = { id, partition, key: this.keyOf(request) }
     reply.raw.once('finish', () => isMarkedPrivate(reply) && deleteEntry(this.cache, address, 'delete'))
   }

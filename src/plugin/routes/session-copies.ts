@@ -4,7 +4,7 @@ import { copyData, shallowCopy } from './copies.js'
 import { guardSessions, type Session, sessionsOf, skipWrite } from './session-guard.js'
 
 /** Sessions are JSON. This only ends a cycle. */
-const DEEPEST = 12
+const MAX_DEPTH = 12
 const STORE_WRITES: readonly unknown[] = ['set', 'touch', 'destroy', 'clear']
 
 /** The sessions of one background run: copies of their data, with no way back to a store or a cookie. */
@@ -45,13 +45,13 @@ export class SessionCopies {
     const [original, data] = [dataOf(session), dataOf(session)]
     this.copies.push({ session, original, data })
     const reads: Session = {
-      get: (name: string): unknown => standIn[name],
+      get: (name: string): unknown => proxy[name],
       set: (name: string, value: unknown): void => void Reflect.set(data, name, value),
       data: (): Session => data,
       toJSON: (): Session => data,
       isModified: (): boolean => this.changed,
     }
-    const standIn: Session = new Proxy(data, {
+    const proxy: Session = new Proxy(data, {
       get: (_data, name): unknown => {
         if (name in data || typeof name === 'symbol') return data[name]
         const value = session[name]
@@ -61,7 +61,7 @@ export class SessionCopies {
         return name in original ? undefined : value
       },
     })
-    return standIn
+    return proxy
   }
 
   private readOnly(store: object): object {
@@ -80,7 +80,7 @@ function dataOf(session: Session): Session {
   const data = Object.fromEntries(Object.entries(all).filter(([, value]) => typeof value !== 'function'))
   // It has a class, and holds the session's expiry.
   if (typeof data.cookie === 'object' && data.cookie !== null) data.cookie = shallowCopy(data.cookie)
-  return copyData(data, DEEPEST)
+  return copyData(data, MAX_DEPTH)
 }
 
 /** An assignment would reach a decorator's setter, and with it the client's request. */

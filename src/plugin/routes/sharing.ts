@@ -33,7 +33,7 @@ export function reasonNotToShare(reply: FastifyReply, response: CachedResponse):
   if (isMarkedPrivate(reply)) return 'private'
   if (itemsOf(reply.getHeader('vary')).includes('*')) return 'varyAll'
   if (reply.hasHeader('trailer')) return 'trailer'
-  return noncesOf(reply).some((nonce) => mayHold(response, nonce)) ? 'nonce' : undefined
+  return noncesOf(reply).some((nonce) => mayContainNonce(response, nonce)) ? 'nonce' : undefined
 }
 
 /** Whether the reply's `Cache-Control` forbids a shared cache to keep it. */
@@ -52,7 +52,7 @@ function noncesOf(reply: FastifyReply): string[] {
   return [...named, ...offered.filter((nonce): nonce is string => typeof nonce === 'string' && nonce !== '')]
 }
 
-function mayHold({ headers, body }: CachedResponse, nonce: string): boolean {
+function mayContainNonce({ headers, body }: CachedResponse, nonce: string): boolean {
   if (headers['content-encoding'] !== undefined) return true
   // A template may have escaped the `+`, `/` and `=` of base64.
   const part = nonce.split(/[+/=]/).reduce((longest, each) => (each.length > longest.length ? each : longest))
