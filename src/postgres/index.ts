@@ -1,0 +1,1 @@
+export { removeSql, type SetupOptions, setupSql } from './log/setup-sql.js'
