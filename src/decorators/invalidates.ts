@@ -8,15 +8,7 @@ import { decorate, isDecoratorCall, type Member, type MemberDecorator } from './
 import type { AnyMember } from './options.js'
 import { type AnyFunction, copyMetadata, isAsync, isGenerator } from './wrapping.js'
 
-/**
- * Deletes what a writing method outdates, once the method has ended and before its caller goes on. It does
- * so after a throw too, since the write may have happened. A function is asked for the selector before the
- * method runs, so a write whose delete cannot be named does not take place.
- */
-export function invalidates<M = AnyMember>(
-  selector: Selector | NoInfer<(...args: ArgumentsOf<M>) => Selector>,
-): MemberDecorator<M>
-export function invalidates(...given: unknown[]): unknown {
+function invalidatesByArguments(given: unknown[]): unknown {
   const selector = checkGiven('@invalidates', given)
   return (...args: unknown[]) =>
     decorate('@invalidates', args, (member) => {
@@ -29,11 +21,7 @@ export function invalidates(...given: unknown[]): unknown {
     })
 }
 
-/**
- * Like `@invalidates`, for what only the method's result can name, such as the id of a new row. If the method
- * throws, nothing is deleted.
- */
-invalidates.after = <M = AnyMember>(
+const after = <M = AnyMember>(
   selector: NoInfer<(result: ValueOf<M>, ...args: ArgumentsOf<M>) => Selector>,
   ...more: never[]
 ): MemberDecorator<M> => {
@@ -50,6 +38,26 @@ invalidates.after = <M = AnyMember>(
     })
   return decorator as MemberDecorator<M>
 }
+
+/**
+ * Deletes what a writing method outdates, once the method has ended and before its caller goes on. It does
+ * so after a throw too, since the write may have happened. A function is asked for the selector before the
+ * method runs, so a write whose delete cannot be named does not take place.
+ */
+export const invalidates = Object.assign(
+  function invalidates<M = AnyMember>(
+    ...given: [selector: Selector | NoInfer<(...args: ArgumentsOf<M>) => Selector>]
+  ): MemberDecorator<M> {
+    return invalidatesByArguments(given) as MemberDecorator<M>
+  },
+  {
+    /**
+     * Like `@invalidates`, for what only the method's result can name, such as the id of a new row. If the method
+     * throws, nothing is deleted.
+     */
+    after,
+  },
+)
 
 /** What one call deletes, by how it ends. */
 interface Deletes {
