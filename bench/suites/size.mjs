@@ -56,9 +56,11 @@ async function real({ traces }) {
 async function missAndWrite(newCache) {
   const cache = newCache(ENTRIES, TTL)
   const keys = makeKeys(4 * ENTRIES)
-  const ns = await nanosecondsEach(keys.length, () => {
+  const batch = () => {
     for (const key of keys) if (cache.get(key) === undefined) cache.set(key, true)
-  })
+  }
+  for (let done = 0; done < 128 * ENTRIES; done += keys.length) batch()
+  const ns = await nanosecondsEach(keys.length, batch)
   assert.equal(cache.get(keys[0]), undefined)
   return { ns }
 }
@@ -99,7 +101,7 @@ export const rows = [
   },
   {
     name: 'sizing-cost',
-    title: 'a miss and then a set that evicts',
+    title: 'a miss and then a set that evicts, once the sample has had its first two turns',
     contenders: {
       ...each([OURS, LRU_EXACT], missAndWrite),
       [UNNAMED]: async () => {

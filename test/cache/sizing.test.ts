@@ -142,6 +142,49 @@ it('takes up its work again after a long run of writes', () => {
   expect(ratesOf(cache)).toEqual([0, 0.9, 0.9, 0.9])
 })
 
+it('takes up its work at the first miss after a very long fill', () => {
+  const cache = named({ maxSize: 10 })
+  loop(300_000, 1, (n) => cache.set(`other:${n}`, n))
+  loop(30, 10, (n) => read(cache, n))
+  expect(ratesOf(cache)[3]).toBeCloseTo(0.9, 1)
+})
+
+describe('a cache that evicts very fast', () => {
+  /** The clock stands still, so the sample rests after its two turns of 100,000 evictions. */
+  function resting() {
+    const cache = named({ maxSize: 100 })
+    loop(300, 700, (n) => read(cache, n))
+    return cache
+  }
+
+  it('is estimated by its last turn while the sample rests', () => {
+    const cache = resting()
+    cache.resetStats()
+    loop(1000, 1, (n) => read(cache, `new:${n}`))
+    expect(ratesOf(cache)).toEqual([0, 1, 1, 1].map((rate) => expect.closeTo(rate)))
+  })
+
+  it('is sampled again after the rest', () => {
+    const cache = resting()
+    vi.advanceTimersByTime(2000)
+    loop(600, 4, (n) => read(cache, n))
+    cache.resetStats()
+    loop(600, 2, (n) => read(cache, n))
+    expect(ratesOf(cache)).toEqual([0, 0, 1, 1])
+  })
+})
+
+it('never rests below 50,000 evictions a second', () => {
+  const cache = named({ maxSize: 100 })
+  loop(300, 700, (n) => {
+    if (n === 0) vi.advanceTimersByTime(7)
+    read(cache, n)
+  })
+  cache.resetStats()
+  loop(1000, 1, (n) => read(cache, `new:${n}`))
+  expect(ratesOf(cache)).toEqual([0, 0, 0, 0])
+})
+
 it('starts again with resetStats', () => {
   const cache = named({ maxSize: 10 })
   loop(30, 2, (n) => read(cache, n))

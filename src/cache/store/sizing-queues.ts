@@ -55,8 +55,6 @@ export class LargerCache extends GhostQueue {
   readonly share: number
   /** When each would expire there. For a key that is back in the real cache, Infinity means "with its entry". */
   deadlines = NO_FLOATS
-  /** How many of the real cache's misses it would have answered. */
-  saved = 0
   private readonly isWhole: boolean
 
   constructor(policy: 'lru' | 'adaptive', factor: number) {

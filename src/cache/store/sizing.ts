@@ -7,19 +7,10 @@ import { Lru } from './lru.js'
 import { labelBytes } from './overhead.js'
 import type { Id } from './policy.js'
 import { GhostQueue, LargerCache } from './sizing-queues.js'
+import { type SampleCounts, SIZING_FACTORS, Tally } from './sizing-tally.js'
 import { Store } from './store.js'
 
-/** The sizes for which a hit rate is estimated, as multiples of the cache's own. */
-export const SIZING_FACTORS: readonly number[] = [2, 4, 8, 16]
-
-/** What a sample has found since the counters were last reset. */
-export interface SampleCounts {
-  /** How many entries the cache holds when it evicts. */
-  readonly capacity: number
-  readonly evictions: number
-  /** For each of `SIZING_FACTORS`, how many misses would have been hits. */
-  readonly saved: readonly number[]
-}
+export { type SampleCounts, SIZING_FACTORS }
 
 /** The bytes of a ghost in all columns and tables when they are at their emptiest. */
 const GHOST_BYTES = { lru: 240, adaptive: 390 }
@@ -27,7 +18,7 @@ const GHOST_BYTES = { lru: 240, adaptive: 390 }
 const THINNING = 0.85
 /** The most entries of the scaled-down cache. More would slow each miss, for little more accuracy. */
 const MOST_SCALED_ENTRIES = 256
-/** How many evictions are sampled before the first miss, as when a cache is filled at the start. */
+/** A cache that has evicted this many entries without one miss is only being filled, and is not sampled until it misses. */
 const LONGEST_FILL = 50_000
 const ALL_PRINTS = 2 ** 32
 
@@ -39,6 +30,7 @@ const CACHED = 2
 /**
  * Estimates how many misses larger caches would have saved, without hearing of any hit.
  *
+ * A ghost is what is remembered of an evicted entry: its key's hash (its print), its labels and its deadline.
  * An LRU cache of twice the size holds what this one holds, and as many of the entries that it evicted last.
  * So a miss on a key whose ghost is that recent would have been a hit. Only keys whose hash is below a threshold
  * get a ghost, and the larger caches are scaled down alike. The threshold falls until the ghosts fit the budget.
@@ -47,16 +39,9 @@ const CACHED = 2
  * one. That is why a ghost stays while its key is back in the cache, with a deadline for each size.
  */
 export class GhostSample {
-  /** How many entries the cache holds when it evicts. Under a limit of weight or bytes, an average. */
-  private capacity = 0
-  /** The evictions since the counts were reset. */
-  private evictions = 0
-  /** The same as the sample tells it. The difference is the sample's luck, which `counts` takes out. */
-  private sampledEvictions = 0
-  private allEvictions = 0
-  private evictionsSinceMiss = 0
-  /** A cache that is only being written to has no hit rate to improve, so its writes are spared the hashing. */
-  private isResting = false
+  private readonly tally = new Tally()
+  /** The evictions before the first miss, and -Infinity from then on. */
+  private fillEvictions = 0
   private threshold = ALL_PRINTS
   /** Ids are hashes, and each value is the ghost's bytes. Deletes find ghosts as they find entries. */
   private readonly ghosts = new Store('lru', false)
@@ -64,9 +49,6 @@ export class GhostSample {
   /** Keeps the newest ghosts whose keys are in the cache, for their deadlines. */
   private readonly returned = new GhostQueue(new Lru())
   private phases = NO_BYTES
-  /** The last miss and its hash, since its write often comes next. */
-  private missedId: Id | undefined = undefined
-  private missedPrint = 0
   private bytes = 0
   /** Whether ghosts have been added since the limits were last enforced. */
   private hasGrown = false
@@ -81,39 +63,34 @@ export class GhostSample {
   }
 
   get counts(): SampleCounts {
-    const scale = this.sampledEvictions === 0 ? 0 : this.evictions / this.sampledEvictions
-    const saved = this.larger.map((cache) => cache.saved * scale)
-    return { capacity: Math.round(this.capacity), evictions: this.evictions, saved }
+    return this.tally.counts
   }
 
-  /** Whether it has seen enough evictions to fill the largest size. Until then it estimates too little. */
+  /** Whether the sample has lately seen enough evictions to fill the largest size. Until then it estimates too little. */
   get isWarm(): boolean {
-    return this.allEvictions >= 15 * this.capacity
+    return this.tally.isWarm
   }
 
   resetCounts(): void {
-    this.evictions = this.sampledEvictions = 0
-    for (const cache of this.larger) cache.saved = 0
+    this.tally.reset()
   }
 
   onMiss(id: Id): void {
-    if (this.isResting) this.clear()
-    this.isResting = false
-    this.evictionsSinceMiss = 0
-    this.missedId = id
-    this.missedPrint = fingerprint(id)
-    const slot = this.find(this.missedPrint)
+    if (this.fillEvictions > LONGEST_FILL) this.clear()
+    this.fillEvictions = -Infinity
+    if (this.isResting) return
+    const slot = this.find(id)
     if (slot === 0) return
     if (this.phases[slot] === CACHED) {
-      // It expired in the cache, and so in larger ones.
+      // The entry expired in the real cache, and so in larger ones.
       this.forget(slot)
       return
     }
-    const now = Date.now()
+    const now = Date.now() - this.tally.restedMs
     this.phases[slot] = MISSED
-    for (const cache of this.larger) {
+    for (const [at, cache] of this.larger.entries()) {
       if (cache.has(slot) && now <= cache.deadlines[slot]) {
-        cache.saved += ALL_PRINTS / this.threshold
+        this.tally.addSaved(at, ALL_PRINTS / this.threshold)
         cache.touch(slot)
       } else cache.remove(slot)
     }
@@ -121,18 +98,23 @@ export class GhostSample {
 
   /** Comes when the entry is in `store`, after the evictions that made room for it. */
   onWrite(store: Store, slot: number): void {
-    if (!this.isResting) this.sampleWrite(store, slot)
+    if (this.isResting) return
+    const print = fingerprint(store.ids[slot] as Id)
+    if (this.isSampled(print)) this.noteReturn(print, store, slot)
+    if (this.hasGrown) this.trim()
   }
 
   /** Comes while the entry is still in `store`. `isFull` says that the number of entries is the reason. */
   onEvict(store: Store, slot: number, isFull: boolean): void {
-    this.evictions++
-    if (this.isResting) this.sampledEvictions++
-    else this.sampleEviction(store, slot, isFull)
+    if (++this.fillEvictions > LONGEST_FILL) this.tally.addUnreadEviction()
+    else this.tally.addEviction(store.size, isFull)
+    if (this.isResting) return
+    const print = fingerprint(store.ids[slot] as Id)
+    if (this.isSampled(print)) this.remember(print, store, slot)
   }
 
   onDelete(id: Id): void {
-    const slot = this.find(fingerprint(id))
+    const slot = this.find(id)
     if (slot !== 0) this.forget(slot)
   }
 
@@ -150,29 +132,22 @@ export class GhostSample {
     for (const slot of this.ghosts.policy.slots()) this.forget(slot)
   }
 
+  private get isResting(): boolean {
+    return this.tally.isResting || this.fillEvictions > LONGEST_FILL
+  }
+
   private get scaledCapacity(): number {
-    return (this.capacity * this.threshold) / ALL_PRINTS
+    return (this.tally.capacity * this.threshold) / ALL_PRINTS
   }
 
-  private find(print: number): number {
-    return print >>> 0 < this.threshold ? (this.ghosts.slots.get(print) ?? 0) : 0
+  private isSampled(print: number): boolean {
+    return print >>> 0 < this.threshold
   }
 
-  private sampleWrite(store: Store, slot: number): void {
-    const id = store.ids[slot] as Id
-    const print = id === this.missedId ? this.missedPrint : fingerprint(id)
-    if (print >>> 0 < this.threshold) this.noteReturn(print, store, slot)
-    if (this.hasGrown) this.trim()
-  }
-
-  private sampleEviction(store: Store, slot: number, isFull: boolean): void {
-    const { size } = store
-    this.capacity = isFull || this.capacity === 0 ? size : this.capacity + (size - this.capacity) / 64
-    this.allEvictions++
-    const isUnread = this.missedId === undefined && this.evictionsSinceMiss > LONGEST_FILL
-    this.isResting = ++this.evictionsSinceMiss > 32 * this.capacity || isUnread
-    const print = fingerprint(store.ids[slot] as Id)
-    if (print >>> 0 < this.threshold) this.remember(print, store, slot)
+  /** The slot of the id's ghost, or 0. */
+  private find(id: Id): number {
+    const print = fingerprint(id)
+    return this.isSampled(print) ? (this.ghosts.slots.get(print) ?? 0) : 0
   }
 
   private remember(print: number, store: Store, from: number): void {
@@ -183,8 +158,8 @@ export class GhostSample {
     if (slot === 0) return
     this.phases[slot] = EVICTED
     this.returned.remove(slot)
-    this.sampledEvictions += ALL_PRINTS / this.threshold
-    const deadline = store.deadlineOf(from)
+    this.tally.addSampledEvictions(ALL_PRINTS / this.threshold)
+    const deadline = store.deadlineOf(from) - this.tally.restedMs
     for (const cache of this.larger) {
       cache.deadlines[slot] = Math.min(cache.deadlines[slot], deadline)
       cache.add(slot, print)
@@ -214,7 +189,7 @@ export class GhostSample {
       const room = Math.round(cache.share * scaledCapacity)
       while (cache.size > room) this.drop(cache, cache.victim(ghosts.ids))
     }
-    // Nothing tells the sample when an entry expires, so some of these are in the cache no more.
+    // Nothing tells the sample when an entry expires, so some of the returned keys have left the cache.
     while (returned.size > 4 * scaledCapacity + 8) this.drop(returned, returned.victim(ghosts.ids))
   }
 
@@ -228,7 +203,7 @@ export class GhostSample {
     const bytes = GHOST_BYTES[this.policy] + stringSize(key) + 1.5 * labelBytes(tags, extras)
     if (bytes > this.budget / 16) return 0
     while (this.bytes + bytes > this.budget || this.scaledCapacity > MOST_SCALED_ENTRIES) this.thin()
-    if (print >>> 0 >= this.threshold) return 0
+    if (!this.isSampled(print)) return 0
     const most = Math.floor(this.budget / GHOST_BYTES[this.policy]) + 1
     const slot = ghosts.add(print, key, bytes, { flags: 0, weight: 0, tags, extras }, Infinity, most)
     const capacity = ghosts.ids.length
@@ -243,7 +218,7 @@ export class GhostSample {
 
   /** Frees the room of expired ghosts, as a real cache would before it evicts. */
   private prune(): void {
-    const now = Date.now()
+    const now = Date.now() - this.tally.restedMs
     const { end, size } = this.ghosts
     for (const cache of this.larger) {
       for (let slot = 1; slot < end; slot++) if (cache.deadlines[slot] < now) this.drop(cache, slot)
@@ -254,16 +229,14 @@ export class GhostSample {
   private thin(): void {
     const { ghosts } = this
     this.threshold *= THINNING
-    for (const slot of ghosts.policy.slots()) {
-      if ((ghosts.ids[slot] as number) >>> 0 >= this.threshold) this.forget(slot)
-    }
+    for (const slot of ghosts.policy.slots())
+      if (!this.isSampled(ghosts.ids[slot] as number)) this.forget(slot)
   }
 
   private drop(from: GhostQueue, slot: number): void {
     if (!from.has(slot)) return
     from.remove(slot)
-    for (const cache of this.larger) if (cache.has(slot)) return
-    this.forget(slot)
+    if (!this.larger.some((cache) => cache.has(slot))) this.forget(slot)
   }
 
   private forget(slot: number): void {
