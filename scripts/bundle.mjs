@@ -8,7 +8,7 @@ import { rollup } from 'rollup'
 import { shapeCore } from './shape-core.mjs'
 
 /** Modules of src/. One that begins with `#!` keeps that line, and can be a `bin` of package.json. */
-const ENTRY_POINTS = ['index', 'standalone', 'redis/index']
+const ENTRY_POINTS = ['index', 'standalone', 'redis/index', 'postgres/index', 'postgres/cli/main']
 
 const { dependencies, peerDependencies } = JSON.parse(readFileSync('package.json', 'utf8'))
 const installedByUser = Object.keys({ ...dependencies, ...peerDependencies })
@@ -60,7 +60,8 @@ export async function bundle(compiled) {
   const common = {
     sourcemap: true,
     generatedCode: { preset: 'es2015', symbols: false },
-    chunkFileNames: '[name].js',
+    // The one other chunk is what the PostgreSQL source shares with its command line.
+    chunkFileNames: ({ name }) => (name === 'core' ? 'core.js' : 'postgres/shared.js'),
     manualChunks: (id) => (isCore(id) ? 'core' : undefined),
     minifyInternalExports: false,
     hoistTransitiveImports: false,

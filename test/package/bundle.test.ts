@@ -18,7 +18,7 @@ describe.each([
   test('is a few files, each with a source map', () => {
     const files = readdirSync(join(root, 'dist', format), { recursive: true })
     const scripts = files.filter((file) => file.endsWith('.js'))
-    expect(scripts.length).toBeLessThanOrEqual(5)
+    expect(scripts.length).toBeLessThanOrEqual(8)
     expect(files).toEqual(expect.arrayContaining(scripts.map((file) => `${file}.map`)))
   })
 

@@ -1,4 +1,5 @@
 // The SQL that sets the log up and removes it. Each is one statement, so it runs whole or not at all, in any tool.
+import { badOption, checkOptionNames } from '../../cache/options/index.js'
 import { LOG_SCHEMA, ROW_TRIGGER } from '../row-change.js'
 import { FORMAT_VERSION, LOG_FUNCTIONS, LOG_TABLES, READER_FUNCTIONS } from './log-sql.js'
 import { TRIGGER_FUNCTIONS } from './trigger-sql.js'
@@ -18,7 +19,10 @@ export interface SetupOptions {
 const OPTION_NAMES = ['schemas', 'tables', 'exclude', 'readers']
 
 /** Fixes what names mean, and makes set-ups that start together, as in a deploy, take turns. */
-const PREPARE = `perform set_config('search_path', 'pg_catalog, pg_temp', true);
+const PREPARE = `if current_setting('server_version_num')::integer < 130000 then
+  raise 'fastify-memo: the log of changes needs PostgreSQL 13 or later.';
+end if;
+perform set_config('search_path', 'pg_catalog, pg_temp', true);
 perform pg_advisory_xact_lock(hashtext('${LOG_SCHEMA}'), 1);`
 
 /** A SQL condition: whether `c` of `pg_class`, in `n` of `pg_namespace`, is a table of the user's that holds rows. */
@@ -39,16 +43,11 @@ const arrayOf = (names: readonly string[] | undefined): string =>
   names === undefined ? 'null' : `array[${names.map(literal).join(', ')}]::text[]`
 
 function checkOptions(options: SetupOptions): void {
-  if (typeof options !== 'object' || options === null || Array.isArray(options)) {
-    throw new TypeError("setupSql: options must be an object, such as { tables: ['articles'] }")
-  }
+  checkOptionNames('setupSql', options, OPTION_NAMES)
   const isName = (name: unknown): boolean => typeof name === 'string' && name !== '' && !name.includes('\0')
   for (const [option, names] of Object.entries(options)) {
-    if (!OPTION_NAMES.includes(option)) {
-      throw new TypeError(`setupSql: unknown option ${option}. The options are ${OPTION_NAMES.join(', ')}`)
-    }
     if (names !== undefined && !(Array.isArray(names) && names.every(isName))) {
-      throw new TypeError(`setupSql: ${option} must be an array of names`)
+      throw badOption('setupSql', option, 'an array of names', names)
     }
   }
 }
@@ -85,7 +84,8 @@ if to_regnamespace('fastify_memo') is null then create schema fastify_memo; end 
 if found_version is distinct from ${FORMAT_VERSION}
   or to_regclass('fastify_memo.log') is null or to_regclass('fastify_memo.pruning') is null
 then
-drop table if exists fastify_memo.log, fastify_memo.pruning;
+if to_regclass('fastify_memo.log') is not null then drop table fastify_memo.log; end if;
+if to_regclass('fastify_memo.pruning') is not null then drop table fastify_memo.pruning; end if;
 ${LOG_TABLES}
 end if;`
 
