@@ -25,6 +25,8 @@ export interface QueryingLoad {
   readonly cache: string
   /** When it began, on `performance.now()`. */
   readonly startedAt: number
+  /** Whether its entry is kept in a partition, as one that reads a table with row-level security has to be. */
+  readonly isPartitioned: boolean
   /** It may come after the query has answered: the read is judged by all changes since `SourceHost.currentLoad`. */
   note(read: Read): void
   /** The result is not stored. The cache warns once for each `topic`, with `message` as the cause and the remedy. */
