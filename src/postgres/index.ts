@@ -6,6 +6,7 @@ import { PostgresSource } from './source.js'
 export type { Source, SourceStatus } from '../cache/features/source/index.js'
 export { removeSql, type SetupOptions, setupSql } from './log/setup-sql.js'
 export type { PostgresConnection, PostgresSourceOptions } from './options.js'
+export { followPrisma } from './reads/driver/prisma.js'
 
 /**
  * Lets a PostgreSQL database tell the caches what to delete: a cached call then gives what its queries would give now.

@@ -1,12 +1,22 @@
 // What a load has read: the queries that it makes through `pg` become notes, and changed rows become what deletes them.
+//
+// driver/ sees each query and its result. statements/ finds all that a statement may read, by the catalog/. narrowing/
+// plans which rows and columns of that matter, and ../labels turns plans and changed rows into labels that meet.
 import type { Change, SourceHost } from '../../cache/features/source/index.js'
+import { CacheConfigError } from '../../cache/options/index.js'
+import { Shapes } from '../labels/shapes.js'
+import type { RowChange } from '../row-change.js'
+import { Catalog, EVERY_TABLE } from './catalog/catalog.js'
+import { CATALOG_SQL } from './catalog/catalog-sql.js'
+import { outdatedTables } from './catalog/differences.js'
+import { type Follower, follow, ignoreClient, unfollow } from './driver/hook.js'
+import type { DatabaseAddress } from './driver/pg-internals.js'
+import { type Finding, Findings } from './findings.js'
+import { FollowedQuery, type Following } from './followed-query.js'
+import type { Parse } from './statements/analyse.js'
+import { StatementCache } from './statements/statement-cache.js'
 
-/** A database on a server, as `pg` resolves a client's config: `client.host`, `client.port` and `client.database`. */
-export interface DatabaseAddress {
-  readonly host: string
-  readonly port: number
-  readonly database: string
-}
+export type { DatabaseAddress, Finding }
 
 /** Runs one statement, without parameters, on the source's own connection. */
 export type CatalogQuery = (sql: string) => Promise<{ readonly rows: readonly unknown[] }>
@@ -23,30 +33,98 @@ export interface ReadTrackerOptions {
   onSchemaChange(): void
 }
 
+async function importPeer<Exports>(name: string, load: () => Promise<Exports>): Promise<Exports> {
+  try {
+    return await load()
+  } catch (cause) {
+    throw new CacheConfigError(`postgresSource: ${name} could not be loaded. Run "npm install ${name}".`, {
+      cause,
+    })
+  }
+}
+
+async function importParser(): Promise<Parse> {
+  const { loadModule, parseSync } = await import('libpg-query')
+  await loadModule()
+  return parseSync
+}
+
 /** Follows the queries that this process sends to one database. */
 export class ReadTracker {
-  constructor(readonly options: ReadTrackerOptions) {}
+  private readonly following: Following
+  private readonly follower: Follower
+  private catalog: Catalog | undefined
+  /** Counts the calls of `close`, so that an `open` that one has overtaken does nothing. */
+  private closings = 0
+
+  constructor(options: ReadTrackerOptions) {
+    this.following = {
+      statements: undefined,
+      shapes: new Shapes(),
+      findings: new Findings(),
+      transactions: new WeakMap(),
+      problem: () => options.problem(),
+      onWrite: () => options.onWrite(),
+      onSchemaChange: () => options.onSchemaChange(),
+    }
+    this.follower = {
+      address: { ...options.address },
+      currentLoad: () => options.host.currentLoad(),
+      watch: () => new FollowedQuery(this.following, options.host.currentLoad()),
+    }
+  }
 
   /** Loads `pg` and `libpg-query`, and hooks `pg`. Rejects with the remedy if one is missing. May follow `close`. */
-  async open(): Promise<void> {}
+  async open(): Promise<void> {
+    const { closings } = this
+    const pg = await importPeer('pg', () => import('pg'))
+    await importPeer('libpg-query', importParser)
+    if (closings === this.closings) follow(this.follower, pg.default)
+  }
 
   /** Stops following queries. */
-  close(): void {}
+  close(): void {
+    this.closings++
+    unfollow(this.follower)
+  }
 
   /** Leaves out the queries of a `pg` client: the source's own are neither reads nor writes. */
-  ignore(_client: object): void {}
+  ignore(client: object): void {
+    ignoreClient(client)
+  }
 
   /**
    * Reads the definitions of tables, views and functions, in one statement. Until it has, no load is stored.
    * Resolves to what has changed since the last time: tables, as `Change.table` names them, or everything.
    * The caller deletes what read them.
    */
-  async loadCatalog(_query: CatalogQuery): Promise<readonly string[] | 'everything'> {
-    return 'everything'
+  async loadCatalog(query: CatalogQuery): Promise<readonly string[] | 'everything'> {
+    const parse = await importParser()
+    const { rows } = await query(CATALOG_SQL)
+    const catalog = new Catalog(JSON.parse((rows[0] as { catalog: string }).catalog))
+    const outdated = this.catalog === undefined ? 'everything' : outdatedTables(this.catalog, catalog)
+    if (outdated.length === 0) return outdated
+    this.catalog = catalog
+    this.following.statements = new StatementCache(catalog, parse)
+    this.following.shapes.forget(outdated)
+    this.following.findings.clear()
+    return outdated
   }
 
   /** What the core has to delete for these changed rows. */
-  toChanges(_rowChanges: readonly unknown[]): Change[] {
-    return []
+  toChanges(rowChanges: readonly RowChange[]): Change[] {
+    const byTable = new Map<string, RowChange[]>()
+    for (const change of rowChanges) {
+      for (const table of this.catalog?.tablesAffectedBy(change.table) ?? []) {
+        if (byTable.get(table)?.push(change) === undefined) byTable.set(table, [change])
+      }
+    }
+    const changes = [...byTable].map(([table, ofTable]) => this.following.shapes.changeOf(table, ofTable))
+    return rowChanges.length === 0 ? [] : [...changes, { table: EVERY_TABLE }]
+  }
+
+  /** The statements of each cache that cannot be followed, or depend on all rows of a table, with the reasons. */
+  findings(): Finding[] {
+    return this.following.findings.list()
   }
 }

@@ -1,0 +1,50 @@
+// Turns a statement's plans, and the values of one run, into the reads that the core keeps.
+import type { Read } from '../../cache/features/source/index.js'
+import { hashOfValue } from '../row-change.js'
+import type { Bound, ReadPlan } from './plan.js'
+import type { Shapes } from './shapes.js'
+import { type Run, RunValues } from './values.js'
+
+/** Several bounds give a label for each combination of their values. One that would take them past this is left out. */
+const MAX_COMBINATIONS = 100
+
+/** The values that a key column may have. */
+type Key = readonly [column: string, values: readonly string[]]
+
+function keysOf(bounds: readonly Bound[], values: RunValues): Key[] {
+  const keys: Key[] = []
+  let combinations = 1
+  for (const bound of bounds) {
+    const allowed = values.of(bound)
+    if (allowed === undefined) continue
+    if (combinations > 1 && allowed.length > 1 && combinations * allowed.length > MAX_COMBINATIONS) continue
+    combinations *= allowed.length
+    keys.push([bound.column, allowed])
+  }
+  return keys
+}
+
+/** `run.since` is when the query's snapshot was taken at the earliest, on `performance.now()`. */
+export function readsOf(plans: readonly ReadPlan[], run: Run & { since: number }, shapes: Shapes): Read[] {
+  const values = new RunValues(run)
+
+  function readOf(table: string, keys: readonly Key[], columns: readonly string[]): Read {
+    const names = keys.map(([column]) => column)
+    const shape = shapes.find(table, names, columns, run.since)
+    if (shape === undefined) return { table, description: table }
+    let labels = [shape.id]
+    for (const [, allowed] of keys) {
+      const hashes = allowed.map(hashOfValue)
+      labels = labels.flatMap((start) => hashes.map((hash) => start + hash))
+    }
+    return { table, labels, description: shape.description }
+  }
+
+  return plans.flatMap(({ table, isUnused, bounds, columns, shown }) => {
+    if (isUnused) return [{ table, labels: [], description: `${table} (no row)` }]
+    const keys = keysOf(bounds, values)
+    const returned = shown === undefined ? [] : keysOf([shown.bound], values)
+    if (shown === undefined || returned.length === 0) return [readOf(table, keys, columns)]
+    return [readOf(table, keys, shown.deciding), readOf(table, returned, columns)]
+  })
+}

@@ -1,0 +1,62 @@
+// Which values a column of a row must have for the row to matter, by steps 1 and 3 together.
+import type { Values } from '../../labels/plan.js'
+import { columnInside, equalColumns } from './equalities.js'
+import type { Role } from './left-joins.js'
+import {
+  type Column,
+  columnsOutside,
+  holderIn,
+  type LeftJoin,
+  type Range,
+  Usage,
+  usesWindow,
+} from './model.js'
+import { resultPathOf } from './result-paths.js'
+
+export type Roles = ReadonlyMap<LeftJoin, Role>
+
+/** The columns whose bounds are this one's too. */
+function boundAlike(column: Column): Column[] {
+  const { select } = column.range
+  // A condition on a subquery's output is one on its rows, unless rows that fail it can push others out or be counted.
+  const rowsAreIndependent =
+    !select.hasLimit && !select.hasOffset && select.distinct !== 'on' && !usesWindow(select)
+  const inside = columnInside(column)
+  return [
+    ...equalColumns(column),
+    ...(inside ? [inside] : []),
+    ...(rowsAreIndependent ? columnsOutside(column) : []),
+  ]
+}
+
+/** Whether `range` only adds to those rows of `anchor` that are returned: as a shown subquery, or a shown left join. */
+function onlyAddsTo(anchor: Range, range: Range, roles: Roles): boolean {
+  const holder = holderIn(anchor.select, range.entry)
+  if (holder === undefined) return false
+  return (
+    holder.usage === Usage.shown ||
+    anchor.select.leftJoins.some(
+      (join) => roles.get(join) === 'shown' && join.parts.has(holder) && !join.ranges.includes(anchor),
+    )
+  )
+}
+
+/** The values that bound a column, if any do. Those that the statement is given come before those of its result. */
+export function valuesOf(column: Column, roles: Roles): Values | undefined {
+  const alike = new Set([column])
+  for (const each of alike) for (const other of boundAlike(each)) alike.add(other)
+
+  const given = [...alike]
+    .flatMap(({ equalities }) => equalities)
+    .filter((equality) => 'operands' in equality)
+  const [fewest] = given.sort((a, b) => a.operands.length - b.operands.length)
+  if (fewest !== undefined) return { operands: fewest.operands }
+
+  for (const each of alike) {
+    for (const other of equalColumns(each)) {
+      const path = onlyAddsTo(other.range, each.range, roles) ? resultPathOf(other) : undefined
+      if (path !== undefined) return { path }
+    }
+  }
+  return undefined
+}
