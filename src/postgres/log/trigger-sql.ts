@@ -16,13 +16,16 @@ export const FIXED_SEARCH_PATH = 'set search_path = pg_catalog, pg_temp'
 // that grows by a character for each row. It rolls back with a savepoint, as the log's rows do.
 
 /** Runs as each row is written. Past the limit it is false, so a large write queues and calls nothing more. */
-const COUNT_ROW = `coalesce(length(current_setting(%1$L, true)), 0) <= ${MAX_LOGGED_ROWS}
+const COUNT_ROW = `coalesce(octet_length(current_setting(%1$L, true)), 0) <= ${MAX_LOGGED_ROWS}
   and set_config(%1$L, concat(current_setting(%1$L, true), '.'), true) is not null`
 
-/** The insert stands outside the block that catches errors, where it would use up a subtransaction id for each row. */
+/**
+ * Takes the counter, the keys' names, their old and new hashes, and the unchanged columns' names. The insert stands
+ * outside the blocks that catch errors, where it would use up a subtransaction id for each row.
+ */
 const TRIGGER_BODY = `
 declare
-  counted integer := length(current_setting(%1$L, true));
+  counted integer := octet_length(current_setting(%1$L, true));
   old_keys text[];
   new_keys text[];
   unchanged text[];
@@ -32,12 +35,18 @@ begin
   elsif counted > ${MAX_LOGGED_ROWS} or tg_op = 'TRUNCATE' then
     perform set_config(%1$L, repeat('.', ${MAX_LOGGED_ROWS + 2}), true);
   else
+    if tg_op = 'UPDATE' then
+      begin
+        unchanged := array_remove(array[%5$s]::text[], null);
+      exception when others then null;
+      end;
+    end if;
     begin
       if tg_op <> 'INSERT' then old_keys := array[%3$s]::text[]; end if;
-      if tg_op <> 'DELETE' then new_keys := array[%4$s]::text[]; end if;
-      if tg_op = 'UPDATE' then unchanged := array_remove(array[%5$s]::text[], null); end if;
-    exception when others then
-      if new_keys is null then old_keys := null; end if;
+      if unchanged @> %2$L then new_keys := old_keys;
+      elsif tg_op <> 'DELETE' then new_keys := array[%4$s]::text[];
+      end if;
+    exception when others then old_keys := null;
     end;
   end if;
   insert into fastify_memo.log
