@@ -19,6 +19,7 @@ const SUITES = [
   'hit-ratio',
   'size',
   'fleet',
+  'postgres-log',
 ]
 const USAGE = 'Usage: node bench/run.mjs [suite or row]... [--rounds n] [--trace path]... [--list]'
 
