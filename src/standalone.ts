@@ -1,5 +1,6 @@
 // The entry point `fastify-memo/cache`: the core and the decorators, which import nothing else.
 
+export { type Mismatch, verified } from './cache/features/verify/mismatches.js'
 export { type InvalidateResult, invalidate } from './cache/invalidate.js'
 export type { BatchLoader } from './cache/load/batch.js'
 export type { LoadTrace } from './cache/load/tracing.js'
@@ -29,7 +30,6 @@ export type {
   SetOptions,
   Ttl,
 } from './cache/options/types.js'
-export { type Mismatch, verified } from './cache/process/checks.js'
 export { configure, type ProcessOptions } from './cache/process/configure.js'
 export { untracked } from './cache/process/context.js'
 export { cacheStats, type NamedCacheStats } from './cache/process/stats.js'

@@ -1,4 +1,4 @@
-// The directions in which src/ may import, types included. The linter finds circles between files.
+// The directions in which src/ may import, types included.
 import { readdirSync, readFileSync } from 'node:fs'
 import { join, posix } from 'node:path'
 import { expect, it } from 'vitest'
@@ -60,4 +60,23 @@ it('keeps the store and its slots inside the core', () => {
     ({ path, text }) => topOf(path) !== 'cache' && /\bcache\.(store\b|(find|hit|read|stored)\()/.test(text),
   )
   expect(reaching.map(({ path }) => path)).toEqual([])
+})
+
+it('has no circle of imports', () => {
+  // What is left once each file that imports none of the others is taken away lies on a circle, or leads to one.
+  let edges = imports.map(({ from, to }) => ({ from, to: to.replace(/\.js$/, '.ts') }))
+  for (let before = Infinity; edges.length < before; ) {
+    before = edges.length
+    const [importing, imported] = [new Set(edges.map(({ from }) => from)), new Set(edges.map(({ to }) => to))]
+    edges = edges.filter(({ from, to }) => importing.has(to) && imported.has(from))
+  }
+  expect(edges).toEqual([])
+})
+
+it('lets the store, the entries and the load name no feature', () => {
+  const kernel = files.filter(({ path }) => /^cache\/(store|entries|load)\//.test(path))
+  expect(kernel.length).toBeGreaterThan(30)
+  // `Dependency` is the type of a note, which rules match.
+  const feature = /maxBytes|verify|sizing|sourceLag|trackDependencies|dependsOn|dependencies|postgres/i
+  expect(kernel.filter(({ text }) => feature.test(text)).map(({ path }) => path)).toEqual([])
 })

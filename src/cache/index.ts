@@ -1,4 +1,6 @@
 // Making a cache, answering its calls and deleting from it.
+
+export { peekAndNote } from './by-key.js'
 export {
   admit,
   BYPASS,
@@ -8,17 +10,16 @@ export {
   isPlainCall,
   partitionOf,
 } from './entries/admit.js'
-export { peekAndNote } from './entries/by-key.js'
 export { MISS } from './entries/cache.js'
 export { type DeletableCache as Cache, deleteEntry } from './entries/delete.js'
-export { noteWholeCache } from './entries/notes.js'
-export { cachesWith } from './entries/registered.js'
+export { ABSENT, type LoadRequest } from './entries/request.js'
 export { set } from './entries/write.js'
+export { noteWholeCache } from './features/dependencies/notes.js'
+export { recentMismatches } from './features/verify/mismatches.js'
 export { type InvalidateResult, invalidate, invalidateByRule, invalidateNow } from './invalidate.js'
-export { answer, loadAlone, reload } from './load/answer.js'
-export { ABSENT, type LoadRequest } from './load/request.js'
-export { checkHit, isDueForCheck } from './load/verify.js'
+export { answer, loadAlone, quickHit, reload } from './load/answer.js'
 export { createCache } from './memory-cache.js'
+export { cachesWith } from './registered.js'
 export { addressIn, type EntryAddress, idIn, type Partition } from './store/address.js'
 export type { Id } from './store/policy.js'
 export { runInTransaction } from './transaction.js'

@@ -1,4 +1,4 @@
-import { applyRule, atOnce, deleteEverywhere } from './process/index.js'
+import { applyRule, atOnce, Deletion } from './process/index.js'
 import { type Rule, type Selector, toRule } from './rules/index.js'
 import { publishRule } from './tier/fleet.js'
 
@@ -24,7 +24,7 @@ export async function invalidate(selector: Selector): Promise<InvalidateResult> 
 /** For a caller that cannot wait: finishes in this process, and lets the fleet follow. */
 export function invalidateNow(rule: Rule): void {
   void publishRule(rule)
-  atOnce(deleteEverywhere(rule))
+  atOnce(new Deletion(rule).steps())
 }
 
 export async function invalidateByRule(rule: Rule): Promise<InvalidateResult> {

@@ -1,4 +1,3 @@
-import { admit, BYPASS, isPlainCall } from './entries/admit.js'
 import {
   checkedText,
   checkLoader,
@@ -8,17 +7,16 @@ import {
   idOfKey,
   peekAndNote,
   pruneAll,
-} from './entries/by-key.js'
+} from './by-key.js'
+import { admit, BYPASS, isPlainCall } from './entries/admit.js'
 import { type Cache, MISS } from './entries/cache.js'
 import { DeletableCache, deleteMatching } from './entries/delete.js'
-import { noteLookup, noteWholeCache } from './entries/notes.js'
-import { Registered } from './entries/registered.js'
-import { set, setKey } from './entries/write.js'
+import { set } from './entries/write.js'
+import { noteLookup, noteWholeCache } from './features/dependencies/notes.js'
+import { FEATURES } from './features/index.js'
 import { answer } from './load/answer.js'
 import { type BatchLoader, loadMany } from './load/batch.js'
-import { LoaderContext } from './load/loader-run.js'
-import type { LoadRequest } from './load/request.js'
-import { checkHit, isDueForCheck } from './load/verify.js'
+import { LoaderContext } from './load/loader.js'
 import {
   BUILT_IN_LIMITS,
   CACHE_OPTIONS,
@@ -35,7 +33,8 @@ import {
   toSettings,
   toWriteOptions,
 } from './options/index.js'
-import { declareCache, fileGroup, members, register } from './process/index.js'
+import { declareCache, fileGroup, maxBytesOf, members, register } from './process/index.js'
+import { Registered } from './registered.js'
 import { type SharedName, TierLink } from './tier/fleet.js'
 
 /** What `getStats` gives. */
@@ -56,14 +55,16 @@ export type CacheStats = {
 
 /** Makes a cache, and registers it if it has a name. `sharedAs` sets its entries apart in the tier. */
 export function createCache<T>(
-  settings: Settings<T>,
+  checked: Settings<T>,
   sharedAs?: string | SharedName,
   owner?: MemoryCache<T>,
 ): DeletableCache<T> {
+  // A cache never looks into a value: it only hands one to the functions that were given for it.
+  const settings = checked as Settings<unknown>
   const { name } = settings
-  if (name === undefined) return new DeletableCache(settings)
+  if (name === undefined) return new DeletableCache<T>(settings, FEATURES)
   const link = sharedAs === undefined ? undefined : new TierLink(settings, sharedAs)
-  const cache = new DeletableCache(settings, link)
+  const cache = new DeletableCache<T>(settings, FEATURES, link)
   let facade = owner
   cache.registered = new Registered(cache, () => {
     facade ??= Object.assign(Object.create(MemoryCache.prototype), { cache })
@@ -128,10 +129,11 @@ export class MemoryCache<T = unknown> {
   /** The fresh value of `key`, or `undefined`. Counts as a hit or a miss, and as a use of the entry. */
   get(key: string): T | undefined {
     const { cache } = this
-    const found = cache.find(idOfKey(this.cache, key))
+    const id = idOfKey(cache, key)
+    const found = cache.find(id)
     if (found > 0) return cache.hit(found)
     noteLookup(cache, found, key)
-    cache.miss(key, found)
+    cache.miss(id, key, found)
     cache.hooks?.flush()
     return undefined
   }
@@ -154,8 +156,7 @@ export class MemoryCache<T = unknown> {
   /** Stores a value. A running load of `key` will not overwrite it. */
   set(key: string, value: T, options?: SetOptions<T>): void {
     checkWritable(this.cache, key)
-    if (options === undefined) setKey(this.cache, key, value)
-    else set(this.cache, { id: key, key }, value, toWriteOptions(this.cache.label, options, SET_OPTIONS), 0)
+    set(this.cache, { id: key, key }, value, toWriteOptions(this.cache.label, options, SET_OPTIONS), 0)
   }
 
   /** The value of `key`, from `loader` if there is none. Concurrent calls share one load. */
@@ -167,10 +168,9 @@ export class MemoryCache<T = unknown> {
   ): Promise<T> {
     const { cache } = this
     try {
-      if (cache.settings.asksEachCall || !isPlainCall()) return getOrSetInContext(cache, key, loader, options)
-      const found = cache.find(key)
-      if (found > 0) return Promise.resolve(cache.hit(found))
-      return answer(cache, requestOf(cache, key, loader, options), found) as Promise<T>
+      const isPlain = !cache.settings.asksEachCall && isPlainCall()
+      const hit = isPlain ? cache.tryHit(key) : MISS
+      return hit === MISS ? answerKey(cache, key, loader, options, isPlain) : Promise.resolve(hit)
     } catch (error) {
       return Promise.reject(error)
     }
@@ -272,7 +272,9 @@ export class MemoryCache<T = unknown> {
     const { counters, store } = this.cache
     const { hits, misses, evictions, expirations } = counters
     const stats = { hits, misses, evictions, expirations, size, weight: store.weight }
-    return this.cache.maxBytes === Infinity ? stats : { ...stats, bytes: store.bytes }
+    return maxBytesOf(this.cache.settings) === Infinity
+      ? stats
+      : { ...stats, bytes: store.ledger?.total ?? 0 }
   }
 
   /** Sets the counts to 0. Prometheus counters are not affected. */
@@ -281,30 +283,16 @@ export class MemoryCache<T = unknown> {
   }
 }
 
-type Loader<T> = (context: LoadContext) => T | PromiseLike<T>
-
-function requestOf<T>(
+function answerKey<T>(
   cache: Cache<T>,
   key: string,
-  run: Loader<T>,
+  run: (context: LoadContext) => T | PromiseLike<T>,
   options: LoadOptions<T> | undefined,
-): LoadRequest<T> {
+  isAdmitted: boolean,
+): Promise<T> {
   checkWritable(cache, key)
   checkLoader(cache, run)
-  return { id: key, key, run, options: toWriteOptions(cache.label, options), async: true }
-}
-
-/** `getOrSet` where a call may be bypassed, or its hit checked. */
-function getOrSetInContext<T>(
-  cache: Cache<T>,
-  key: string,
-  loader: Loader<T>,
-  options: LoadOptions<T> | undefined,
-): Promise<T> {
-  const request = requestOf(cache, key, loader, options)
-  if (admit(cache, [key]) === BYPASS) return Promise.resolve(loader(new LoaderContext()))
-  const value = cache.tryHit(key)
-  if (value === MISS) return answer(cache, request) as Promise<T>
-  if (isDueForCheck(cache)) checkHit(cache, request)
-  return Promise.resolve(value)
+  const request = { id: key, key, run, options: toWriteOptions(cache.label, options), async: true }
+  if (!isAdmitted && admit(cache, [key]) === BYPASS) return Promise.resolve(run(new LoaderContext()))
+  return answer(cache, request) as Promise<T>
 }

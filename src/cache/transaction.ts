@@ -2,6 +2,7 @@ import { invalidateByRule, invalidateNow } from './invalidate.js'
 import {
   callContext,
   closeScope,
+  countSlowCalls,
   currentTransaction,
   openScope,
   requireAsyncContext,
@@ -40,7 +41,7 @@ class OpenTransaction implements Transaction {
     this.isOpen = false
     this.rules = this.index = undefined
     callContext.transactions.delete(this)
-    callContext.reasonsToAdmit--
+    countSlowCalls(-1)
     closeScope()
     // Otherwise jobs that each start the next would form a chain without end.
     this.outer = currentTransaction(this)
@@ -56,7 +57,7 @@ export function runInTransaction<R>(fn: () => R): R | Promise<unknown> {
   requireAsyncContext('inTransaction', 'a transaction')
   const transaction = new OpenTransaction()
   let pending: Promise<unknown> | undefined
-  callContext.reasonsToAdmit++
+  countSlowCalls(1)
   openScope()
   try {
     const result = runInScope({ transaction }, () => {

@@ -4,12 +4,10 @@ import {
   BYPASS,
   type Cache,
   cachesWith,
-  checkHit,
   countBypass,
   createCache,
   type Id,
   idIn,
-  isDueForCheck,
   isPlainCall,
   MISS,
 } from '../cache/index.js'
@@ -26,7 +24,7 @@ import { sharedName } from './shared-name.js'
 import { type AnyFunction, isAsync } from './wrapping.js'
 
 /** Rises whenever the `set` or `refresh` of one version's `cacheOf` would no longer work on another's caches. */
-export const LAYOUT = 2
+export const LAYOUT = 3
 
 /** One declaration of `@cached` or `memoize`: the function, and a cache for each object that it is called on. */
 export class CachedFunction {
@@ -110,10 +108,8 @@ export class CachedFunction {
         const recalled = cells ?? addressing.recall(parts)
         const encoded = isId(recalled) ? undefined : addressing.encode(parts, recalled)
         const id = encoded === undefined ? (recalled as Id) : encoded.id
-        const hit = this.tryHit(cache, idIn(partition, id))
+        const hit = cache.features.hits.isDue(cache) ? MISS : this.tryHit(cache, idIn(partition, id))
         if (hit !== MISS) {
-          if (isDueForCheck(cache))
-            checkHit(cache, new Call(this, cache, self, args, parts, partition, fn, encoded))
           if (encoded !== undefined) addressing.remember(encoded, cache)
           const isPlain = parts === args && partition === undefined && !this.settings.asksEachCall
           if (!isPlain || this.idleWatches !== undefined) return hit

@@ -107,7 +107,7 @@ export class Call implements LoadRequest<unknown> {
   run(): unknown {
     const { args, original } = this
     if (original !== undefined) this.startedWith = this.changedId()
-    // It still answers for the arguments as they were, where it can.
+    // If the caller has changed an argument since the call, the function gets the copy that was made at the call.
     if (original && this.startedWith !== undefined && Object.is(this.idOf(original), this.expectedId)) {
       args.splice(0, args.length, ...original)
     }

@@ -1,5 +1,5 @@
 import { describe, expect, it, vi } from 'vitest'
-import { Registered } from '../../src/cache/entries/registered.js'
+import { Registered } from '../../src/cache/registered.js'
 import { cacheOf, configure, invalidate, MemoryCache, memoize } from '../../src/standalone.js'
 
 let serial = 0

@@ -33,7 +33,7 @@ it.each([
       // The second builds an index of keys.
       for (const prefix of ['none', 'none']) cache.deleteByPrefix(prefix)
     }
-    expect(caches[0].cache.sample).toBeDefined()
+    expect(caches[0].cache.watcher).toBeDefined()
     await bytesInUse()
     const before = await bytesInUse()
     for (const { cache } of caches) cache.sample = undefined

@@ -38,8 +38,8 @@ export function checkInvariants({ cache }) {
   assert.deepEqual(indexed.sort(), tagged.sort())
   for (const tag of tags) assert.ok([...store.tagIndex.slotsOf(tag)].length > 0)
 
-  for (const label of store.dependencyIndex?.slots.keys() ?? []) {
-    for (const slot of store.dependencyIndex.slotsOf(label)) assert.ok(store.extras[slot].dependsOn)
+  for (const label of store.noteIndex?.slots.keys() ?? []) {
+    for (const slot of store.noteIndex.slotsOf(label)) assert.ok(store.extras[slot].dependsOn)
   }
   assert.ok((store.extras ?? []).every((extras, slot) => extras === undefined || store.isLive(slot)))
 

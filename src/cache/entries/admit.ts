@@ -1,19 +1,18 @@
 // Decides for each call whether it may use the cache, and in which partition.
 
 import { asksEachCall, badOption, type Correctness } from '../options/index.js'
-import { callContext, configuration, currentTransaction, inForce } from '../process/index.js'
+import { configuration, currentTransaction, hasSlowCalls, inForce } from '../process/index.js'
 import { isPartition } from '../rules/index.js'
 import type { Partition } from '../store/address.js'
 import { ignoreRejection } from '../values/index.js'
 import type { Cache } from './cache.js'
-import { noteWholeCache } from './notes.js'
 
 /** What `admit` gives for a call that is to run uncached. */
 export const BYPASS: unique symbol = Symbol('bypass')
 
-/** Whether a call needs no `admit` and no check, unless its cache's own options say so. */
+/** Whether a call may skip `admit` and `quickHit`, unless its cache's own options say so. */
 export function isPlainCall(): boolean {
-  return callContext.reasonsToAdmit === 0 || !(asksEachCall(configuration.current) || currentTransaction())
+  return !hasSlowCalls() || !(asksEachCall(configuration.current) || currentTransaction())
 }
 
 /**
@@ -28,7 +27,7 @@ export function admit<T>(cache: Cache<T>, args: readonly unknown[]): Partition |
 
 export function countBypass<T>(cache: Cache<T>): void {
   cache.counters.bypassed++
-  noteWholeCache(cache)
+  cache.features.reads.onBypass(cache)
 }
 
 export function isInTransaction<T>({ settings }: Cache<T>): boolean {

@@ -1,31 +1,25 @@
 import type { DeleteSource, OnExpireContext, Settings } from '../options/index.js'
 import {
   addCounters,
-  addDependentOfAll,
-  atOnce,
   Counters,
-  defaultLimits,
   fileGroup,
   type Group,
+  maxSizeOf,
   mayBeInLoad,
   nextSerial,
   type RegisteredCache,
   registry,
   report,
-  type Steps,
   startOf,
 } from '../process/index.js'
-import { Matcher, type Rule } from '../rules/index.js'
-import { SMALL_STORE } from '../store/candidates.js'
 import type { Id } from '../store/policy.js'
-import type { GhostSample } from '../store/sizing.js'
 import { Store } from '../store/store.js'
 import { isInFleet, longestAge, type TierLink } from '../tier/fleet.js'
 import { COPIED, copy, PROMISED, WEAK, type WeakValue } from '../values/index.js'
 import { HookQueue } from './hook-queue.js'
-import { noteEntry } from './notes.js'
 import type { RunningLoads } from './running-loads.js'
-import { Sweep } from './sweep.js'
+import type { Features, StoreWatcher } from './seams.js'
+import type { Sweep } from './sweep.js'
 
 /** What `tryHit` gives where there is no fresh entry. */
 export const MISS: unique symbol = Symbol('miss')
@@ -40,7 +34,7 @@ export const MISS: unique symbol = Symbol('miss')
 export class Cache<T> {
   readonly store: Store
   readonly counters = new Counters()
-  readonly hooks: HookQueue<T> | undefined
+  readonly hooks: HookQueue<unknown> | undefined
   /** A detached load is not among them. */
   loads: RunningLoads | undefined = undefined
   /** Detached loads too. */
@@ -51,22 +45,20 @@ export class Cache<T> {
   /** Where the registry has this cache, if it has. */
   group: Group | undefined = undefined
   registered: RegisteredCache | undefined = undefined
-  /** Whether a load of it has ever tracked its dependencies. */
-  hasTracked = false
-  /** Some of the keys that it has evicted, from which `sizing` is estimated. See sampling.ts. */
-  sample: GhostSample | undefined = undefined
-  /** For the sample: the last id for which `find` gave 0. */
-  private notFound: Id = 0
+  /** Whether its loads have ever taken notes. */
+  hasNotes = false
+  watcher: StoreWatcher | undefined = undefined
   private warned: Set<string> | undefined = undefined
   private alias: string | undefined = undefined
   private droppedAt = -Infinity
 
   constructor(
-    readonly settings: Settings<T>,
+    readonly settings: Settings<unknown>,
+    readonly features: Features<Cache<unknown>>,
     /** Absent if the cache is not shared. */
     readonly link?: TierLink,
   ) {
-    this.store = new Store(settings.policy, settings.keyStart === undefined)
+    this.store = new Store(settings.policy, settings.keyStart === undefined, features.weigher.newLedger)
     this.hooks =
       settings.hooks &&
       new HookQueue(settings.hooks, (name, key, error) => {
@@ -79,21 +71,14 @@ export class Cache<T> {
     return this.settings.name ?? 'MemoryCache'
   }
 
-  /** How rules name the cache. One without a name needs that only for its own `sourceLag`. */
+  /** How rules name the cache. One without a name gets an alias, for the log of deletes. */
   get ruleName(): string {
     this.alias ??= this.settings.name ?? `\0${nextSerial()}`
     return this.alias
   }
 
   get maxSize(): number {
-    const { maxSize, maxBytes } = this.settings
-    if (maxSize !== undefined) return maxSize
-    const limits = defaultLimits()
-    return (maxBytes === undefined ? limits.maxSizeWithBytes : undefined) ?? limits.maxSize
-  }
-
-  get maxBytes(): number {
-    return this.settings.maxBytes ?? defaultLimits().maxBytes ?? Infinity
+    return maxSizeOf(this.settings)
   }
 
   get size(): number {
@@ -135,10 +120,7 @@ export class Cache<T> {
     if (registry.deletions !== undefined || this.sweeps !== undefined) this.applyDeletesTo(id)
     const { store } = this
     const slot = store.slots.get(id)
-    if (slot === undefined) {
-      if (this.sample !== undefined) this.notFound = id
-      return 0
-    }
+    if (slot === undefined) return 0
     // A function's cache reports its last access exactly; any other reads the clock only if it must.
     if (store.expiry === undefined && store.idsAreKeys && !isInFleet()) return slot
     const now = Date.now()
@@ -150,7 +132,7 @@ export class Cache<T> {
   /** Counts a hit on a slot that `find` gave, and gives the value. */
   hit(slot: number): T {
     this.counters.hits++
-    if (mayBeInLoad()) noteEntry(this, slot)
+    if (mayBeInLoad()) this.features.reads.onHit(this, slot)
     this.store.policy.touch(slot)
     const value = this.read(slot)
     if (this.hooks !== undefined) {
@@ -161,9 +143,9 @@ export class Cache<T> {
   }
 
   /** Counts a miss. `found` is what `find` has just given. */
-  miss(key: string, found: number): void {
+  miss(id: Id, key: string, found: number): void {
     this.counters.misses++
-    this.sample?.onMiss(found === 0 ? this.notFound : (this.store.ids[-found] as Id))
+    this.watcher?.onMiss(id)
     if (found !== 0) this.expireIfSpent(-found, 'get')
     else this.lastAccess = this.store.idsAreKeys ? Number.NaN : Date.now()
     this.hooks?.add('onMiss', { key, reason: found === 0 ? 'not_found' : 'expired' })
@@ -182,7 +164,7 @@ export class Cache<T> {
   /** A caller's own copy or, since a call must not fail for the lack of one, the value itself. */
   copyOf(value: T): T {
     try {
-      return copy(value, this.settings.clone)
+      return copy<unknown>(value, this.settings.clone) as T
     } catch (error) {
       this.reportError(
         'a value could not be copied, so its callers share it. Check "clone"',
@@ -220,59 +202,14 @@ export class Cache<T> {
 
   /** Before a load or write of `key`: makes sure that the deletes which could match it visit this cache. */
   fileForDeletes(key: string, hasTags: boolean): void {
-    if (this.group !== undefined && !this.store.idsAreKeys) fileGroup(this.group, this.startOf(key), hasTags)
+    if (this.group === undefined || this.store.idsAreKeys) return
+    fileGroup(this.group, this.settings.keyStart || startOf(key), hasTags)
   }
 
-  /** The same before the tier is asked, whose value may have any tags and, with tracking, any dependencies. */
-  fileForTier(key: string): void {
-    if (this.group === undefined) return
-    if (this.hasTracked) addDependentOfAll(this.group)
-    else fileGroup(this.group, this.startOf(key), true)
-  }
-
-  private startOf(key: string): string {
-    return this.settings.keyStart || startOf(key)
-  }
-
-  /** Drops what is known of an entry that is outdated: its running load, and its ghost if it was evicted. */
+  /** Drops what is known of an entry that is outdated: its running load, and what the watcher remembers of it. */
   outdate(id: Id): void {
-    this.sample?.onDelete(id)
+    this.watcher?.onDelete(id)
     this.loads?.detach(id)
-  }
-
-  /** Frees this process's copies. Nothing is outdated, so the fleet is not told. */
-  clearLocally(): void {
-    this.deleteLocally({}, 'clear')
-  }
-
-  /** Deletes in this cache alone. Gives how many entries went. */
-  deleteLocally(rule: Rule, source: DeleteSource): number {
-    const begun = this.beginDelete(new Matcher({ ...rule, cache: this.ruleName }), source)
-    return typeof begun === 'number' ? begun : atOnce(begun)
-  }
-
-  /** Makes a rule take effect in this cache. Gives how many entries went, or the rest of the work. */
-  beginDelete(matcher: Matcher, source: DeleteSource, spared?: Id): number | Steps<number> {
-    const { store } = this
-    if (this.loads !== undefined) for (const load of this.loads.values()) load.consider(matcher)
-    const keyStart = this.settings.keyStart ?? ''
-    const keys = store.idsAreKeys && store.dependencyIndex === undefined ? matcher.fewKeys : undefined
-    if (keys === undefined) this.sample?.onDeleteMatching(matcher, keyStart)
-    else for (const key of keys) this.sample?.onDelete(key)
-    if (!(keys?.some((key) => store.slots.get(key) !== undefined) ?? store.mayMatch(matcher, keyStart)))
-      return 0
-    const { size } = store
-    if (matcher.all && !this.hooks?.wants('onDelete')) {
-      store.clear()
-      this.counters.deletes += size
-      return size
-    }
-    // Its own keys need no search, and no index, for a rule that can only reach what they were built from.
-    const isNamed = matcher.tags.size > 0 || matcher.mayMatchKeysFrom(keyStart)
-    const sweep = new Sweep(this, isNamed ? matcher : matcher.withReach('dependents'), source)
-    if (spared !== undefined) sweep.spare(store.slots.get(spared) ?? 0)
-    const steps = sweep.steps()
-    return size <= SMALL_STORE ? atOnce(steps) : steps
   }
 
   /**
@@ -288,14 +225,14 @@ export class Cache<T> {
     if (this.loads !== undefined) for (const load of this.loads.values()) load.detach()
     this.counters.expirations += this.store.size
     this.store.clear()
-    this.sample?.clear()
+    this.watcher?.clear()
     return true
   }
 
   resetCounters(): void {
     if (this.group !== undefined) addCounters(this.group.reset, this.counters)
     Object.assign(this.counters, new Counters())
-    this.sample?.resetCounts()
+    this.watcher?.resetCounts()
   }
 
   /** Counts and logs an error that is kept from callers. With a key, `onError` hears of it too. */

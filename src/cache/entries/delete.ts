@@ -3,23 +3,22 @@
 import { type DeleteSource, otherVersion } from '../options/index.js'
 import {
   applyRule,
+  areChangesWatched,
   atOnce,
   callContext,
-  configuration,
   currentTransaction,
-  hasDependentCaches,
-  hasUntrackedCalls,
   inForce,
-  rememberDelete,
-  warnOfUntracked,
+  recentDeletes,
+  type Steps,
 } from '../process/index.js'
 import { Matcher, type Rule } from '../rules/index.js'
 import type { EntryAddress } from '../store/address.js'
+import { SMALL_STORE } from '../store/candidates.js'
 import type { Id } from '../store/policy.js'
-import { isInFleet, publishNow, publishRule, type SharedWrite } from '../tier/fleet.js'
+import { isInFleet, publishRule, type SharedWrite } from '../tier/fleet.js'
 import { Cache } from './cache.js'
-
-type Change = 'delete' | 'set' | 'refresh'
+import type { Change } from './seams.js'
+import { Sweep } from './sweep.js'
 
 /** Every cache is one of these: `cacheOf` deletes by its methods, which all releases of the package have. */
 export class DeletableCache<T> extends Cache<T> {
@@ -29,6 +28,11 @@ export class DeletableCache<T> extends Cache<T> {
 
   deleteMatching(rule: Rule, source: DeleteSource): number {
     return deleteMatching(this, rule, source)
+  }
+
+  /** Frees this process's copies. Nothing is outdated, so the fleet is not told. */
+  clearLocally(): void {
+    deleteHere(this, new Matcher({ cache: this.ruleName }), 'clear')
   }
 
   /** An earlier release's `cacheOf` calls this before it writes to the store, whose rules it no longer knows. */
@@ -44,9 +48,9 @@ export function deleteEntry<T>(cache: Cache<T>, address: EntryAddress, source: D
   const slot = cache.store.slots.get(id)
   cache.outdate(id)
   if (slot !== undefined) cache.deleteSlot(slot, source)
-  if (isFollowed(cache)) propagate(cache, { keys: [key] }, 'delete')
+  if (mayConcernOthers(cache)) propagate(cache, { keys: [key] }, 'delete')
   cache.hooks?.flush()
-  if (slot !== undefined) warnOfDependents(cache)
+  if (slot !== undefined) cache.features.reads.onDeleted(cache)
   return slot !== undefined
 }
 
@@ -54,60 +58,72 @@ export function deleteEntry<T>(cache: Cache<T>, address: EntryAddress, source: D
 export function deleteMatching<T>(cache: Cache<T>, rule: Rule, source: DeleteSource): number {
   const before = cache.counters.deletes
   // First, since this cache's hooks may read the others.
-  if (isFollowed(cache)) propagate(cache, rule, 'delete')
-  const deleted = Math.max(0, cache.counters.deletes - before) + cache.deleteLocally(rule, source)
-  if (deleted > 0) warnOfDependents(cache)
+  propagate(cache, rule, 'delete')
+  const byOthers = Math.max(0, cache.counters.deletes - before)
+  const deleted = byOthers + deleteHere(cache, new Matcher({ ...rule, cache: cache.ruleName }), source)
+  if (deleted > 0) cache.features.reads.onDeleted(cache)
   return deleted
 }
 
-/** Whether anything outside the cache may have to hear of its deletes and sets. */
-export function isFollowed<T>(cache: Cache<T>): boolean {
-  return (
-    cache.link !== undefined ||
-    callContext.openScopes > 0 ||
-    configuration.isTracking ||
-    configuration.longestLag > 0
-  )
+/** Before a `set` or `refresh`: deletes the other entries of this key, as partitions can hold several for one call. */
+export function deleteSameKey<T>(cache: Cache<T>, { id, key, partition }: EntryAddress): void {
+  if (isPartitioned(cache))
+    deleteHere(cache, new Matcher({ keys: [key], partition }).withReach('named'), 'delete', id)
 }
 
-/** Takes a cache's own change to its dependents, the deletes kept for `sourceLag`, a transaction's end, and the fleet. */
+function deleteHere<T>(cache: Cache<T>, matcher: Matcher, source: DeleteSource, spared?: Id): number {
+  const begun = hideMatches(cache, matcher, source, spared)
+  return typeof begun === 'number' ? begun : atOnce(begun)
+}
+
+/** Makes a rule take effect in one cache. Gives how many entries went, or the steps that remove the hidden ones. */
+export function hideMatches<T>(
+  cache: Cache<T>,
+  matcher: Matcher,
+  source: DeleteSource,
+  spared?: Id,
+): number | Steps<number> {
+  const { store, loads, watcher } = cache
+  if (loads !== undefined) for (const load of loads.values()) load.consider(matcher)
+  const keyStart = cache.settings.keyStart ?? ''
+  const keys = store.idsAreKeys && store.noteIndex === undefined ? matcher.fewKeys : undefined
+  if (keys === undefined) watcher?.onDeleteMatching(matcher, keyStart)
+  else for (const key of keys) watcher?.onDelete(key)
+  if (!(keys?.some((key) => store.slots.get(key) !== undefined) ?? store.mayMatch(matcher, keyStart)))
+    return 0
+  const { size } = store
+  if (matcher.all && !cache.hooks?.wants('onDelete')) {
+    store.clear()
+    cache.counters.deletes += size
+    return size
+  }
+  // Its own keys need no search, and no index, for a rule that can only match its entries' notes.
+  const isNamed = matcher.tags.size > 0 || matcher.mayMatchKeysFrom(keyStart)
+  const sweep = new Sweep(cache, isNamed ? matcher : matcher.withReach('dependents'), source)
+  if (spared !== undefined) sweep.spare(store.slots.get(spared) ?? 0)
+  return size <= SMALL_STORE ? atOnce(sweep.steps()) : sweep.steps()
+}
+
+/** A quick test that spares most changes of one key the call of `propagate`. */
+export function mayConcernOthers<T>(cache: Cache<T>): boolean {
+  return cache.link !== undefined || callContext.openScopes > 0 || areChangesWatched()
+}
+
+/** Takes a cache's own change to the log of deletes, to other caches, to a transaction's end, and to the fleet. */
 export function propagate<T>(cache: Cache<T>, given: Rule, change: Change, write?: SharedWrite): void {
-  const { name, sourceLag } = cache.settings
-  if (name === undefined && !sourceLag) return
+  const { features, group } = cache
+  // Nothing can refer to a cache without a name, but for its own guards and the tags of its own loads.
+  if (group === undefined && given.tags === undefined && features.guardFor(cache) === undefined) return
   const rule: Rule = { ...given, cache: cache.ruleName }
-  if (change !== 'refresh') rememberDelete(rule)
-  if (name === undefined) return
-  const travels = isInFleet() && isForFleet(cache, change)
-  const forDependents: Rule = { ...rule, dependents: true }
-  const hasDependents = hasDependentCaches(name)
-  if (travels || hasDependents) void applyRule(travels ? rule : forDependents, cache.registered)
-  if (travels || (change === 'delete' && currentTransaction() !== undefined)) void publishRule(rule, write)
-  // The tier may hold a dependent that this process has yet to see.
-  else if (hasDependents || (configuration.isTracking && configuration.hasShared))
-    void publishNow(forDependents)
-}
-
-/**
- * Whether other processes lose their entries too. With tracking they do even if the cache is not shared, since
- * they could share a value built from an old one. But where `set` is how a cache is filled, it outdates nothing.
- */
-function isForFleet<T>({ link, settings, store, loads }: Cache<T>, change: Change): boolean {
-  if (link !== undefined) return true
-  const isFill = change === 'set' && store.idsAreKeys && loads === undefined
-  return !isFill && (settings.trackDependencies ?? configuration.isTracking)
-}
-
-/** Before a `set` or `refresh`: deletes what else reads as the entry, if partitions hold several for one call. */
-export function deleteTwins<T>(cache: Cache<T>, { id, key, partition }: EntryAddress): void {
-  if (!isPartitioned(cache)) return
-  const begun = cache.beginDelete(new Matcher({ keys: [key], partition }).withReach('named'), 'delete', id)
-  if (typeof begun !== 'number') atOnce(begun)
+  recentDeletes.add(rule, change !== 'refresh')
+  if (group === undefined) return
+  const travels = isInFleet() && (cache.link !== undefined || features.reads.concernsFleet(cache, change))
+  const isPublished = travels || (change === 'delete' && currentTransaction() !== undefined)
+  if (travels) void applyRule(rule, cache.registered)
+  else features.reads.onLocalChange(cache, rule, isPublished)
+  if (isPublished) void publishRule(rule, write)
 }
 
 function isPartitioned<T>({ store, settings }: Cache<T>): boolean {
   return !store.idsAreKeys && (store.hasPartitions || Boolean(inForce.partition(settings)))
-}
-
-function warnOfDependents<T>({ settings: { name } }: Cache<T>): void {
-  if (name !== undefined && hasUntrackedCalls()) warnOfUntracked(new Set([name]))
 }

@@ -1,19 +1,14 @@
-import { NO_WRITE_OPTIONS, type WriteOptions } from '../options/index.js'
-import { callContext, registry } from '../process/index.js'
+import type { WriteOptions } from '../options/index.js'
+import { hasSlowCalls, registry } from '../process/index.js'
 import type { EntryAddress } from '../store/address.js'
-import type { Cost } from '../store/byte-count.js'
 import type { Id } from '../store/policy.js'
-import type { Metadata, Store } from '../store/store.js'
-import { isInFleet } from '../tier/fleet.js'
-import { isResponse, WEAK, WeakValue } from '../values/index.js'
+import type { Store } from '../store/store.js'
+import { WEAK, WeakValue } from '../values/index.js'
 import { isInTransaction } from './admit.js'
 import type { Cache } from './cache.js'
-import { costOf, isTooLarge } from './cost.js'
-import { deleteEntry, deleteTwins, isFollowed, propagate } from './delete.js'
-import { type EntrySpec, toEntrySpec, toStoredValue, withExtras } from './entry-spec.js'
-import { offerSample } from './sampling.js'
-import type { Sweep } from './sweep.js'
-import { checkThrashing, THRASH_WINDOW } from './thrashing.js'
+import { deleteEntry, deleteSameKey, mayConcernOthers, propagate } from './delete.js'
+import { toEntry } from './entry.js'
+import type { Entry } from './seams.js'
 
 /** A cache of up to this many entries leaves expired ones alone until it is full or they are asked for. */
 const PRUNE_ABOVE = 128
@@ -21,17 +16,8 @@ const PRUNE_ABOVE = 128
 const PRUNE_PER_WRITE = 1024
 /** The most entries that a write moves to give memory back. */
 const COMPACT_PER_WRITE = 8192
-
-/** `set` for a key with no options, which is just a write unless the cache or the process has a feature on. */
-export function setKey<T>(cache: Cache<T>, key: string, value: T): void {
-  const { usualSpec } = cache.settings
-  const isQuiet = callContext.reasonsToAdmit === 0 && registry.deletions === undefined && !isInFleet()
-  if (usualSpec !== undefined && isQuiet && !isFollowed(cache) && !isResponse(value)) {
-    cache.loads?.detach(key)
-    write(cache, key, key, value, usualSpec, undefined)
-    cache.hooks?.flush()
-  } else set(cache, { id: key, key }, value, NO_WRITE_OPTIONS, 0)
-}
+/** `Features.onEvictions` hears of one eviction in this many. */
+const EVICTIONS_PER_NOTICE = 128
 
 /** Stores a value that the user gave, in place of any entry or running load. In a transaction it deletes. */
 export function set<T>(
@@ -41,105 +27,57 @@ export function set<T>(
   options: WriteOptions<T>,
   flags: number,
 ): void {
-  if (callContext.reasonsToAdmit !== 0 && isInTransaction(cache)) {
+  if (hasSlowCalls() && isInTransaction(cache)) {
     deleteEntry(cache, address, 'delete')
     return
   }
   const { id, key, partition } = address
-  const spec = withExtras(cache, toEntrySpec(cache, key, value, options, flags), partition, undefined)
-  const kept = toStoredValue(cache, value, spec)
+  const entry = toEntry(cache, address, value, options, flags)
+  entry.cost = cache.features.weigher.costOf(cache, address, entry)
   if (!cache.store.idsAreKeys) {
-    cache.fileForDeletes(key, spec.tags !== undefined)
-    deleteTwins(cache, address)
+    cache.fileForDeletes(key, entry.tags !== undefined)
+    deleteSameKey(cache, address)
   }
   if (registry.deletions !== undefined) cache.applyDeletesTo(id)
   cache.dropIfCutOff()
   cache.loads?.detach(id)
-  write(cache, id, key, kept, spec, address.anchors)
-  if (isFollowed(cache)) propagateSet(cache, address, value, spec)
+  write(cache, address, entry)
+  if (mayConcernOthers(cache)) {
+    const shared = cache.link?.writeOf(address, { value, ttl: entry.ttl, tags: entry.tags ?? [] })
+    propagate(cache, { keys: [key], partition }, 'set', shared)
+  }
   cache.hooks?.flush()
 }
 
-function propagateSet<T>(
-  cache: Cache<T>,
-  address: EntryAddress,
-  value: T,
-  { ttl, tags = [] }: EntrySpec,
-): void {
-  const rule = { keys: [address.key], partition: address.partition }
-  propagate(cache, rule, 'set', cache.link?.writeOf(address, { value, ttl, tags }))
-}
-
 /** Puts a value in the store, making room for it. None of the user's code runs until it is there. */
-export function write<T>(
-  cache: Cache<T>,
-  id: Id,
-  key: string,
-  value: T,
-  spec: EntrySpec,
-  anchors: EntryAddress['anchors'],
-): void {
-  const { store } = cache
-  const found = store.slots.get(id) ?? 0
-  const now = spec.ttl === Infinity && store.expiry === undefined ? 0 : Date.now()
-  const isPlain = spec.ttl > 0 && spec.weight === 0 && spec.footprint === undefined && anchors === undefined
-  if (found === 0 && isPlain && store.size === cache.maxSize && !store.hasExpired(now)) {
-    // What a full cache does at nearly every miss: one entry goes, and the new one takes its slot.
-    const slot = chooseVictim(cache, true)
-    countEviction(cache, slot)
-    store.reuse(slot, id, key, value, spec, now + spec.ttl)
-    announce(cache, slot, key, false)
-    watchThrashing(cache)
-  } else writeWithinLimits(cache, found, id, key, value, spec, anchors, now)
-}
-
-/** `write` in any case. `found` is the slot that the id has, or 0. */
-function writeWithinLimits<T>(
-  cache: Cache<T>,
-  found: number,
-  id: Id,
-  key: string,
-  value: T,
-  spec: EntrySpec,
-  anchors: EntryAddress['anchors'],
-  now: number,
-): void {
-  const { store } = cache
-  const { maxWeight } = cache.settings
-  let slot = found !== 0 && cache.sweeps !== undefined && cache.isSwept(found) ? 0 : found
-  const cost = costOf(cache, id, key, spec, anchors)
-  if (spec.ttl <= 0 || spec.weight > maxWeight || (cost !== undefined && isTooLarge(cache, cost))) {
-    // The new value cannot stay, and the old one must not stand in for it.
-    if (slot !== 0 && spec.ttl <= 0) cache.expire(slot, 'prune')
-    else if (slot !== 0) evict(cache, slot)
-    cache.sample?.onDelete(id)
-    return
-  }
-  const held = anchors === undefined ? value : new WeakValue(value, anchors, remover(new WeakRef(store), id))
-  const metadata =
-    anchors === undefined && cost === undefined ? spec : toMetadata(spec, anchors !== undefined, cost)
-  const { maxSize } = cache
-  const fits =
-    store.weight - store.weightOf(slot) + spec.weight <= maxWeight && hasBytesFor(cache, cost, slot)
-  const expired = store.hasExpired(now)
-  if (expired && (!fits || (slot === 0 && (store.size >= maxSize || store.size > PRUNE_ABOVE)))) {
-    prune(cache, now, PRUNE_PER_WRITE)
-  }
-  const isUpdate = slot !== 0 && store.isLive(slot)
-  if (isUpdate && fits) store.replace(slot, held, metadata, now + spec.ttl)
-  else {
-    if (isUpdate) store.remove(slot)
-    makeRoom(cache, maxSize, maxWeight - spec.weight, cost, expired)
-    slot = store.add(id, key, held, metadata, now + spec.ttl, maxSize)
-  }
-  announce(cache, slot, key, isUpdate)
-}
-
-/** Tells all that follow the cache's writes of this one. */
-function announce<T>(cache: Cache<T>, slot: number, key: string, isUpdate: boolean): void {
+export function write<T>(cache: Cache<T>, address: EntryAddress, entry: Entry<T>): void {
   const { store, counters } = cache
-  if (cache.sweeps !== undefined) spare(cache.sweeps, slot)
-  cache.sample?.onWrite(store, slot)
+  const { id, key, anchors } = address
+  const found = store.slots.get(id) ?? 0
+  const now = entry.ttl === Infinity && store.expiry === undefined ? 0 : Date.now()
+  const held = anchors === undefined ? entry.value : new WeakValue(entry.value, anchors, remover(store, id))
+  const isPlain = entry.ttl > 0 && entry.weight === 0 && entry.cost === undefined
+  let slot = found !== 0 && cache.isSwept(found) ? 0 : found
+  let isUpdate = false
+  if (slot === 0 && isPlain && store.size === cache.maxSize && !store.hasExpired(now)) {
+    // What a full cache does at nearly every miss: one entry goes, and the new one takes its slot.
+    slot = countEviction(cache, chooseVictim(cache, true))
+    store.reuse(slot, id, key, held, entry, now + entry.ttl)
+  } else {
+    if (!isPlain && refuse(cache, id, entry, slot)) return
+    const fits = hasRoom(cache, entry, slot)
+    const isCrowded = !fits || (slot === 0 && (store.size >= cache.maxSize || store.size > PRUNE_ABOVE))
+    if (isCrowded) prune(cache, now, PRUNE_PER_WRITE)
+    isUpdate = slot !== 0 && store.isLive(slot)
+    if (isUpdate && fits) store.replace(slot, held, entry, now + entry.ttl)
+    else {
+      if (isUpdate) store.remove(slot)
+      makeRoom(cache, entry, now)
+      slot = store.add(id, key, held, entry, now + entry.ttl, cache.maxSize)
+    }
+  }
+  if (cache.sweeps !== undefined) for (const sweep of cache.sweeps) sweep.spare(slot)
+  cache.watcher?.onWrite(store, slot)
   counters.sets++
   if (isUpdate) counters.overwrites++
   if (cache.hooks?.wants('onSet')) cache.hooks.add('onSet', { key, value: cache.read(slot), isUpdate })
@@ -156,31 +94,30 @@ export function prune<T>(cache: Cache<T>, now: number, limit: number): number {
   return pruned
 }
 
-function toMetadata(
-  { flags, weight, tags, extras }: EntrySpec,
-  isWeak: boolean,
-  cost: Cost | undefined,
-): Metadata {
-  return { flags: isWeak ? flags | WEAK : flags, weight, tags, extras, cost }
+/** Says whether the entry cannot stay. The old one in `slot` must not stand in for it then, and goes. */
+function refuse<T>(cache: Cache<T>, id: Id, { ttl, weight, cost }: Entry<T>, slot: number): boolean {
+  const { settings, features } = cache
+  if (ttl > 0 && weight <= settings.maxWeight && !(cost && features.weigher.isTooLarge(cache, cost)))
+    return false
+  if (slot !== 0 && ttl <= 0) cache.expire(slot, 'prune')
+  else if (slot !== 0) cache.store.remove(countEviction(cache, slot))
+  cache.watcher?.onDelete(id)
+  return true
 }
 
-/** Whether `maxBytes` has room for an entry, in place of the one in `slot` if that is not 0. */
-function hasBytesFor<T>(cache: Cache<T>, cost: Cost | undefined, slot: number): boolean {
-  return cost === undefined || (cache.store.byteCount?.totalWith(cost, slot) ?? 0) <= cache.maxBytes
+/** Whether the entry's weight and cost fit, in place of those of the one in `slot` if that is not 0. */
+function hasRoom<T>(cache: Cache<T>, { weight, cost }: Entry<T>, slot: number): boolean {
+  const { store, settings, features } = cache
+  if (store.weight - store.weightOf(slot) + weight > settings.maxWeight) return false
+  return cost === undefined || features.weigher.fits(cache, cost, slot)
 }
 
-/** Evicts until there is a free place, the weight is at most `room`, and `cost` fits. Stale entries go first. */
-function makeRoom<T>(
-  cache: Cache<T>,
-  maxSize: number,
-  room: number,
-  cost: Cost | undefined,
-  anyExpired: boolean,
-): void {
-  const { store } = cache
-  while (store.size >= maxSize || store.weight > room || !hasBytesFor(cache, cost, 0)) {
-    if (anyExpired && store.hasExpired(Date.now())) cache.expire(store.expiry?.first ?? 0, 'prune')
-    else evict(cache, chooseVictim(cache, store.size >= maxSize))
+/** Evicts until there is room for a new entry. Stale entries go first. */
+function makeRoom<T>(cache: Cache<T>, entry: Entry<T>, now: number): void {
+  const { store, maxSize } = cache
+  while (store.size >= maxSize || !hasRoom(cache, entry, 0)) {
+    if (store.hasExpired(now)) cache.expire(store.expiry?.first ?? 0, 'prune')
+    else store.remove(countEviction(cache, chooseVictim(cache, store.size >= maxSize)))
   }
   if (store.isSparse && store.size <= COMPACT_PER_WRITE) store.compact()
 }
@@ -189,38 +126,25 @@ function makeRoom<T>(
 function chooseVictim<T>(cache: Cache<T>, isFull: boolean): number {
   const { store } = cache
   const slot = store.policy.victim(store.ids)
-  if (cache.sample === undefined && cache.counters.evictions % THRASH_WINDOW === 0) offerSample(cache)
-  cache.sample?.onEvict(store, slot, isFull)
+  if (cache.counters.evictions % EVICTIONS_PER_NOTICE === 0) cache.features.onEvictions(cache)
+  cache.watcher?.onEvict(store, slot, isFull)
   return slot
 }
 
-function evict<T>(cache: Cache<T>, slot: number): void {
-  countEviction(cache, slot)
-  cache.store.remove(slot)
-  watchThrashing(cache)
-}
-
-/** Comes while the entry is still in its slot. */
-function countEviction<T>(cache: Cache<T>, slot: number): void {
+/** Comes while the entry is still in its slot, which it gives back. */
+function countEviction<T>(cache: Cache<T>, slot: number): number {
   cache.hooks?.add('onEvict', { key: cache.store.keyOf(slot), value: cache.stored(slot) })
   cache.counters.evictions++
+  return slot
 }
 
-function watchThrashing<T>(cache: Cache<T>): void {
-  if (cache.counters.evictions % THRASH_WINDOW === 0) checkThrashing(cache)
-}
-
-/** Made apart from `write`, so that the closure holds neither the anchors nor the cache. */
-function remover(storeRef: WeakRef<Store>, id: Id): () => void {
+/** Removes an entry whose anchors were collected. The closure must hold neither them nor the store. */
+function remover(from: Store, id: Id): () => void {
+  const storeRef = new WeakRef(from)
   return () => {
     const store = storeRef.deref()
     const slot = store?.slots.get(id)
     if (store === undefined || slot === undefined) return
     if (store.flags[slot] & WEAK && (store.values[slot] as WeakValue).isGone) store.remove(slot)
   }
-}
-
-/** Apart from `announce`, which without the loop is small enough to be inlined. */
-function spare(sweeps: readonly Sweep[], slot: number): void {
-  for (const sweep of sweeps) sweep.spare(slot)
 }

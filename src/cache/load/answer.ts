@@ -1,17 +1,23 @@
-// How a call that found no fresh entry is answered: from a stale entry, a running load or a new one.
+// The one slow path. Functions, `MemoryCache`, batches and routes `admit` a call, may try `quickHit`, and then come here.
 
-import type { Cache } from '../entries/cache.js'
-import { deleteTwins, isFollowed, propagate } from '../entries/delete.js'
-import { noteEntry, readersOf } from '../entries/notes.js'
+import { type Cache, MISS } from '../entries/cache.js'
+import { deleteSameKey, propagate } from '../entries/delete.js'
+import { ABSENT, type LoadRequest } from '../entries/request.js'
 import { registry } from '../process/index.js'
+import type { Id } from '../store/policy.js'
 import { isAbortError, isResponse, isSingleUse, PROMISED } from '../values/index.js'
+import { breakerFor } from './cycle-breaker.js'
 import { Load } from './load.js'
-import { ABSENT, type LoadRequest } from './request.js'
 import { fallbackSlot, isBackingOff, mayServeStale } from './stale.js'
 
 type Answer<T> = T | Promise<T>
 
-/** Answers a call from its entry, from the running load or from a new one. `found` is what `find` has just given. */
+/** A hit that needs no request, which can cost more to make than the hit. After `MISS`, `answer` may still find one. */
+export function quickHit<T>(cache: Cache<T>, id: Id): T | typeof MISS {
+  return cache.features.hits.isDue(cache) ? MISS : cache.tryHit(id)
+}
+
+/** Answers a call from its entry, fresh or stale, from the running load or from a new one. */
 export function answer<T>(
   cache: Cache<T>,
   request: LoadRequest<T>,
@@ -25,7 +31,7 @@ export function answer<T>(
   }
   if (running !== undefined) return join(cache, request, running)
   const load = new Load(cache, request, 'miss', previousOf(cache, request, -found))
-  cache.miss(request.key, found)
+  cache.miss(request.id, request.key, found)
   cache.hooks?.flush()
   return startAndWait(cache, request, load, true)
 }
@@ -33,10 +39,10 @@ export function answer<T>(
 /** Loads anew, whatever is stored or running. A fresh entry is served to others until the load ends. */
 export function reload<T>(cache: Cache<T>, request: LoadRequest<T>): Answer<T> {
   const { id, key, partition } = request
-  deleteTwins(cache, request)
+  deleteSameKey(cache, request)
   cache.outdate(id)
   // Published first, so that the load does not take the old value from the tier.
-  if (isFollowed(cache)) propagate(cache, { keys: [key], partition }, 'refresh')
+  propagate(cache, { keys: [key], partition }, 'refresh')
   const slot = Math.abs(cache.find(id))
   const previous = slot > 0 ? { value: cache.stored(slot) } : undefined
   return startAndWait(cache, request, new Load(cache, request, 'refresh', previous), false)
@@ -44,7 +50,10 @@ export function reload<T>(cache: Cache<T>, request: LoadRequest<T>): Answer<T> {
 
 function hit<T>(cache: Cache<T>, request: LoadRequest<T>, slot: number): Answer<T> {
   const promised = request.async || cache.store.flags[slot] & PROMISED
-  return promised ? Promise.resolve(cache.hit(slot)) : cache.hit(slot)
+  const value = cache.hit(slot)
+  const { hits } = cache.features
+  if (hits.isDue(cache)) hits.onHit(cache, request)
+  return promised ? Promise.resolve(value) : value
 }
 
 function loadToJoin<T>(cache: Cache<T>, request: LoadRequest<T>): Load<T> | undefined {
@@ -68,20 +77,19 @@ function startAndWait<T>(
   load: Load<T>,
   orStale: boolean,
 ): Answer<T> {
-  load.addWaiter(readersOf(cache))
+  load.addWaiter()
   load.start()
   if (load.ended === undefined) return receive(cache, request, load, orStale)
   return load.ended.then(() => receive(cache, request, load, orStale))
 }
 
 function join<T>(cache: Cache<T>, request: LoadRequest<T>, load: Load<T>): Answer<T> {
-  const readers = readersOf(cache)
   // A call from inside the loader would wait for itself.
   if (load.ended === undefined || load.phase === 'calling') return loadAlone(cache, request)
-  const cycle = readers && load.validity.inputs?.cycleThrough(readers)
+  const cycle = load.tracker && breakerFor(load.tracker)
   const othersRunning = cycle?.running ?? 0
   if (cycle === undefined) cache.counters.joined++
-  load.addWaiter(readers)
+  load.addWaiter()
   request.onDeferred?.()
   request.onWait?.()
   const joinedAt = registry.serial
@@ -91,8 +99,8 @@ function join<T>(cache: Cache<T>, request: LoadRequest<T>, load: Load<T>): Answe
       return hasTurn ? cycle.run(() => loadAlone(cache, request)) : answer(cache, request)
     }
     if (load.phase !== 'success') return afterFailure(cache, request, load)
-    if (load.isPrivate && !isChangedAlike(cache, request, load)) return loadAlone(cache, request)
-    const usable = joinedAt < load.validity.outdatedAt && (load.result !== ABSENT || request.takesAbsent)
+    if (load.isPrivate && !shareChangedArgument(cache, request, load)) return loadAlone(cache, request)
+    const usable = joinedAt < load.outdatedAt && (load.result !== ABSENT || request.takesAbsent)
     return usable ? receive(cache, request, load, true) : answer(cache, request)
   })
 }
@@ -110,8 +118,8 @@ function afterFailure<T>(cache: Cache<T>, request: LoadRequest<T>, load: Load<T>
   return answer(cache, request)
 }
 
-/** Two calls with one object, which was changed under both: neither would have had another answer by itself. */
-function isChangedAlike<T>(cache: Cache<T>, request: LoadRequest<T>, load: Load<T>): boolean {
+/** Whether both calls passed one object, which was changed while they waited. A second load would give the same. */
+function shareChangedArgument<T>(cache: Cache<T>, request: LoadRequest<T>, load: Load<T>): boolean {
   const id = load.request.changedId?.()
   return (
     id !== undefined &&
@@ -139,7 +147,7 @@ function receive<T>(cache: Cache<T>, request: LoadRequest<T>, load: Load<T>, orS
   const slot = orStale && !load.detached ? fallbackSlot(cache, request.id) : 0
   if (slot === 0) throw load.result
   cache.counters.stale++
-  noteEntry(cache, slot)
+  cache.features.reads.onHit(cache, slot)
   request.onStale?.(false)
   return cache.store.flags[slot] & PROMISED ? Promise.resolve(cache.read(slot)) : cache.read(slot)
 }

@@ -1,11 +1,10 @@
 import { admit, BYPASS } from '../entries/admit.js'
-import type { Cache } from '../entries/cache.js'
+import { type Cache, MISS } from '../entries/cache.js'
+import { ABSENT, type LoadRequest } from '../entries/request.js'
 import { describe, type LoadContext, NO_WRITE_OPTIONS, type WriteOptions } from '../options/index.js'
-import { currentReaders, type Reader, runInScope } from '../process/index.js'
-import { answer } from './answer.js'
-import { enterLoader, LoaderContext, leaveLoader } from './loader-run.js'
-import { ABSENT, type LoadRequest } from './request.js'
-import { checkHit, isDueForCheck } from './verify.js'
+import { currentReaders, type Reader } from '../process/index.js'
+import { answer, quickHit } from './answer.js'
+import { callLoader, LoaderContext } from './loader.js'
 
 /** Loads several keys in one go. A key that it leaves out of the map is not stored. */
 export type BatchLoader<T> = (
@@ -34,12 +33,9 @@ export async function loadMany<T>(
   if ([...keys].some((key) => admit(cache, [key]) === BYPASS)) return loadUncached(cache, [...keys], loader)
   const batch = new Batch(cache, loader)
   const answers = Array.from(keys, (key) => {
-    const found = cache.find(key)
+    const hit = quickHit(cache, key)
     // In a box, since `Promise.all` would unwrap a promise that was stored as a value.
-    if (found <= 0) return batch.answer(key, found, options).then((value) => ({ value }))
-    const value = cache.hit(found)
-    if (isDueForCheck(cache)) checkHit(cache, singleRequest(cache, key, loader))
-    return { value }
+    return hit === MISS ? batch.answer(key, options).then((value) => ({ value })) : { value: hit }
   })
   batch.decided()
   const boxes = await Promise.all(answers)
@@ -64,7 +60,7 @@ class Batch<T> {
     private readonly loader: BatchLoader<T>,
   ) {}
 
-  answer(key: string, found: number, options: WriteOptions<T>): Promise<T> {
+  answer(key: string, options: WriteOptions<T>): Promise<T> {
     let open = true
     this.undecided++
     const decide = (): void => {
@@ -78,8 +74,9 @@ class Batch<T> {
         if (open) decide()
         else queueMicrotask(() => this.dispatch())
       })
-    const request = { id: key, key, run, options, async: true, takesAbsent: true, onWait: decide }
-    const answered = answer(this.cache, request, found) as Promise<T>
+    const forCheck = (): LoadRequest<T> => singleRequest(this.cache, key, this.loader)
+    const request = { id: key, key, run, options, async: true, takesAbsent: true, onWait: decide, forCheck }
+    const answered = answer(this.cache, request) as Promise<T>
     answered.then(decide, decide)
     return answered
   }
@@ -103,12 +100,8 @@ class Batch<T> {
     const { context } = wanted[wanted.length - 1]
     const readers = [...new Set(wanted.flatMap((each) => each.readers))]
     const keys = wanted.map(({ key }) => key)
-    const caller = enterLoader(this.cache)
-    try {
-      return runInScope({ readers }, () => callBatchLoader(this.cache, this.loader, keys, context))
-    } finally {
-      leaveLoader(caller)
-    }
+    const run = (): Promise<ReadonlyMap<string, T>> => callBatchLoader(this.cache, this.loader, keys, context)
+    return callLoader(this.cache, { run }, context, readers) as Promise<ReadonlyMap<string, T>>
   }
 }
 
@@ -132,7 +125,7 @@ async function loadUncached<T>(
   return new Map(keys.filter((key) => values.has(key)).map((key) => [key, values.get(key) as T]))
 }
 
-/** The load of one key by itself, for `verify`. */
+/** The load of one key by itself. */
 function singleRequest<T>(cache: Cache<T>, key: string, loader: BatchLoader<T>): LoadRequest<T> {
   const run = async (context: LoadContext): Promise<T> =>
     (await callBatchLoader(cache, loader, [key], context)).get(key) as T

@@ -1,9 +1,10 @@
 import type { Cache } from '../entries/cache.js'
-import { type EntrySpec, toEntrySpec, toStoredValue } from '../entries/entry-spec.js'
+import { toEntry } from '../entries/entry.js'
+import { ABSENT, type LoadRequest } from '../entries/request.js'
+import type { Entry, Tracked } from '../entries/seams.js'
 import { toTags } from '../options/index.js'
 import type { SharedEntry } from '../tier/fleet.js'
-import { ignoreRejection, isColdObservable, isSingleUse, isThenable } from '../values/index.js'
-import { ABSENT, type LoadRequest } from './request.js'
+import { ignoreRejection, isColdObservable, isSingleUse, isThenable, PROMISED } from '../values/index.js'
 
 /** A loaded value, once all of the user's functions have had their say. */
 interface Prepared<T> {
@@ -12,41 +13,33 @@ interface Prepared<T> {
   /** Whether that is for the first caller alone. */
   isPrivate: boolean
   /** Absent if it is not to be stored. */
-  spec: EntrySpec | undefined
-  /** What the store is to hold. */
-  kept: T
+  entry: Entry<T> | undefined
 }
 
-/** What is known of a load when its value arrives. */
-interface Arrival<T> {
-  /** Absent if the value is from the loader. */
-  readonly shared: SharedEntry | undefined
-  /** The entry that the value replaces, for `equals`. */
-  readonly previous: { value: T } | undefined
-  readonly flags: number
-  readonly detached: boolean
+/** A load whose value has arrived. */
+interface Arrived<T> extends Tracked {
+  readonly request: LoadRequest<T>
+  readonly previous?: { value: T } | undefined
+  readonly ended: unknown
 }
 
-/** Runs the user's functions on a value. It changes nothing in the cache, and never throws. */
-export function prepare<T>(
-  cache: Cache<T>,
-  request: LoadRequest<T>,
-  loaded: T,
-  arrival: Arrival<T>,
-): Prepared<T> {
-  const prepared: Prepared<T> = { value: loaded, isPrivate: false, spec: undefined, kept: loaded }
+/** Runs the user's functions on a value from the loader or the tier. It changes nothing in the cache, and never throws. */
+export function prepare<T>(cache: Cache<T>, load: Arrived<T>, loaded: T, shared?: SharedEntry): Prepared<T> {
+  const prepared: Prepared<T> = { value: loaded, isPrivate: false, entry: undefined }
   if (loaded === ABSENT) return prepared
-  const { shared, previous, flags } = arrival
+  const { request, previous, detached } = load
   try {
     prepared.isPrivate = isUnshareable(cache, loaded) || (request.isPrivate?.(loaded) ?? false)
-    if (prepared.isPrivate || arrival.detached) return prepared
+    if (prepared.isPrivate || detached) return prepared
     const value = previous !== undefined && request.equals?.(previous.value, loaded) ? previous.value : loaded
     prepared.value = value
     if (shared === undefined && !isWanted(cache, request, value)) return prepared
-    const spec = toEntrySpec(cache, request.key, value, shared ?? request.options, flags)
-    prepared.kept = toStoredValue(cache, value, spec)
+    const entry = toEntry(cache, request, value, shared ?? request.options, load.ended ? PROMISED : 0)
     // An entry from the tier keeps the time it has left, with no second jitter.
-    prepared.spec = shared === undefined ? spec : { ...spec, ttl: shared.ttl }
+    if (shared !== undefined) entry.ttl = shared.ttl
+    load.tracker?.amend(entry)
+    entry.cost = cache.features.weigher.costOf(cache, request, entry)
+    prepared.entry = entry
   } catch (error) {
     // A value that cannot be copied must not be shared either.
     prepared.isPrivate ||= cache.settings.clone !== undefined

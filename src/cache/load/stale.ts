@@ -1,14 +1,13 @@
 import type { Cache } from '../entries/cache.js'
 import type { Id } from '../store/policy.js'
+import { FRESH_ONLY } from '../values/index.js'
 
 const FIRST_RETRY_MS = 1000
 const LONGEST_RETRY_MS = 30_000
 
-/** Whether the expired entry in `slot` is still within `window` milliseconds of its deadline. One built from a stale answer never is. */
-function isWithin<T>(cache: Cache<T>, slot: number, window: number): boolean {
-  const { store } = cache
-  if (window <= 0 || Date.now() > store.deadlineOf(slot) + window) return false
-  return !store.extras?.[slot]?.dependsOn?.some(({ stale }) => stale)
+/** Whether the expired entry in `slot` is still within `window` milliseconds of its deadline. */
+function isWithin<T>({ store }: Cache<T>, slot: number, window: number): boolean {
+  return window > 0 && Date.now() <= store.deadlineOf(slot) + window && !(store.flags[slot] & FRESH_ONLY)
 }
 
 /** The slot of the expired entry that `staleIfError` lets stand in for a failed load, or 0. */

@@ -1,85 +1,76 @@
 import type { Cache } from '../entries/cache.js'
-import { inForce, nextSerial } from '../process/index.js'
-import { type Dependency, type Matcher, NO_TAGS } from '../rules/index.js'
-import { isLagging } from '../tier/fleet.js'
-import type { Inputs } from './inputs.js'
-import type { LoadRequest } from './request.js'
+import type { LoadRequest } from '../entries/request.js'
+import type { Guard, Tracker } from '../entries/seams.js'
+import { type Hold, recentDeletes, registry } from '../process/index.js'
+import { type Dependency, type Indexed, type Matcher, NO_TAGS, subjectOf } from '../rules/index.js'
+import type { SharedEntry } from '../tier/fleet.js'
 
-/** A load that has to remember more deleted tags than this is detached instead. */
-const MOST_DELETED_TAGS = 4096
+const isByTag = ({ rule }: Indexed): boolean =>
+  rule.tags !== undefined && rule.tags.length > 0 && !rule.dependents
 
 /**
- * Whether a load's result still holds. A delete that matches what is known of the load outdates it at once.
- * Tags that come from the result, and all that a value from the tier was built from, are known only at the
- * end, so deletes that might match those are kept and judged then. Moments are those of `registry.serial`.
+ * Whether a load still holds. It does until a delete matches its key, its tags or one of its notes.
+ *
+ * What is known of the load is matched as each delete arrives, so that nobody joins a load in vain. What becomes
+ * known later, such as tags that come from the result, is then judged against the log of the deletes meanwhile.
  */
-export class Validity<T> {
-  /** The first moment at which a delete matched. A caller who joined since must not get the result. */
+export abstract class Validity<T> {
+  /** The number of the first delete that matched. A caller who joined since must not get the result. */
   outdatedAt: number = Infinity
-  /** Absent while the load neither follows its calls nor is followed. */
-  inputs: Inputs | undefined = undefined
-  private unjudged: { readonly matcher: Matcher; readonly at: number }[] | undefined = undefined
-  private unjudgedWeight = 0
-  private readonly lag: number
-  private readonly beganAt: number
+  tracker: Tracker | undefined = undefined
+  private readonly guard: Guard | undefined
+  private hold: Hold | undefined = undefined
 
   constructor(
-    private readonly cache: Cache<T>,
-    private readonly request: LoadRequest<T>,
+    protected readonly cache: Cache<T>,
+    readonly request: LoadRequest<T>,
   ) {
-    this.lag = inForce.sourceLag(cache.settings) ?? 0
-    this.beganAt = this.lag === 0 ? 0 : Date.now()
+    this.guard = cache.features.guardFor(cache)
   }
 
-  /** Says whether the delete outdates the load now. `asking`: the value may yet come from the tier. */
-  consider(matcher: Matcher, asking: boolean): boolean {
-    const { key, partition, options } = this.request
-    const tags = typeof options.tags === 'function' ? undefined : options.tags
-    if (matcher.matches(key, tags, partition) || this.inputs?.isMatchedBy(matcher)) return true
-    const byTag = matcher.tags.size > 0 && matcher.reach !== 'dependents'
-    if (asking ? !byTag && !this.cache.hasTracked : !byTag || typeof options.tags !== 'function') return false
-    this.unjudged ??= []
-    this.unjudged.push({ matcher, at: matcher.at ?? nextSerial() })
-    this.unjudgedWeight += matcher.tags.size || 1
-    return this.unjudgedWeight > MOST_DELETED_TAGS
-  }
-
-  /** Forgets the deletes so far, which the tier's next answer takes into account. */
-  startOver(): void {
-    this.unjudged = undefined
-    this.unjudgedWeight = 0
-  }
-
-  outdate(at: number): void {
-    if (at >= this.outdatedAt) return
-    this.outdatedAt = at
-    for (const waiter of this.inputs?.waiters ?? []) waiter.outdate(at)
-  }
-
-  /** The load as others depend on it. `tags` are the result's, where it has told them. */
-  asDependency(tags: readonly string[] | undefined): Dependency {
+  asNote(tags: readonly string[] | undefined): Dependency {
     const { key, partition, options } = this.request
     const known = tags ?? (typeof options.tags === 'function' ? undefined : (options.tags ?? NO_TAGS))
-    const dependency = { cache: this.cache.ruleName, key, tags: known ?? NO_TAGS, partition }
-    return known === undefined ? { ...dependency, unknown: 'tags' } : dependency
+    const note = { cache: this.cache.ruleName, key, tags: known ?? NO_TAGS, partition }
+    return known === undefined ? { ...note, unknown: 'tags' } : note
   }
 
-  /** Judges the result, and hands all that it rests on to the loads that wait. Says whether it may be stored. */
-  conclude(tags: readonly string[] | undefined, dependsOn: readonly Dependency[] = []): boolean {
-    const { inputs, unjudged, lag } = this
-    if (inputs === undefined && unjudged === undefined && lag === 0) return true
-    const own = this.asDependency(tags)
-    const subject = { ...own, dependsOn: own.unknown ? [own, ...dependsOn] : dependsOn }
-    for (const { matcher, at } of unjudged ?? []) if (matcher.matchesSubject(subject)) this.outdate(at)
-    const lags =
-      inputs?.isLagging === true ||
-      (lag > 0 && isLagging(subject, lag, Math.max(0, Date.now() - this.beganAt)))
-    for (const waiter of inputs?.waiters ?? []) {
-      waiter.note(own)
-      for (const dependency of dependsOn) waiter.note(dependency)
-      if (lags) waiter.markLagging()
-      if (this.outdatedAt !== Infinity) waiter.outdate(this.outdatedAt)
-    }
-    return !lags && this.outdatedAt === Infinity
+  /** Keeps the deletes from now on, in place of any so far, for what only the result will tell. */
+  protected watchDeletes(): void {
+    this.stopWatching()
+    this.hold = recentDeletes.hold()
+  }
+
+  protected stopWatching(): void {
+    if (this.hold !== undefined) recentDeletes.release(this.hold)
+  }
+
+  protected isMatchedBy(matcher: Matcher): boolean {
+    const { key, partition, options } = this.request
+    const tags = typeof options.tags === 'function' ? undefined : options.tags
+    return matcher.matches(key, tags, partition) || this.tracker?.isMatchedBy(matcher) === true
+  }
+
+  protected outdate(at: number): void {
+    if (at >= this.outdatedAt) return
+    this.outdatedAt = at
+    for (const waiter of this.tracker?.waiters ?? []) waiter.outdate(at)
+  }
+
+  /** Judges the result, whose `tags` are absent if they cannot be told. Says whether it may be stored. */
+  protected conclude(tags: readonly string[] | undefined, shared?: SharedEntry): boolean {
+    // A delete that is under way may have passed the waiters' caches before they knew what this load has read.
+    if (registry.deletions !== undefined) this.cache.registered?.catchUp()
+    const { tracker, hold, guard } = this
+    if (tracker === undefined && hold === undefined && guard === undefined) return true
+    const own = this.asNote(tags)
+    const subject = subjectOf(own, shared)
+    if (hold !== undefined)
+      this.outdate(recentDeletes.firstMatch(subject, hold.since, shared ? undefined : isByTag))
+    const isAllowed = tracker?.conclude(own, guard) ?? guard?.(subject) ?? true
+    // Again, for those that began to wait after the delete.
+    if (this.outdatedAt !== Infinity)
+      for (const waiter of tracker?.waiters ?? []) waiter.outdate(this.outdatedAt)
+    return isAllowed && this.outdatedAt === Infinity
   }
 }

@@ -51,8 +51,6 @@ export interface Settings<T> extends Correctness {
   readonly shared: boolean
   /** Whether one of the cache's own options has a say in each hit. */
   readonly asksEachCall: boolean
-  /** How a `set` with no options stores its value, if that is the same for all values. */
-  readonly usualSpec: { flags: 0; ttl: number; weight: 0; tags: undefined } | undefined
   /** How all keys start, for a function or a route. Absent for a `MemoryCache`, whose ids are its keys. */
   readonly keyStart: string | undefined
 }
@@ -113,8 +111,6 @@ export function toSettings<T>(
   const maxBytes = options.maxBytes == null ? undefined : parseByteLimit(owner, 'maxBytes', options.maxBytes)
   const maxSize = options.maxSize ?? (maxBytes === undefined || maxBytes === Infinity ? undefined : 0)
   const own = toCorrectness(owner, options)
-  const looksAtValues = clone !== undefined || Boolean(options.maxWeight) || maxBytes !== Infinity
-  const uniform = typeof ttl === 'number' && jitter === 0 && !looksAtValues && !own.verify
   return {
     ...own,
     asksEachCall: asksEachCall(own),
@@ -133,7 +129,6 @@ export function toSettings<T>(
     jitter,
     clone,
     shared: optionalChoice(owner, 'shared', options.shared, [true, false]) ?? false,
-    usualSpec: uniform ? { flags: 0, ttl, weight: 0, tags: undefined } : undefined,
     keyStart,
   }
 }

@@ -7,8 +7,7 @@ import {
   checkOptionNames,
   toCorrectness,
 } from '../options/index.js'
-import type { Rule } from '../rules/index.js'
-import { callContext, requireAsyncContext } from './context.js'
+import { countSlowCalls, requireAsyncContext } from './context.js'
 import { useDefaults } from './defaults.js'
 import { RecentDeletes } from './recent-deletes.js'
 import { members, processWide } from './registry.js'
@@ -29,8 +28,6 @@ interface Configuration {
   ownTracking: boolean
   /** The longest `sourceLag` in use. */
   longestLag: number
-  /** Absent while that is 0. */
-  recentDeletes: RecentDeletes | undefined
   /** Whether any cache tracks dependencies. */
   isTracking: boolean
   /** Whether any cache is shared. */
@@ -45,10 +42,17 @@ export const configuration: Configuration = processWide<Configuration>('configur
   ownLag: 0,
   ownTracking: false,
   longestLag: 0,
-  recentDeletes: undefined,
   isTracking: false,
   hasShared: false,
 }))
+
+/** The process's one log of deletes. */
+export const recentDeletes: RecentDeletes = /* @__PURE__ */ processWide('deletes', () => {
+  const log = new RecentDeletes(configuration)
+  // An earlier release in the same process looks for its log here, and must not replace this one.
+  Object.defineProperty(configuration, 'recentDeletes', { get: () => log, set() {} })
+  return log
+})
 
 /** Sets options for the whole process, and gives a function that takes them back. The newest call wins. */
 export function configure(options: ProcessOptions): () => void {
@@ -96,9 +100,9 @@ export const inForce = {
   verify: (own: Own): number | undefined => own.verify ?? inherited(own).verify,
 }
 
-/** Keeps a delete or set in mind, if any cache's source lags. */
-export function rememberDelete(rule: Rule): void {
-  configuration.recentDeletes?.add(rule, configuration.longestLag)
+/** Whether any cache's own deletes and sets can matter to other caches, or to later loads. */
+export function areChangesWatched(): boolean {
+  return configuration.isTracking || configuration.longestLag > 0
 }
 
 function update(layers: readonly Correctness[]): void {
@@ -108,13 +112,12 @@ function update(layers: readonly Correctness[]): void {
     ...UNSET,
     ...Object.fromEntries(CORRECTNESS_OPTIONS.map((option) => [option, newest(option)])),
   }
-  callContext.reasonsToAdmit += Number(asksEachCall(current)) - Number(asksEachCall(configuration.current))
+  countSlowCalls(Number(asksEachCall(current)) - Number(asksEachCall(configuration.current)))
   const beginsTracking = current.trackDependencies && !configuration.current.trackDependencies
   configuration.layers = layers
   configuration.current = current
   configuration.longestLag = Math.max(configuration.ownLag, current.sourceLag ?? 0)
-  configuration.recentDeletes =
-    configuration.longestLag === 0 ? undefined : (configuration.recentDeletes ?? new RecentDeletes())
+  recentDeletes.trim()
   configuration.isTracking = configuration.ownTracking || current.trackDependencies === true
   if (beginsTracking) for (const member of members()) member.cache.deref()?.dropUntracked?.()
 }

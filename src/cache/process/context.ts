@@ -13,7 +13,7 @@ export interface Transaction {
   covers(subject: Subject): boolean
 }
 
-/** A load that follows the calls that its loader makes. */
+/** A load that takes note of the cached calls that its loader makes. Other copies' loads call these members. */
 export interface Reader {
   /** False once the load has ended. */
   readonly isOpen: boolean
@@ -22,7 +22,7 @@ export interface Reader {
   note(dependency: Dependency): void
   /** What it read was deleted at this moment of `registry.serial`. */
   outdate(at: number): void
-  /** What it read may be behind the source. */
+  /** What it read may be out of date, so its result must not be stored. */
   markLagging(): void
 }
 
@@ -40,10 +40,11 @@ interface Storage {
   disable(): void
 }
 
+/** The names are shared with earlier releases, so the functions below say better what the counts are for. */
 interface Context {
-  /** Open transactions, and 1 if the process's options ask something of each call. At 0, a call needs no `admit`. */
+  /** Open transactions, and 1 if the process's options ask something of each call. */
   reasonsToAdmit: number
-  /** Open scopes, and loaders on the stack. At 0, nothing takes note of a hit. */
+  /** Open scopes, and loaders on the stack. */
   reasonsToNote: number
   openScopes: number
   storage: Storage | undefined
@@ -61,6 +62,16 @@ export const callContext: Context = processWide<Context>('context', () => ({
   caller: undefined,
   transactions: new Set(),
 }))
+
+/** Whether anything in the process may make a call take the slow path: an open transaction, or an option. */
+export function hasSlowCalls(): boolean {
+  return callContext.reasonsToAdmit !== 0
+}
+
+/** Counts one more cause for `hasSlowCalls`, or with -1 one fewer. */
+export function countSlowCalls(change: number): void {
+  callContext.reasonsToAdmit += change
+}
 
 // Asked of the runtime and not imported, so that the core still bundles for a browser.
 const asyncHooks = (): typeof import('node:async_hooks') | undefined =>
@@ -120,6 +131,19 @@ export function currentTransaction(from = currentScope()?.transaction): Transact
   return transaction
 }
 
+/** Marks a loader as on the stack, until `leaveLoader` is given the result. `caller` names an untracked cache. */
+export function enterLoader(caller: string | undefined): string | undefined {
+  const outer = callContext.caller
+  callContext.caller = caller
+  callContext.reasonsToNote++
+  return outer
+}
+
+export function leaveLoader(outer: string | undefined): void {
+  callContext.reasonsToNote--
+  callContext.caller = outer
+}
+
 /** A quick test that comes before taking notes: a hit outside any load fails it. */
 export function mayBeInLoad(): boolean {
   return callContext.reasonsToNote !== 0 && (callContext.caller ?? currentScope()) !== undefined
@@ -134,11 +158,10 @@ export function currentReaders(): readonly Reader[] | undefined {
 /** Runs `fn` so that the cached calls it makes are no dependencies of the load that it is called from. */
 export function untracked<R>(fn: () => R): R {
   if (typeof fn !== 'function') throw badOption('untracked', 'the argument', 'a function', fn)
-  const { caller } = callContext
-  callContext.caller = undefined
+  const outer = enterLoader(undefined)
   try {
     return runInScope({ readers: undefined }, fn)
   } finally {
-    callContext.caller = caller
+    leaveLoader(outer)
   }
 }

@@ -5,6 +5,7 @@ import {
   type Limits,
   parseByteLimit,
   parseDuration,
+  type Settings,
   toMaxSize,
 } from '../options/index.js'
 import { registry } from './registry.js'
@@ -27,4 +28,16 @@ export function useDefaults(owner: string, defaults: CacheDefaults): () => void 
 /** The limits in force for a cache that names none. */
 export function defaultLimits(): Limits {
   return registry.defaults.length === 0 ? BUILT_IN_LIMITS : registry.defaults[0]
+}
+
+type OwnLimits = Pick<Settings<unknown>, 'maxSize' | 'maxBytes'>
+
+export function maxSizeOf({ maxSize, maxBytes }: OwnLimits): number {
+  if (maxSize !== undefined) return maxSize
+  const limits = defaultLimits()
+  return (maxBytes === undefined ? limits.maxSizeWithBytes : undefined) ?? limits.maxSize
+}
+
+export function maxBytesOf({ maxBytes }: OwnLimits): number {
+  return maxBytes ?? defaultLimits().maxBytes ?? Infinity
 }

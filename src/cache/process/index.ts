@@ -1,10 +1,9 @@
 // What all caches of the process have in common.
-export * from './apply-rule.js'
-export * from './checks.js'
 export * from './configure.js'
 export * from './context.js'
 export * from './counters.js'
 export * from './defaults.js'
+export * from './deletion.js'
 export * from './group-index.js'
 export * from './inspect.js'
 export * from './nesting.js'

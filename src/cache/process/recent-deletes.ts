@@ -1,25 +1,33 @@
-import { firstWhere, hasUnknown, type Indexed, type Rule, RuleIndex, type Subject } from '../rules/index.js'
+import { DeleteLog, type Indexed, type Moment, type Rule, type Subject } from '../rules/index.js'
+import { nextSerial, registry } from './registry.js'
 
 /** The most keys, tags and patterns that are kept. */
 const MOST_WEIGHT = 50_000
-/** A load is judged again when it ends, if only its result tells its tags. Rules are kept this much longer for it. */
+/** A load is judged when it ends, so deletes are kept this much longer than the longest `sourceLag`. */
 const LONGEST_LOAD_MS = 60_000
 
-interface Recent extends Indexed {
-  readonly at: number
+interface Recent extends Indexed, Moment {
+  /** False for a `refresh`, which follows no write that a replica could be behind. */
+  readonly followsWrite: boolean
 }
 
-/** The deletes of the last moments, for `sourceLag`. One that had to be forgotten counts as a delete of all. */
-export class RecentDeletes {
-  /** By `order`, which has no gaps. */
-  private readonly kept = new Map<number, Recent>()
-  private readonly index = new RuleIndex<Recent>()
-  private last = 0
-  /** For each cache that rules name, the time of the newest that was forgotten. */
-  private readonly forgotten = new Map<string | undefined, number>()
+/** Keeps the deletes after `since` in the log, until it is released. */
+export interface Hold {
+  readonly since: number
+}
 
+/**
+ * This process's deletes, numbered by `registry.serial`. They are kept only while something may ask about them: a load
+ * that has a `Hold`, or a cache with `sourceLag`. Earlier releases call `add`, `now` and `matchedSince`.
+ */
+export class RecentDeletes {
+  private log: DeleteLog<Recent> | undefined = undefined
+  /** Oldest first. */
+  private readonly holds = new Set<Hold>()
   private latest = -Infinity
   private setBack = 0
+
+  constructor(private readonly options: { readonly longestLag: number }) {}
 
   /** `Date.now()`, so that fake timers work, but standing still where that is set back. */
   now(): number {
@@ -28,37 +36,44 @@ export class RecentDeletes {
     return this.latest
   }
 
-  add(rule: Rule, lag: number): void {
-    const { kept, index } = this
-    const now = this.now()
-    const recent = { order: ++this.last, rule, at: now }
-    kept.set(recent.order, recent)
-    index.add(recent)
-    while (kept.size > 0) {
-      const oldest = kept.get(this.last - kept.size + 1) as Recent
-      const isFull = index.weight > MOST_WEIGHT || kept.size > MOST_WEIGHT
-      if (!isFull && oldest.at >= now - lag - LONGEST_LOAD_MS) break
-      kept.delete(oldest.order)
-      index.remove(oldest)
-      // The names in rules come from outside, so they are bounded too.
-      this.forgotten.set(this.forgotten.size < 1000 ? oldest.rule.cache : undefined, oldest.at)
-    }
+  /** Gives the delete its number. */
+  add(rule: Rule, followsWrite = true): number {
+    const order = nextSerial()
+    if (this.holds.size === 0 && (this.options.longestLag === 0 || !followsWrite)) return order
+    this.log ??= new DeleteLog(MOST_WEIGHT, MOST_WEIGHT)
+    this.log.add({ order, rule, time: this.now(), followsWrite })
+    this.trim()
+    return order
   }
 
-  /** Whether a delete after `time` matches the subject, or may. */
+  hold(): Hold {
+    const hold = { since: registry.serial }
+    this.holds.add(hold)
+    return hold
+  }
+
+  release(hold: Hold): void {
+    if (this.holds.delete(hold) && this.holds.size === 0) this.trim()
+  }
+
+  /** Lets go of the deletes that nothing can ask about. */
+  trim(): void {
+    const { longestLag } = this.options
+    if (longestLag === 0 && this.holds.size === 0) this.log = undefined
+    if (this.log === undefined) return
+    const [{ since } = { since: Infinity }] = this.holds
+    const horizon = longestLag === 0 ? Infinity : this.now() - longestLag - LONGEST_LOAD_MS
+    this.log.forgetWhile(({ order, time }) => order <= since && time < horizon)
+  }
+
+  /** The number of the first delete after `since` that `counts` and matches the subject, or Infinity. It needs a hold. */
+  firstMatch(subject: Subject, since: number, counts?: (item: Indexed) => boolean): number {
+    return this.log?.firstMatch(subject, ({ order }) => order > since, counts) ?? Infinity
+  }
+
+  /** Whether a write's delete after `time` matches the subject, or may. */
   matchedSince(subject: Subject, time: number): boolean {
-    const caches = [undefined, subject.cache, ...(subject.dependsOn ?? []).map(({ cache }) => cache)]
-    if (caches.some((cache) => (this.forgotten.get(cache) ?? -Infinity) > time)) return true
-    const first = firstWhere(
-      this.last - this.kept.size + 1,
-      this.last + 1,
-      (order) => (this.kept.get(order) as Recent).at > time,
-    )
-    if (!hasUnknown(subject)) return first <= this.last && this.index.covers(subject, first - 1)
-    // The index cannot narrow this search, and most of what it holds is too old.
-    for (let order = first; order <= this.last; order++) {
-      if (this.index.matcherOf(this.kept.get(order) as Recent).matchesSubject(subject)) return true
-    }
-    return false
+    const isLate = (moment: Moment): boolean => moment.time > time
+    return (this.log?.firstMatch(subject, isLate, (item) => item.followsWrite) ?? Infinity) !== Infinity
   }
 }

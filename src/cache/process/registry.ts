@@ -1,6 +1,5 @@
 import type { Limits, LoadOutcome } from '../options/index.js'
 import type { Matcher } from '../rules/index.js'
-import type { SampleCounts } from '../store/sizing.js'
 import { addCounters, Counters } from './counters.js'
 import type { Steps } from './slices.js'
 
@@ -14,6 +13,15 @@ export interface KeyInfo {
   partition?: string
   /** What it was built from. A key that ends in `*` stands for all that start so. */
   dependsOn?: { cache: string; key: string }[]
+}
+
+/** What a sample of evicted keys has found since the counters were last reset. */
+export interface SampleCounts {
+  /** How many entries the cache holds when it evicts. */
+  readonly capacity: number
+  readonly evictions: number
+  /** For each of `SIZING_FACTORS`, how many misses would have been hits. */
+  readonly saved: readonly number[]
 }
 
 /** What a cache holds and is doing now. Limits are Infinity where there is none. */
@@ -59,7 +67,7 @@ export interface RegisteredCache {
 }
 
 /** A rule that has yet to reach some caches. */
-export interface Deletion {
+export interface PendingDeletion {
   readonly serial: number
   beginIn(name: string, cache: RegisteredCache): void
 }
@@ -110,7 +118,7 @@ interface Registry {
   /** How much of that was counted by `nextSerial`, which older copies of the package do not have. */
   ownSerials?: number
   /** Oldest first. Absent nearly always, which is what a lookup checks. */
-  deletions: readonly Deletion[] | undefined
+  deletions: readonly PendingDeletion[] | undefined
   /** The `defaults` of the open apps, newest first. */
   defaults: readonly Limits[]
   /** These two are tier/attach.ts's. */

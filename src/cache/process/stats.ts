@@ -1,6 +1,8 @@
-import { type SampleCounts, SIZING_FACTORS } from '../store/sizing.js'
 import { addCounters, Counters } from './counters.js'
-import { type Gauges, type Group, registry } from './registry.js'
+import { type Gauges, type Group, registry, type SampleCounts } from './registry.js'
+
+/** The sizes for which a hit rate is estimated, as multiples of the cache's own. */
+export const SIZING_FACTORS: readonly number[] = [2, 4, 8, 16]
 
 /** The counts that stats have only once they are above 0. */
 type OptionalCounts = Pick<Counters, 'bypassed' | 'checks' | 'mismatches'>

@@ -1,4 +1,5 @@
 // Keys, and the rules that match them.
+export * from './delete-log.js'
 export * from './long-key.js'
 export * from './marks.js'
 export * from './matcher.js'

@@ -1,7 +1,7 @@
 import { shorten } from './long-key.js'
 import { Pattern } from './pattern.js'
 import { hasLists, type Rule } from './rule.js'
-import type { Dependency, Subject } from './subject.js'
+import type { Dependency, Notes, Subject } from './subject.js'
 
 /** Which entries a matcher takes: those that the rule names, those built from them, or both. */
 type Reach = 'named' | 'dependents' | 'both'
@@ -26,7 +26,7 @@ export class Matcher {
 
   constructor(
     rule: Rule,
-    /** When the delete began, as `registry.serial` counts, if it reaches caches one by one. */
+    /** The delete's number, as `registry.serial` counts, if it has one. */
     readonly at?: number,
   ) {
     const keys = new Set(rule.keys)
@@ -110,4 +110,27 @@ export class Matcher {
     if (unknown === 'tags' && this.tags.size > 0) return this.covers(partition)
     return this.names(key, tags, partition)
   }
+}
+
+/** Whether the rule takes an entry of the cache that it is given to. It is no method, as other copies' matchers lack it. */
+export function takesEntry(matcher: Matcher, key: string, tags?: readonly string[], notes?: Notes): boolean {
+  return matcher.matches(key, tags, notes?.partition) || matcher.matchesAny(notes?.dependsOn)
+}
+
+const UNKNOWN = { keys: '\0keys', tags: '\0tags' } as const
+
+/** The labels under which an index files an entry's notes. A key may read as a tag does: that only adds candidates. */
+export function labelsOfNotes({ dependsOn = [] }: Notes): string[] {
+  const labels: string[] = []
+  for (const { key, tags, unknown } of dependsOn) {
+    labels.push(key)
+    for (const tag of tags) labels.push(tag)
+    if (unknown !== undefined) labels.push(UNKNOWN[unknown])
+  }
+  return labels
+}
+
+/** The labels under which a rule of whole keys and tags finds all the notes that it matches. */
+export function labelsToSearch({ keys, tags }: Matcher): string[] {
+  return [...keys, ...tags, UNKNOWN.keys, ...(tags.size > 0 ? [UNKNOWN.tags] : [])]
 }

@@ -43,29 +43,43 @@ export class RuleIndex<R extends Indexed> {
     }
   }
 
-  /** Whether a rule whose order is above `after`, and that `counts`, matches the subject. */
-  covers(subject: Subject, after: number, counts?: (item: R) => boolean): boolean {
-    if (this.weight === 0) return false
-    const search = (items: readonly R[] = []): boolean => {
-      for (let at = items.length - 1; at >= 0 && items[at].order > after; at--)
-        if (counts?.(items[at]) !== false && this.matcherOf(items[at]).matchesSubject(subject)) return true
-      return false
+  /** Whether a rule whose order is above `after` matches the subject. */
+  covers(subject: Subject, after: number): boolean {
+    return this.firstMatch(subject, after) !== Infinity
+  }
+
+  /** The lowest order above `after` of a rule that `counts` and matches the subject, or Infinity. */
+  firstMatch(subject: Subject, after: number, counts?: (item: R) => boolean): number {
+    if (this.weight === 0) return Infinity
+    let first = Infinity
+    for (const label of hasUnknown(subject) ? this.filed.keys() : this.labelsFor(subject)) {
+      const items = this.filed.get(label)
+      if (items === undefined) continue
+      const from = firstWhere(0, items.length, (at) => items[at].order > after)
+      first = Math.min(first, this.firstAmong(items, from, subject, counts))
     }
-    const { dependsOn = [] } = subject
-    if (hasUnknown(subject)) return [...this.filed.values()].some(search)
+    return first
+  }
+
+  /** `firstMatch` by trying each of `items`, from the index `from` on. */
+  firstAmong(items: readonly R[], from: number, subject: Subject, counts?: (item: R) => boolean): number {
+    for (let at = from; at < items.length; at++) {
+      const item = items[at]
+      if (counts?.(item) === false) continue
+      if (!this.matchers.has(item)) this.matchers.set(item, new Matcher(item.rule))
+      if (this.matchers.get(item)?.matchesSubject(subject)) return item.order
+    }
+    return Infinity
+  }
+
+  private labelsFor(subject: Subject): Set<string> {
     const labels = new Set<string>()
-    for (const { key, tags } of [subject, ...dependsOn]) {
+    for (const { key, tags } of [subject, ...(subject.dependsOn ?? [])]) {
       labels.add(`=${key}`)
       for (const tag of tags) labels.add(`#${tag}`)
       for (const length of this.heads.keys()) if (length <= key.length) labels.add(`*${key.slice(0, length)}`)
     }
-    return [...labels].some((label) => search(this.filed.get(label)))
-  }
-
-  matcherOf(item: R): Matcher {
-    const matcher = this.matchers.get(item) ?? new Matcher(item.rule)
-    this.matchers.set(item, matcher)
-    return matcher
+    return labels
   }
 
   private count(label: string, change: number): void {
@@ -88,8 +102,8 @@ function labelsOf(rule: Rule): Iterable<string> {
   return labels
 }
 
-/** Binary search: the first order in [`low`, `high`) that passes, or `high`. All later ones must pass too. */
-export function firstWhere(low: number, high: number, passes: (order: number) => boolean): number {
+/** Binary search: the first index in [`low`, `high`) that passes, or `high`. All later ones must pass too. */
+export function firstWhere(low: number, high: number, passes: (at: number) => boolean): number {
   if (low >= high) return high
   const middle = Math.floor((low + high) / 2)
   return passes(middle) ? firstWhere(low, middle, passes) : firstWhere(middle + 1, high, passes)

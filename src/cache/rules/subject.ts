@@ -16,11 +16,19 @@ export interface Dependency extends Omit<Subject, 'dependsOn'> {
   readonly stale?: true | undefined
 }
 
+/** What a rule can find an entry by, beside its key and tags. */
+export type Notes = Pick<Subject, 'partition' | 'dependsOn'>
+
 export const NO_TAGS: readonly string[] = []
 
 /** Whether the key or the tags of any of its dependencies are not known. */
 export function hasUnknown({ dependsOn }: Subject): boolean {
   return dependsOn?.some(({ unknown }) => unknown !== undefined) ?? false
+}
+
+/** A load's result as rules see it. Tags that are not known can be matched only as a dependency's. */
+export function subjectOf(own: Dependency, { dependsOn = [] }: Notes = {}): Subject {
+  return { ...own, dependsOn: own.unknown ? [own, ...dependsOn] : dependsOn }
 }
 
 /** A dependency on all of a cache, whose keys begin with `keyStart`. */

@@ -1,5 +1,4 @@
-import { KEPT_START, type Matcher } from '../rules/index.js'
-import { DependencyIndex } from './dependency-index.js'
+import { KEPT_START, labelsToSearch, type Matcher } from '../rules/index.js'
 import { KeyIndex } from './key-index.js'
 import type { Store } from './store.js'
 
@@ -18,12 +17,12 @@ type Batches = Generator<readonly number[], void, void>
 export function* candidates(store: Store, matcher: Matcher): Batches {
   const { keys, patterns, reach } = matcher
   const byPattern = matcher.anyKey || patterns.length > 0
-  const dependents = reach === 'named' ? undefined : store.dependencyIndex
+  const noteIndex = reach === 'named' ? undefined : store.noteIndex
   store.walks++
   try {
-    if (dependents !== undefined) {
+    if (noteIndex !== undefined) {
       if (byPattern) return yield* slotsFrom(store, 1)
-      for (const label of DependencyIndex.labelsFor(matcher)) yield* inBatches(dependents.slotsOf(label))
+      for (const label of labelsToSearch(matcher)) yield* inBatches(noteIndex.slotsOf(label))
     }
     if (reach === 'dependents') return
     const byStart = byPattern || (keys.size > 0 && !store.idsAreKeys)

@@ -10,7 +10,7 @@ export class Labels {
     return typeof slots === 'number' ? [slots] : (slots?.keys() ?? [])
   }
 
-  protected file(slot: number, labels: readonly string[]): void {
+  file(slot: number, labels: readonly string[]): void {
     for (const label of labels) {
       const slots = this.slots.get(label)
       if (slots === slot) continue
@@ -20,7 +20,7 @@ export class Labels {
     }
   }
 
-  protected unfile(slot: number, labels: readonly string[]): void {
+  unfile(slot: number, labels: readonly string[]): void {
     for (const label of labels) {
       const slots = this.slots.get(label)
       if (typeof slots === 'object') slots.delete(slot)

@@ -1,11 +1,11 @@
-import type { Dependency, Matcher } from '../rules/index.js'
+import { labelsOfNotes, type Matcher, type Notes, takesEntry } from '../rules/index.js'
 import { PROMISED } from '../values/index.js'
 import { Adaptive } from './adaptive.js'
-import { ByteCount, type Cost } from './byte-count.js'
 import { extend, extendArray, NO_BYTES } from './columns.js'
-import { DependencyIndex } from './dependency-index.js'
 import { Expiry } from './expiry.js'
 import type { KeyIndex } from './key-index.js'
+import { Labels } from './labels.js'
+import type { Cost, Ledger } from './ledger.js'
 import { Lru } from './lru.js'
 import type { Id, Policy } from './policy.js'
 import { SlotTable } from './slot-table.js'
@@ -19,14 +19,12 @@ export interface Metadata {
   readonly weight: number
   readonly tags: readonly string[] | undefined
   readonly extras?: Extras | undefined
-  /** Only under `maxBytes`. */
+  /** Only for an entry that the ledger counts. */
   readonly cost?: Cost | undefined
 }
 
-/** What only the entries of caches with `partition`, `trackDependencies` or `verify` have. One for each write. */
-export interface Extras {
-  readonly partition?: string | undefined
-  readonly dependsOn?: readonly Dependency[] | undefined
+/** What few entries have. Each write has an object of its own. */
+export interface Extras extends Notes {
   readonly storedAt?: number | undefined
 }
 
@@ -46,7 +44,7 @@ const COMPACT_FROM = 1024
  *
  * Slot 0 means "none". A slot is live exactly when `ids` has something there; it is then in `slots`, in
  * the policy, and in each index that exists. A free slot's value is the number of the next free slot.
- * Columns for expiry, weights, bytes, tags and extras exist only once an entry has needed them.
+ * Columns for expiry, weights, costs, tags and extras exist only once an entry has needed them.
  *
  * The store has no limits, clock, counters or hooks; those are the cache's.
  */
@@ -59,9 +57,10 @@ export class Store {
   expiry: Expiry | undefined = undefined
   tagIndex: TagIndex | undefined = undefined
   keyIndex: KeyIndex | undefined = undefined
-  dependencyIndex: DependencyIndex | undefined = undefined
+  /** Finds entries by their notes. */
+  noteIndex: Labels | undefined = undefined
   extras: (Extras | undefined)[] | undefined = undefined
-  byteCount: ByteCount | undefined = undefined
+  ledger: Ledger | undefined = undefined
   backoffs: Map<number, Backoff> | undefined = undefined
   size = 0
   weight = 0
@@ -85,13 +84,9 @@ export class Store {
     private readonly policyName: 'lru' | 'adaptive',
     /** Whether each id is the entry's key, so that keys need no column. */
     readonly idsAreKeys: boolean,
+    private readonly newLedger?: () => Ledger,
   ) {
     this.policy = this.newPolicy()
-  }
-
-  /** The memory of the entries that have a cost. */
-  get bytes(): number {
-    return this.byteCount?.total ?? 0
   }
 
   /** Whether most of many slots are free. */
@@ -125,15 +120,15 @@ export class Store {
   mayMatch(matcher: Matcher, keyStart: string): boolean {
     if (this.size === 0) return false
     const byTag = matcher.tags.size > 0 && this.tagIndex !== undefined
-    return byTag || this.dependencyIndex !== undefined || matcher.mayMatchKeysFrom(keyStart)
+    return byTag || this.noteIndex !== undefined || matcher.mayMatchKeysFrom(keyStart)
   }
 
   /** Whether `slot` is live and the matcher's. */
   matches(slot: number, matcher: Matcher): boolean {
-    if (!this.isLive(slot)) return false
-    const extras = this.extras?.[slot]
-    if (matcher.matches(this.keyOf(slot), this.tagIndex?.tagsOf(slot), extras?.partition)) return true
-    return extras?.dependsOn !== undefined && matcher.matchesAny(extras.dependsOn)
+    return (
+      this.isLive(slot) &&
+      takesEntry(matcher, this.keyOf(slot), this.tagIndex?.tagsOf(slot), this.extras?.[slot])
+    )
   }
 
   /** Adds an entry whose id is new. `maxSize` keeps the columns from growing further than can be used. */
@@ -182,7 +177,7 @@ export class Store {
 
   clear(): void {
     const { walks, scanned } = this
-    Object.assign(this, new Store(this.policyName, this.idsAreKeys), { walks, scanned })
+    Object.assign(this, new Store(this.policyName, this.idsAreKeys, this.newLedger), { walks, scanned })
   }
 
   /** Gives memory back once most slots are free. Entries get new slots, and the key index is dropped. */
@@ -197,7 +192,7 @@ export class Store {
         weight: old.weightOf(slot),
         tags: old.tagIndex?.tagsOf(slot),
         extras: old.extras?.[slot],
-        cost: old.byteCount?.costOf(slot),
+        cost: old.ledger?.costOf(slot),
       }
       const id = old.ids[slot] as Id
       const moved = this.add(id, old.keyOf(slot), old.values[slot], metadata, old.deadlineOf(slot), capacity)
@@ -218,10 +213,9 @@ export class Store {
     this.extras ??= extendArray([], this.ids.length)
     this.extras[slot] = extras
     this.hasPartitions ||= extras.partition !== undefined
-    if (extras.dependsOn !== undefined) {
-      this.dependencyIndex ??= new DependencyIndex()
-      this.dependencyIndex.add(slot, extras.dependsOn)
-    }
+    const labels = labelsOfNotes(extras)
+    if (labels.length > 0) this.noteIndex ??= new Labels()
+    this.noteIndex?.file(slot, labels)
     return extras
   }
 
@@ -255,18 +249,18 @@ export class Store {
       this.tagIndex.add(slot, tags)
     }
     if (extras !== undefined) this.setExtras(slot, extras)
-    if (cost !== undefined) {
-      this.byteCount ??= this.sized(new ByteCount())
-      this.byteCount.add(slot, cost)
+    if (cost !== undefined && this.newLedger !== undefined) {
+      this.ledger ??= this.sized(this.newLedger())
+      this.ledger.add(slot, cost)
     }
   }
 
   private removeDetails(slot: number): void {
     this.tagIndex?.remove(slot)
-    this.byteCount?.remove(slot)
+    this.ledger?.remove(slot)
     this.backoffs?.delete(slot)
     if (this.extras !== undefined) {
-      this.dependencyIndex?.remove(slot, this.extras[slot]?.dependsOn)
+      this.noteIndex?.unfile(slot, labelsOfNotes(this.extras[slot] ?? {}))
       this.extras[slot] = undefined
     }
     if (this.weights !== undefined) {
@@ -286,7 +280,7 @@ export class Store {
     this.policy.grow(capacity)
     this.expiry?.grow(capacity)
     this.tagIndex?.grow(capacity)
-    this.byteCount?.grow(capacity)
+    this.ledger?.grow(capacity)
   }
 
   private sized<S extends { grow(capacity: number): void }>(structure: S): S {

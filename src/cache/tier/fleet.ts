@@ -1,6 +1,6 @@
 // The seam between the core and a tier. The rest of src/cache imports this file alone, and never sees a `Tier`.
 import type { Correctness } from '../options/index.js'
-import { configuration, currentTransaction, inForce, registry } from '../process/index.js'
+import { currentTransaction, inForce, registry } from '../process/index.js'
 import type { Rule, Subject } from '../rules/index.js'
 import type { EntryAddress } from '../store/address.js'
 import { attachedTier } from './attach.js'
@@ -33,11 +33,9 @@ export function publishRule(rule: Rule, write?: SharedWrite): Promise<Delivery> 
   return undefined
 }
 
-/** Whether the source may have been behind any process's delete of the subject, for a load that began `age` ms ago. */
-export function isLagging(subject: Subject, lag: number, age = 0): boolean {
-  const recent = configuration.recentDeletes
-  if (recent?.matchedSince(subject, recent.now() - age - lag)) return true
-  return attachedTier()?.wasDeleted?.(subject, age + lag) ?? false
+/** Whether another process may have deleted the subject in the last `ms`. */
+export function wasDeletedElsewhere(subject: Subject, ms: number): boolean {
+  return attachedTier()?.wasDeleted?.(subject, ms) ?? false
 }
 
 /** What sets a cache's entries apart in the tier, where another cache may turn out to have the same. */

@@ -1,4 +1,6 @@
 import { callContext } from '../process/index.js'
+import { NO_TAGS } from '../rules/index.js'
+import type { Metadata } from '../store/store.js'
 import type { Claim, SharedAddress, SharedEntry, Tier } from './tier.js'
 
 /** The load that waits. */
@@ -31,8 +33,8 @@ export class TierWait {
     this.claim = this.ask()
   }
 
-  fill(entry: SharedEntry): void {
-    this.claim.fill(entry)
+  fill({ value, ttl, tags = NO_TAGS, extras }: Metadata & Pick<SharedEntry, 'value' | 'ttl'>): void {
+    this.claim.fill({ value, ttl, tags, dependsOn: extras?.dependsOn })
   }
 
   /** There is nothing to share. A wait that is still open ends with no value. */

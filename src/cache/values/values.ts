@@ -8,6 +8,8 @@ export const PROMISED = 1
 export const COPIED = 2
 /** The store holds a `WeakValue` in place of the value. */
 export const WEAK = 4
+/** Once expired, it is never served stale. */
+export const FRESH_ONLY = 8
 
 export function isThenable<V>(value: V | PromiseLike<V>): value is PromiseLike<V> {
   return isObject(value) && typeof (value as PromiseLike<V>).then === 'function'

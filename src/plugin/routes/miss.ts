@@ -1,5 +1,6 @@
 import { ABSENT, answer, type LoadRequest, loadAlone } from '../../cache/index.js'
 import { CacheTimeoutError, type LoadContext } from '../../cache/options/index.js'
+import { Check } from './check.js'
 import { ClientRun } from './client-run.js'
 import { copyAsText } from './copies.js'
 import { hasUser } from './credentials.js'
@@ -94,6 +95,10 @@ export class Miss implements LoadRequest<StoredResponse> {
       cache.reportError('cacheIf threw', this.key, error)
       return true
     }
+  }
+
+  forCheck(): Check {
+    return new Check(this.call, this.id)
   }
 
   onStale(refreshing: boolean): void {

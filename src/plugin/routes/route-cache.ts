@@ -3,19 +3,17 @@ import {
   admit,
   BYPASS,
   type Cache,
-  checkHit,
   createCache,
   deleteEntry,
   idIn,
-  isDueForCheck,
   isPlainCall,
   MISS,
   noteWholeCache,
+  quickHit,
 } from '../../cache/index.js'
 import { badOption } from '../../cache/options/index.js'
 import { declareCache } from '../../cache/process/index.js'
 import { ignoreRejection } from '../../cache/values/index.js'
-import { Check } from './check.js'
 import { copyAsText } from './copies.js'
 import { callerOf, hashHeaders } from './credentials.js'
 import { repliesInRuns } from './handler-run.js'
@@ -155,9 +153,8 @@ export class RouteCache implements CachedRoute {
 
   private tryHit(call: RouteCall, id: string, mayCheck: boolean): boolean {
     const { cache } = this
-    const response = cache.tryHit(id)
+    const response = mayCheck ? quickHit(cache, id) : cache.tryHit(id)
     if (response === MISS) return false
-    if (mayCheck && isDueForCheck(cache)) checkHit(cache, new Check(call, id))
     if (this.awaitingRecheck?.has(response)) this.recheckWhenSent(call, id, response)
     replay(call.request, call.reply, response, 'HIT', cache.lastAccess)
     return true

@@ -1,10 +1,7 @@
-import { formatBytes } from '../options/index.js'
-import type { Counters } from '../process/index.js'
-import { SIZING_FACTORS } from '../store/sizing.js'
-import type { Cache } from './cache.js'
-
-/** Evictions are compared with hits once in this many. */
-export const THRASH_WINDOW = 128
+import type { Cache } from '../../entries/cache.js'
+import { formatBytes } from '../../options/index.js'
+import { type Counters, maxBytesOf, SIZING_FACTORS } from '../../process/index.js'
+import type { GhostSample } from './sizing.js'
 
 /** How far an estimated hit rate may be off. */
 const SIZING_ERROR = 0.03
@@ -26,7 +23,8 @@ const lastChecks = new WeakMap<Counters, Check>()
  * warning waits until it can say what a larger cache would have hit in that time.
  */
 export function checkThrashing<T>(cache: Cache<T>): void {
-  const { counters, sample } = cache
+  const { counters } = cache
+  const sample = cache.watcher as GhostSample | undefined
   // A cache of one entry remembers the last call on purpose.
   if (cache.group === undefined || cache.maxSize === 1) return
   const last = lastChecks.get(counters) ?? NO_CHECK
@@ -65,13 +63,14 @@ interface Limit {
 }
 
 /** The limit that the cache has reached. */
-function limitOf<T>({ store, settings, maxSize, maxBytes }: Cache<T>): Limit {
+function limitOf<T>({ store, settings, maxSize }: Cache<T>): Limit {
+  const maxBytes = maxBytesOf(settings)
   // Not `toLocaleString`, whose first call holds the event loop for tens of milliseconds.
   const format = (value: number, grouped = false): string =>
     grouped ? `${value}`.replace(/(?<=^\d+)(?=(\d{3})+(\.|$))/g, ',') : `${value}`
   const { maxWeight } = settings
-  if (store.size + 1 >= maxSize) return { option: 'maxSize', value: maxSize, format }
-  return maxWeight === Infinity || store.bytes / maxBytes > store.weight / maxWeight
+  if (store.size >= maxSize) return { option: 'maxSize', value: maxSize, format }
+  return maxWeight === Infinity || (store.ledger?.total ?? 0) / maxBytes > store.weight / maxWeight
     ? { option: 'maxBytes', value: maxBytes, format: formatBytes }
     : { option: 'maxWeight', value: maxWeight, format }
 }

@@ -1,38 +1,52 @@
-import { addDependent, type Group, type Reader } from '../process/index.js'
-import { commonStart, type Dependency, type Matcher, wholeCache } from '../rules/index.js'
-import { CycleBreaker } from './cycle-breaker.js'
+import type { Entry, Guard, Tracked, Tracker } from '../../entries/seams.js'
+import {
+  addDependent,
+  addDependentOfAll,
+  closeScope,
+  type Group,
+  openScope,
+  type Reader,
+} from '../../process/index.js'
+import {
+  commonStart,
+  type Dependency,
+  type Matcher,
+  type Notes,
+  subjectOf,
+  wholeCache,
+} from '../../rules/index.js'
+import { FRESH_ONLY } from '../../values/index.js'
 
 /** Past this many, a load depends on the whole of each cache that it goes on calling. */
 const MOST_DEPENDENCIES = 1000
+/** How long a value lives that was built from an expired one. */
+const BUILT_FROM_STALE_MS = 1000
 
-/** What one load has read from other caches, and the loads that read from it in turn. */
-export class Inputs implements Reader {
+export class LoadTracker implements Tracker {
   readonly waiters = new Set<Reader>()
-  isLagging = false
-  private cycle: CycleBreaker | undefined = undefined
+  private isStorable = true
   /** By cache, partition and key. One for a whole cache is filed by the cache alone. */
   private readonly notes = new Map<string, Dependency>()
 
   constructor(
     /** Absent once the load has ended, so that a timer which the loader left behind keeps nothing alive. */
-    private load: { detach(at: number): void } | undefined,
+    private load: Tracked | undefined,
+    readonly hasScope: boolean,
     /** The group of the load's cache, if that tracks dependencies. */
-    private readonly tracker: Group | undefined,
-  ) {}
+    private readonly group?: Group,
+  ) {
+    if (hasScope) openScope()
+  }
 
   get isOpen(): boolean {
     return this.load !== undefined
   }
 
-  get dependencies(): Dependency[] | undefined {
-    return this.notes.size === 0 ? undefined : [...this.notes.values()]
-  }
-
   note(dependency: Dependency): void {
-    if (this.tracker === undefined || !this.isOpen) return
+    if (this.group === undefined || !this.isOpen) return
     const { notes } = this
     const { cache, partition, key, unknown } = dependency
-    addDependent(this.tracker, dependency)
+    addDependent(this.group, dependency)
     const whole = `${cache.length}:${cache}`
     const name = `${whole}${partition?.length}:${partition}${key}`
     const known = notes.get(name)
@@ -46,26 +60,45 @@ export class Inputs implements Reader {
   }
 
   markLagging(): void {
-    this.isLagging = true
+    this.isStorable = false
+  }
+
+  onAskTier(): void {
+    if (this.group !== undefined) addDependentOfAll(this.group)
+  }
+
+  inherit({ dependsOn = [] }: Notes): void {
+    for (const dependency of dependsOn) this.note(dependency)
   }
 
   isMatchedBy(matcher: Matcher): boolean {
     return matcher.matchesAny(this.notes.values())
   }
 
-  /** Nothing unless this load waits, through any others, for one of `readers`. */
-  cycleThrough(readers: readonly Reader[]): CycleBreaker | undefined {
-    const reached = new Set(readers.filter((reader) => reader.isOpen))
-    for (const reader of reached) for (const waiter of reader.waiters) reached.add(waiter)
-    if (!reached.has(this)) return undefined
-    this.cycle ??= new CycleBreaker()
-    return this.cycle
+  amend(entry: Entry): void {
+    if (this.notes.size === 0) return
+    const dependsOn = [...this.notes.values()]
+    entry.extras = { ...entry.extras, dependsOn }
+    if (!dependsOn.some(({ stale }) => stale)) return
+    entry.ttl = Math.min(entry.ttl, BUILT_FROM_STALE_MS)
+    entry.flags |= FRESH_ONLY
+  }
+
+  conclude(own: Dependency, guard: Guard | undefined): boolean {
+    if (guard?.(subjectOf(own, { dependsOn: [...this.notes.values()] })) === false) this.isStorable = false
+    for (const waiter of this.waiters) {
+      waiter.note(own)
+      for (const dependency of this.notes.values()) waiter.note(dependency)
+      if (!this.isStorable) waiter.markLagging()
+    }
+    return this.isStorable
   }
 
   close(): void {
     this.load = undefined
     this.notes.clear()
     this.waiters.clear()
+    if (this.hasScope) closeScope()
   }
 
   /** Replaces all notes of a cache by one for every key that starts as theirs do. */

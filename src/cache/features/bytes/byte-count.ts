@@ -1,18 +1,11 @@
-import { extend, NO_FLOATS } from './columns.js'
-
-/** The memory of one entry. */
-export interface Cost {
-  /** In whole bytes, without `buffers`. */
-  readonly bytes: number
-  /** Buffers that other entries may hold too. */
-  readonly buffers: readonly ArrayBufferLike[] | undefined
-}
+import { extend, NO_FLOATS } from '../../store/columns.js'
+import type { Cost, Ledger } from '../../store/ledger.js'
 
 /**
  * The memory of a store's entries. A slice keeps its whole buffer alive, whether that is shared by one entry or by
  * a hundred. So such a buffer counts once, from the first entry that holds it until the last has gone.
  */
-export class ByteCount {
+export class ByteCount implements Ledger {
   total = 0
   private bytes = NO_FLOATS
   private readonly buffers = new Map<number, readonly ArrayBufferLike[]>()
@@ -26,7 +19,6 @@ export class ByteCount {
     return { bytes: this.bytes[slot], buffers: this.buffers.get(slot) }
   }
 
-  /** The most that `total` would be with one more entry, in place of the one in `slot` if that is not 0. */
   totalWith({ bytes, buffers }: Cost, slot: number): number {
     let total = this.total - this.bytes[slot] + bytes
     if (buffers === undefined) return total

@@ -1,7 +1,7 @@
-import { Adaptive } from './adaptive.js'
-import { extend, NO_BYTES, NO_FLOATS } from './columns.js'
-import { Lru } from './lru.js'
-import type { Id, Policy } from './policy.js'
+import { Adaptive } from '../../store/adaptive.js'
+import { extend, NO_BYTES, NO_FLOATS } from '../../store/columns.js'
+import { Lru } from '../../store/lru.js'
+import type { Id, Policy } from '../../store/policy.js'
 
 /** Some of the ghosts of a `GhostSample`, by slot, in the order in which a policy would evict them. */
 export class GhostQueue {

@@ -5,7 +5,7 @@ import type { Id } from '../store/policy.js'
 /** What a batch's loader gives for a key that it left out. It is never stored. */
 export const ABSENT: unique symbol = Symbol('absent')
 
-/** One call that found no fresh entry: what it wants, how to load it, and with which options to store it. */
+/** One call that no quick hit has answered: what it wants, how to load it, and with which options to store it. */
 export interface LoadRequest<T> extends EntryAddress {
   readonly run: (context: LoadContext) => T | PromiseLike<T>
   readonly options: WriteOptions<T>
@@ -25,7 +25,9 @@ export interface LoadRequest<T> extends EntryAddress {
   readonly changedId?: (() => Id | undefined) | undefined
   /** Whether the caller has aborted a signal that it passed. */
   readonly wasAborted?: (() => boolean) | undefined
-  /** For `verify`, in place of `isPrivate`, `equals` and the deep comparison: the path at which two values differ. */
+  /** The request by which a hit is compared with a new result, if it is not this one. */
+  readonly forCheck?: (() => LoadRequest<T>) | undefined
+  /** For that comparison, in place of `equals` and a deep one: the path at which two values differ. */
   readonly difference?: ((stored: T, loaded: T) => string | undefined) | undefined
   /** Called just before this call is answered with an expired value. `refreshing`: `run` is about to start. */
   readonly onStale?: ((refreshing: boolean) => void) | undefined

@@ -1,7 +1,7 @@
 // What a store takes for an entry beside its value, in bytes. Columns and tables have room to spare, which is included.
-import { stringSize } from '../values/index.js'
-import type { Id } from './policy.js'
-import type { Extras } from './store.js'
+import type { Id } from '../../store/policy.js'
+import type { Extras } from '../../store/store.js'
+import { stringSize } from '../../values/index.js'
 
 const SLOT = { lru: 170, adaptive: 225 }
 const LIST = 56

@@ -1,19 +1,21 @@
-import type { Settings } from '../options/index.js'
+import { type DeletableCache as Cache, hideMatches } from './entries/delete.js'
+import { prune } from './entries/write.js'
+import type { Settings } from './options/index.js'
 import {
   type Counters,
   type Gauges,
   inForce,
   type KeyInfo,
+  maxBytesOf,
   members,
   type RegisteredCache,
+  recentDeletes,
   registry,
   type Steps,
-} from '../process/index.js'
-import { Matcher } from '../rules/index.js'
-import { candidates, slotsFrom } from '../store/candidates.js'
-import { PROMISED } from '../values/index.js'
-import type { DeletableCache as Cache } from './delete.js'
-import { prune } from './write.js'
+} from './process/index.js'
+import { Matcher } from './rules/index.js'
+import { candidates, slotsFrom } from './store/candidates.js'
+import { PROMISED } from './values/index.js'
 
 /** The most expired entries that one look at the stats removes, so that it never holds up the process. */
 const PRUNE_PER_LOOK = 4096
@@ -46,13 +48,14 @@ export class Registered<T> implements RegisteredCache {
     if (!untimed) this.lastAccess = cache.lastAccess
     else if (lookups !== this.lookups && lookups > 0) this.lastAccess = now
     this.lookups = lookups
+    const maxBytes = maxBytesOf(cache.settings)
     return {
       size: cache.store.size,
       weight: cache.store.weight,
       maxSize: cache.maxSize,
       maxWeight: cache.settings.maxWeight,
-      ...(cache.maxBytes !== Infinity && { bytes: cache.store.bytes, maxBytes: cache.maxBytes }),
-      sample: cache.sample?.counts,
+      ...(maxBytes !== Infinity && { bytes: cache.store.ledger?.total ?? 0, maxBytes }),
+      sample: cache.watcher?.counts,
       loadsInFlight: cache.loadsInFlight,
       lastAccess: this.lastAccess,
     }
@@ -67,11 +70,14 @@ export class Registered<T> implements RegisteredCache {
   }
 
   beginDelete(matcher: Matcher): number | Steps<number> {
-    return this.cache.beginDelete(Matcher.from(matcher), 'invalidate')
+    // The first release neither numbers its deletes nor logs them.
+    if (matcher.at === undefined && matcher.tags.size > 0)
+      recentDeletes.add({ tags: [...matcher.tags] }, false)
+    return hideMatches(this.cache, Matcher.from(matcher), 'invalidate')
   }
 
   hasDependents(): boolean {
-    return this.cache.hasTracked
+    return this.cache.hasNotes
   }
 
   mayMissDeletes(): boolean {
@@ -155,7 +161,7 @@ export class Registered<T> implements RegisteredCache {
 }
 
 /** The caches with these settings, of all objects that are alive. */
-export function cachesWith<T>(settings: Settings<T>): Cache<T>[] {
+export function cachesWith(settings: Settings<unknown>): Cache<unknown>[] {
   const named = Array.from(members(settings.name), (member) => member.cache.deref())
   return named.flatMap((each) =>
     each instanceof Registered && each.cache.settings === settings ? each.cache : [],

@@ -1,14 +1,4 @@
-/** The sizes for which a hit rate is estimated, as multiples of the cache's own. */
-export const SIZING_FACTORS: readonly number[] = [2, 4, 8, 16]
-
-/** What a sample has found since the counters were last reset. */
-export interface SampleCounts {
-  /** How many entries the cache holds when it evicts. */
-  readonly capacity: number
-  readonly evictions: number
-  /** For each of `SIZING_FACTORS`, how many misses would have been hits. */
-  readonly saved: readonly number[]
-}
+import { type SampleCounts, SIZING_FACTORS } from '../../process/index.js'
 
 /** A turn lasts this many evictions for each entry of the cache, and at least `SHORTEST_TURN`. */
 const TURN_PER_ENTRY = 64

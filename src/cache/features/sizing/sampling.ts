@@ -1,7 +1,7 @@
 // Which caches of a name keep a sample of their evicted keys, so that all together stay under 1 MB.
-import type { Group } from '../process/index.js'
-import { GhostSample } from '../store/sizing.js'
-import type { Cache } from './cache.js'
+import type { Cache } from '../../entries/cache.js'
+import { type Group, maxBytesOf } from '../../process/index.js'
+import { GhostSample } from './sizing.js'
 
 /** The bytes of each sample. Most names have one cache, which gets the first. */
 const BUDGETS = [580_000, 60_000, 60_000, 60_000]
@@ -11,14 +11,14 @@ const LEAST_BUDGET = 56_000
 /** A cache takes the sample of one that has evicted this many times less. */
 const TAKEOVER = 4
 
-type Holder = Pick<Cache<unknown>, 'sample' | 'counters'>
+type Holder = Pick<Cache<unknown>, 'watcher' | 'counters'>
 
 const holders = new WeakMap<Group, WeakRef<Holder>[]>()
 
 /** Gives a named cache a sample, if one is free or another cache makes much less use of its own. */
 export function offerSample<T>(cache: Cache<T>): void {
   const { group, counters } = cache
-  if (group === undefined) return
+  if (group === undefined || cache.watcher !== undefined) return
   const refs = holders.get(group) ?? []
   holders.set(group, refs)
   const uses = BUDGETS.map((_, place) => refs[place]?.deref()?.counters.evictions ?? -1)
@@ -26,8 +26,11 @@ export function offerSample<T>(cache: Cache<T>): void {
   if (counters.evictions <= TAKEOVER * least) return
   const place = uses.indexOf(least)
   const previous = refs[place]?.deref()
-  if (previous !== undefined) previous.sample = undefined
+  if (previous !== undefined) previous.watcher = undefined
   refs[place] = new WeakRef(cache)
-  const budget = Math.min(BUDGETS[place], Math.max(LEAST_BUDGET, SHARE_OF_MAX_BYTES * cache.maxBytes))
-  cache.sample = new GhostSample(cache.settings.policy, budget)
+  const budget = Math.min(
+    BUDGETS[place],
+    Math.max(LEAST_BUDGET, SHARE_OF_MAX_BYTES * maxBytesOf(cache.settings)),
+  )
+  cache.watcher = new GhostSample(cache.settings.policy, budget)
 }

@@ -1,25 +1,25 @@
 // Checks hits against the source. A check is no load: nobody waits for it, and it stores nothing.
-import type { Cache } from '../entries/cache.js'
-import { deleteEntry } from '../entries/delete.js'
-import { describe } from '../options/index.js'
+import type { Cache } from '../../entries/cache.js'
+import { deleteEntry } from '../../entries/delete.js'
+import type { LoadRequest } from '../../entries/request.js'
+import type { HitWatcher } from '../../entries/seams.js'
+import { LoaderContext } from '../../load/loader.js'
+import { describe } from '../../options/index.js'
 import {
   closeScope,
+  configuration,
   currentScope,
   hasAsyncContext,
   inForce,
   nextTurn,
   openScope,
-  recordMismatch,
   report,
   runInScope,
-  trackCheck,
-} from '../process/index.js'
-import { NO_TAGS } from '../rules/index.js'
-import type { Extras } from '../store/store.js'
-import { isLagging } from '../tier/fleet.js'
-import { bufferResponse, firstDifference, isResponse, isSingleUse } from '../values/index.js'
-import { LoaderContext } from './loader-run.js'
-import type { LoadRequest } from './request.js'
+} from '../../process/index.js'
+import { NO_TAGS } from '../../rules/index.js'
+import type { Extras } from '../../store/store.js'
+import { bufferResponse, firstDifference, isResponse, isSingleUse } from '../../values/index.js'
+import { recordMismatch, trackCheck } from './mismatches.js'
 
 /** How long a write may take from its commit to its delete, before a difference counts as a mismatch. */
 const SETTLE_MS = 1000
@@ -29,14 +29,27 @@ const LONGEST_CHECK_MS = 60_000
 /** The entries under check, for each declaration, whose caches count as one here. */
 const checking = new WeakMap<object, Extras[]>()
 
-/** Whether a hit is one of those to check. */
-export function isDueForCheck<T>({ settings }: Cache<T>): boolean {
-  const fraction = inForce.verify(settings)
-  return !!fraction && (fraction === 1 || (Math.random() < fraction && !checking.get(settings)?.length))
+/** The declarations whose next hit has been drawn for a check. */
+const due = /* @__PURE__ */ new WeakSet<object>()
+
+export const verifier: HitWatcher<Cache<unknown>> = {
+  isWatching: ({ settings }) => Boolean(settings.verify ?? configuration.current.verify),
+
+  isDue({ settings }) {
+    const fraction = inForce.verify(settings)
+    if (!fraction || fraction === 1) return fraction === 1
+    if (Math.random() < fraction && !checking.get(settings)?.length) due.add(settings)
+    return due.has(settings)
+  },
+
+  onHit(cache, request) {
+    due.delete(cache.settings)
+    checkHit(cache, (request.forCheck?.() ?? request) as LoadRequest<unknown>)
+  },
 }
 
 /** Compares the fresh entry of a call that has just hit with what `request.run` gives, in the background. */
-export function checkHit<T>(cache: Cache<T>, request: LoadRequest<T>): void {
+function checkHit<T>(cache: Cache<T>, request: LoadRequest<T>): void {
   const { store, settings } = cache
   const slot = cache.find(request.id)
   if (slot <= 0) return
@@ -53,7 +66,7 @@ export function checkHit<T>(cache: Cache<T>, request: LoadRequest<T>): void {
     ...entry,
   }
   // After a `set`, it is the source that is behind.
-  if (lag > 0 && isLagging(subject, lag)) return
+  if (cache.features.guardFor(cache)?.(subject) === false) return
   checking.set(settings, entries)
   entries.push(entry)
   request.onDeferred?.()

@@ -1,16 +1,16 @@
 // The steps of `MemoryCache`'s public methods. They are no members, which a subclass's own could clash with.
 
-import { type DeleteSource, describe } from '../options/index.js'
-import { registry } from '../process/index.js'
-import { Matcher } from '../rules/index.js'
-import type { EntryAddress } from '../store/address.js'
-import { candidates } from '../store/candidates.js'
-import type { Id } from '../store/policy.js'
-import type { Store } from '../store/store.js'
-import type { Cache } from './cache.js'
-import { deleteEntry } from './delete.js'
-import { noteEntry, noteLookup, noteWholeCache } from './notes.js'
-import { prune } from './write.js'
+import type { Cache } from './entries/cache.js'
+import { deleteEntry } from './entries/delete.js'
+import { prune } from './entries/write.js'
+import { noteEntry, noteLookup, noteWholeCache } from './features/dependencies/notes.js'
+import { type DeleteSource, describe } from './options/index.js'
+import { registry } from './process/index.js'
+import { Matcher } from './rules/index.js'
+import type { EntryAddress } from './store/address.js'
+import { candidates } from './store/candidates.js'
+import type { Id } from './store/policy.js'
+import type { Store } from './store/store.js'
 
 export function checkedText<T>(cache: Cache<T>, what: string, value: unknown): string {
   if (typeof value === 'string') return value
@@ -70,6 +70,6 @@ export function freshSlots<T>(cache: Cache<T>): number[] {
   const now = Date.now()
   const { store } = cache
   const slots = store.policy.slots().filter((slot) => now <= store.deadlineOf(slot) && !cache.isSwept(slot))
-  if (store.dependencyIndex !== undefined) for (const slot of slots) noteEntry(cache, slot)
+  if (store.noteIndex !== undefined) for (const slot of slots) noteEntry(cache, slot)
   return slots
 }

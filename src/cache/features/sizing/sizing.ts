@@ -1,16 +1,16 @@
-import { type Matcher, shorten } from '../rules/index.js'
-import { copyOfText, stringSize } from '../values/index.js'
-import { candidates } from './candidates.js'
-import { extend, NO_BYTES } from './columns.js'
-import { fingerprint } from './fingerprint.js'
-import { Lru } from './lru.js'
-import { labelBytes } from './overhead.js'
-import type { Id } from './policy.js'
+import type { StoreWatcher } from '../../entries/seams.js'
+import { type SampleCounts, SIZING_FACTORS } from '../../process/index.js'
+import { type Matcher, shorten } from '../../rules/index.js'
+import { candidates } from '../../store/candidates.js'
+import { extend, NO_BYTES } from '../../store/columns.js'
+import { fingerprint } from '../../store/fingerprint.js'
+import { Lru } from '../../store/lru.js'
+import type { Id } from '../../store/policy.js'
+import { Store } from '../../store/store.js'
+import { copyOfText, stringSize } from '../../values/index.js'
+import { labelBytes } from '../bytes/overhead.js'
 import { GhostQueue, LargerCache } from './sizing-queues.js'
-import { type SampleCounts, SIZING_FACTORS, Tally } from './sizing-tally.js'
-import { Store } from './store.js'
-
-export { type SampleCounts, SIZING_FACTORS }
+import { Tally } from './sizing-tally.js'
 
 /** The bytes of a ghost in all columns and tables when they are at their emptiest. */
 const GHOST_BYTES = { lru: 240, adaptive: 390 }
@@ -38,7 +38,7 @@ const CACHED = 2
  * A larger cache would not have reloaded the key at that miss, so its entry would expire sooner than the real
  * one. That is why a ghost stays while its key is back in the cache, with a deadline for each size.
  */
-export class GhostSample {
+export class GhostSample implements StoreWatcher {
   private readonly tally = new Tally()
   /** The evictions before the first miss, and -Infinity from then on. */
   private fillEvictions = 0

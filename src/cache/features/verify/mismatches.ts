@@ -1,5 +1,5 @@
-// What the checks of `verify` have found. load/verify.ts runs them.
-import { processWide } from './registry.js'
+// What the checks of `verify` have found. check.ts runs them.
+import { processWide } from '../../process/index.js'
 
 /** An entry that differed from what its function gave. It never holds a value. */
 export interface Mismatch {

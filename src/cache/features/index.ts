@@ -1,0 +1,20 @@
+import type { Cache } from '../entries/cache.js'
+import type { Features } from '../entries/seams.js'
+import { byteWeigher } from './bytes/weigher.js'
+import { dependencies } from './dependencies/dependencies.js'
+import { offerSample } from './sizing/sampling.js'
+import { checkThrashing } from './sizing/thrashing.js'
+import { lagGuard } from './source-lag/lag.js'
+import { verifier } from './verify/check.js'
+
+/** Puts each feature behind its seam. A feature that a cache does not use costs it a test of one option. */
+export const FEATURES: Features<Cache<unknown>> = {
+  hits: verifier,
+  reads: dependencies,
+  weigher: byteWeigher,
+  guardFor: lagGuard,
+  onEvictions(cache) {
+    checkThrashing(cache)
+    offerSample(cache)
+  },
+}
