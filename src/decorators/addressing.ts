@@ -49,8 +49,8 @@ export class Addressing {
   }
 
   /**
-   * The id of a call that has hit lately, for which it builds no text. For other small and plain values it gives
-   * their list, so that `encode` need not search them for hidden fields again.
+   * The id of a call that has hit lately, found without building any text. For other small and plain values it gives
+   * their cells, by which `remember` and `idOf` can later tell that the values have not changed.
    */
   recall(parts: readonly unknown[]): Id | Cells | undefined {
     if (parts.length === 1 && isOwnId(parts[0])) return parts[0]
@@ -69,7 +69,7 @@ export class Addressing {
     return new EncodedCall(this.label, parts, this.byIdentity, cells)
   }
 
-  /** The id of a call. `earlier` is what its values were, and most likely still are. */
+  /** The id of a call. `earlier` is the same call as it was encoded before, whose id holds if nothing has changed. */
   idOf(parts: readonly unknown[], earlier?: EncodedCall): Id {
     if (parts.length === 1 && isOwnId(parts[0])) return parts[0]
     const isAsBefore = earlier?.cells !== undefined && flatten(parts, !this.byIdentity)?.equals(earlier.cells)

@@ -1,28 +1,35 @@
-// What tells a shared function's entries from all others in the tier, in the same way in every process.
+// The name under which a shared function's entries are kept in the tier. Every process must give it the same one.
 //
 // A name that the user gave is trusted to be unique. `Class.method` is not, so a digest of the source goes with it.
-// The classes from one factory agree in all of that, and which of them comes first differs between processes.
-// So none of them shares, from the moment that this process has reason to think that there are two.
+// Two classes made by one factory agree even in that, and processes may make them in a different order. So once
+// this process has seen two such namesakes, neither of them shares its values.
 import { processWide, report } from '../cache/process/index.js'
 import type { SharedName } from '../cache/tier/index.js'
-import type { CachedFunction } from './cached-function.js'
 import type { Declaration } from './declaration.js'
 import { sourceDigest } from './keys/identity.js'
 import { className, type Member } from './member.js'
 import type { AnyFunction } from './wrapping.js'
 
-/** The classes that have one identity, or that were made at one place in the code and are not known yet. */
+/** What naming needs of a `CachedFunction`. */
+interface SharedFunction {
+  readonly fn: AnyFunction
+  readonly declaration: Declaration
+  readonly label: string
+  allCaches(): { clearLocally(): void }[]
+}
+
+/** Counts the classes that have one name in the tier, or that were decorated at one place and have no instance yet. */
 class Namesakes {
   count = 0
   hasWarned = false
   /** The methods that have used the tier since the count last rose. */
-  readonly sharers = new Set<WeakRef<CachedFunction>>()
+  readonly sharers = new Set<WeakRef<SharedFunction>>()
 
   add(): void {
     this.count++
     const sharers = [...this.sharers]
     this.sharers.clear()
-    // What they took from the tier may have been the newcomer's, from another process.
+    // Values that these methods read from the tier may have been stored by the new class, in another process.
     for (const sharer of sharers) for (const cache of sharer.deref()?.allCaches() ?? []) cache.clearLocally()
   }
 }
@@ -53,7 +60,7 @@ export function noteDecoration({ name, fn }: Member, declaration: Declaration, d
 }
 
 /** Notes a class that has the method, whether or not it will be called. */
-export function noteClass(cached: CachedFunction, holder: object): void {
+export function noteClass(cached: SharedFunction, holder: object): void {
   const origin = origins.get(cached.declaration)
   if (origin === undefined) return
   if (!origin.isKnown) origin.unknown.count--
@@ -65,7 +72,7 @@ export function noteClass(cached: CachedFunction, holder: object): void {
 }
 
 /** The name in the tier of the cache that serves `owner`. */
-export function sharedName(cached: CachedFunction, owner: object): string | SharedName {
+export function sharedName(cached: SharedFunction, owner: object): string | SharedName {
   const { label } = cached
   const text = identityOf(cached, owner)
   const origin = origins.get(cached.declaration)
@@ -95,7 +102,7 @@ export function sharedName(cached: CachedFunction, owner: object): string | Shar
   return { text, isUnique }
 }
 
-function identityOf({ fn, declaration, label }: CachedFunction, owner: object): string {
+function identityOf({ fn, declaration, label }: SharedFunction, owner: object): string {
   return JSON.stringify([declaration.name ?? sourceDigest(fn), label, className(owner), declaration.prefix])
 }
 

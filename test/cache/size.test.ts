@@ -1,6 +1,6 @@
 import { runInNewContext } from 'node:vm'
 import { expect, it, vi } from 'vitest'
-import { footprintOf } from '../../src/cache/values/index.js'
+import { firstDifference, footprintOf } from '../../src/cache/values/index.js'
 
 const sizeOf = (value, limit = Infinity) => footprintOf(value, limit).bytes
 const text = 'x'.repeat(10_000)
@@ -112,4 +112,15 @@ it('counts keys that are ids in each object, and fields that look like ids only 
   const [first, again] = [1, 2].map(() => sizeOf({ address1: 1, address2: 2 }))
   expect(again).toBe(sizeOf({ street: 1, town: 2 }))
   expect(Math.min(first, sizeOf(byId(1)), sizeOf(byId(2)))).toBeGreaterThan(3 * again)
+})
+
+it('measures and compares a sparse array by its items, however long it is', () => {
+  // A walk by index over all of these would take hours.
+  const sparse = (item) => Array.from({ length: 100 }, () => Object.assign([], { [2 ** 32 - 2]: item }))
+  expect(sizeOf(sparse(text)) / 100).toBeGreaterThan(10_000)
+  expect(sizeOf(sparse(text)) / 100).toBeLessThan(11_000)
+  expect(firstDifference(sparse(1), sparse(1))).toBeUndefined()
+  expect(firstDifference(sparse(1), sparse(2))).toBe('[0][4294967294]')
+  // The engine gives this one a word for each hole.
+  expect(sizeOf(new Array(100_000))).toBeGreaterThan(800_000)
 })

@@ -44,7 +44,7 @@ it('gives for any arguments their own id or none', () => {
   expect(found).toBeGreaterThan(1000)
 })
 
-it('writes the same id whether or not it knows that nothing is hidden', () => {
+it('writes the same id from the arguments and from their cells', () => {
   const addressing = new Addressing('test', { idleTimeout: 0 })
   const values = [fc.constantFrom(1, -1, 'asc', 'a"', null, undefined, new Date(0))]
   const value = fc.anything({ key: fc.constantFrom('a', 'b', 'c'), values, maxDepth: 2, maxKeys: 3 })

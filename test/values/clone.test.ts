@@ -165,3 +165,15 @@ it('is what clone: true uses, and a value that it refuses goes whole to its own 
   expect([all.map(({ code }) => code), new Set(all).size]).toEqual([[7, 7, 7], 3])
   expect(logged.length).toBeGreaterThan(0)
 })
+
+it('copies a sparse array by its items, however long it is', () => {
+  // A walk by index over all of these would take hours, and a word for each hole would not fit the heap.
+  const arrays = [2 ** 32 - 1, 30_000_000].flatMap((length) =>
+    Array.from({ length: 200 }, () => Object.assign([], { 5: { n: 1 }, [length - 1]: undefined, note: 'a' })),
+  )
+  for (const [at, copy] of deepClone(arrays).entries()) {
+    expect(Object.entries(copy)).toEqual(Object.entries(arrays[at]))
+    expect([copy.length, copy[5] === arrays[at][5]]).toEqual([arrays[at].length, false])
+  }
+  expect(deepClone(Object.assign(new Array(3), [1]))).toStrictEqual(Object.assign(new Array(3), [1]))
+})

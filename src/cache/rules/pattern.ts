@@ -1,6 +1,6 @@
 import { isShortened, KEPT_START } from './long-key.js'
 
-/** Literal pieces with a run of any characters between each two. A prefix is one piece and then a run. */
+/** A pattern, as the pieces between its stars: `a*b*c` is `['a', 'b', 'c']`, and the prefix `a` is `['a', '']`. */
 export class Pattern {
   /** The text that every match starts with. */
   readonly head: string

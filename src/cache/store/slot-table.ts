@@ -19,9 +19,6 @@ export class SlotTable implements Table<Id, number> {
   private readonly counts = new Int32Array(SHARDS)
   /** So that nobody can choose ids that collide. */
   private readonly seed = (Math.random() * 2 ** 32) | 0
-  /** The last id that `get` did not find, and its hash, since its `set` often comes next. */
-  private absentId: Id | undefined = undefined
-  private absentHash = 0
 
   /** `store.ids` has to hold each id for as long as the table does. */
   constructor(private readonly store: { readonly ids: readonly (Id | undefined)[] }) {
@@ -34,15 +31,12 @@ export class SlotTable implements Table<Id, number> {
     const hash = fingerprint(id, this.seed)
     const shard = this.shards[shardOf(hash)]
     const slot = shard[this.placeOf(shard, hash, id) + 1]
-    if (slot !== 0) return slot
-    this.absentId = id
-    this.absentHash = hash
-    return undefined
+    return slot === 0 ? undefined : slot
   }
 
   /** For an id that is not here. */
   set(id: Id, slot: number): void {
-    const hash = id === this.absentId ? this.absentHash : fingerprint(id, this.seed)
+    const hash = fingerprint(id, this.seed)
     const at = shardOf(hash)
     if (4 * ++this.counts[at] > this.shards[at].length) this.shards[at] = doubled(this.shards[at])
     insert(this.shards[at], hash, slot)

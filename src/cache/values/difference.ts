@@ -1,5 +1,5 @@
 import { classFactsOf } from './classes.js'
-import { isPlainPrototype, jsonOf, kindOf } from './reflection.js'
+import { bytesOf, isPlainPrototype, jsonOf, kindOf } from './reflection.js'
 import { bufferedBody, isResponse } from './response.js'
 import { isObject } from './values.js'
 
@@ -19,7 +19,7 @@ function compare(first: unknown, second: unknown, seen: Map<object, Set<object>>
   if (partners.has(second)) return undefined
   seen.set(first, partners.add(second))
   const [mine, theirs] = [contentOf(first), contentOf(second)]
-  if (mine !== first || theirs !== second) return compare(mine, theirs, seen) ?? compareRest(first, second)
+  if (mine !== first || theirs !== second) return compare(mine, theirs, seen) ?? compareHidden(first, second)
   if (first instanceof Uint8Array && second instanceof Uint8Array) {
     return first.length === second.length && first.every((byte, at) => byte === second[at]) ? undefined : ''
   }
@@ -27,12 +27,12 @@ function compare(first: unknown, second: unknown, seen: Map<object, Set<object>>
     const rest = compare(Reflect.get(first, name), Reflect.get(second, name), seen)
     if (rest !== undefined) return (Array.isArray(first) ? `[${name}]` : `.${name}`) + rest
   }
-  if (!Array.isArray(first)) return compareRest(first, second)
+  if (!Array.isArray(first)) return compareHidden(first, second)
   return first.length === (second as unknown[]).length ? undefined : '.length'
 }
 
 /** What an instance keeps in private, or leaves out of `toJSON`. Only primitives, since the rest may be bookkeeping. */
-function compareRest(first: object, second: object): string | undefined {
+function compareHidden(first: object, second: object): string | undefined {
   const prototype: object | null = Object.getPrototypeOf(first)
   if (isPlainPrototype(prototype) || prototype !== Object.getPrototypeOf(second) || ArrayBuffer.isView(first))
     return undefined
@@ -54,11 +54,13 @@ function membersOf(collection: Map<unknown, unknown> | Set<unknown>): unknown[] 
   return collection instanceof Map ? members : members.map(([member]) => member)
 }
 
-/** What stands for an object whose fields do not. An ORM's entity has bookkeeping among them that differs with each query. */
+/**
+ * What to compare in place of an object's fields, or else the object itself. An ORM's entity goes by its `toJSON`,
+ * since its fields hold bookkeeping that differs with each query.
+ */
 function contentOf(value: object): unknown {
   if (value instanceof Uint8Array) return value
-  if (value instanceof ArrayBuffer) return new Uint8Array(value)
-  if (ArrayBuffer.isView(value)) return new Uint8Array(value.buffer, value.byteOffset, value.byteLength)
+  if (value instanceof ArrayBuffer || ArrayBuffer.isView(value)) return bytesOf(value, kindOf(value))
   if (value instanceof Map || value instanceof Set) return membersOf(value)
   if (kindOf(value) === 'Headers') return Object.fromEntries(value as Iterable<[string, string]>)
   if (value instanceof RegExp || value instanceof URLSearchParams) return String(value)

@@ -1,5 +1,7 @@
 // Classes of well-known libraries, whose private state or lazily filled caches would cost equal values their hits.
-// One that is missing here, or has changed, is treated like any other class, which is never less safe.
+// A class that is not listed here, or has changed, is treated like any other, which can only cost hits.
+
+import type { Fields } from './reflection.js'
 
 /** What is known of a library's class. */
 export interface Library {
@@ -10,28 +12,25 @@ export interface Library {
   /** Own fields that are only bookkeeping, or that `rest` covers. */
   readonly ignored?: RegExp
   /** The state that `toJSON` leaves out, or `undefined` if there is none. */
-  rest(value: Instance): unknown
+  rest(value: Fields): unknown
   /** Makes a copy, where one made field by field would not be whole. */
-  copy?(value: Instance): unknown
+  copy?(value: Fields): unknown
 }
-
-/** An instance, as far as `rest` reads it. */
-type Instance = Readonly<Record<string, unknown>>
 
 const NO_FIELDS = /^(?!)/
 
 /** What cannot change needs no copy. */
-const immutable = (value: Instance): unknown => value
+const immutable = (value: Fields): unknown => value
 
 function at(value: unknown, ...path: string[]): unknown {
-  return path.reduce((holder, name) => (holder as Instance | undefined)?.[name], value)
+  return path.reduce((holder, name) => (holder as Fields | undefined)?.[name], value)
 }
 
-function call(value: Instance, method: string): unknown {
+function call(value: Fields, method: string): unknown {
   return (value[method] as (() => unknown) | undefined)?.call(value)
 }
 
-function luxonLocale({ loc }: Instance): unknown[] {
+function luxonLocale({ loc }: Fields): unknown[] {
   return ['locale', 'numberingSystem', 'outputCalendar', 'weekSettings'].map((name) => at(loc, name))
 }
 
@@ -103,7 +102,7 @@ const SEQUELIZE: Library = {
 
 const LIBRARIES = [BSON, BSON_UUID, DECIMAL, LUXON_DATE_TIME, LUXON_DURATION, MOMENT, MONGOOSE, SEQUELIZE]
 
-/** Whether `json` is what the library's own `toJSON` gives. Programs replace that, as with one that rounds. */
+/** Whether `json` is what the library's own `toJSON` gives. A program may have replaced it, say to round decimals. */
 export function isOwnText(value: object, json: unknown): boolean {
   if (typeof json === 'object') return Object.keys(json ?? {}).some((name) => name.startsWith('$'))
   const bytes = value as { toString(encoding: string): string }

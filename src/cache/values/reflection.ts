@@ -1,6 +1,9 @@
 // What an object is and which fields it has, whatever realm it comes from.
 
-/** Whether objects with this prototype are plain: it is none, any realm's `Object.prototype`, or a parser's empty one. */
+/** An object whose fields are read by name. */
+export type Fields = Record<PropertyKey, unknown>
+
+/** Whether objects with this prototype are plain: null, any realm's `Object.prototype`, or a query parser's empty one. */
 export function isPlainPrototype(prototype: object | null): prototype is null {
   if (prototype === Object.prototype || prototype === null) return true
   if (Object.getPrototypeOf(prototype) !== null) return false
@@ -27,6 +30,24 @@ export function fieldsOf(value: object): PropertyKey[] {
       : 0
   const fields = elements === 0 ? names : names.slice(elements)
   return symbols.length === 0 ? fields : [...fields, ...symbols]
+}
+
+/** Whether the object has an own, enumerable field of this name. */
+export function isEnumerable(value: object, name: PropertyKey): boolean {
+  return Object.prototype.propertyIsEnumerable.call(value, name)
+}
+
+/** Whether an array has a hole. Its `length` then says nothing of how many items it has. */
+export function isSparse(array: readonly unknown[]): boolean {
+  for (let at = 0; at < array.length; at++) if (!(at in array)) return true
+  return false
+}
+
+/** The bytes of a buffer or of a view of one; nothing for any other object. `kind` is its `kindOf`. */
+export function bytesOf(value: object, kind: string): Uint8Array | undefined {
+  if (ArrayBuffer.isView(value)) return new Uint8Array(value.buffer, value.byteOffset, value.byteLength)
+  const isBuffer = kind === 'ArrayBuffer' || kind === 'SharedArrayBuffer'
+  return isBuffer ? new Uint8Array(value as ArrayBuffer) : undefined
 }
 
 /** Whether a view is a `Buffer` or of a built-in class, and not of a subclass. */

@@ -1,5 +1,6 @@
 // How much memory a value holds, going by how V8 lays it out with pointers of 8 bytes.
 import { classFactsOf, hasPrivateState } from './classes.js'
+import { isSparse } from './reflection.js'
 import { bufferedBody } from './response.js'
 
 /** The memory that a value keeps alive. */
@@ -35,8 +36,8 @@ const OWN_SHAPE = 36
 const SHORT_STRING = 10
 /** A buffer of up to this size may be a pool from which small Buffers are cut. */
 const LARGEST_POOL = 65_536
-/** Up to this many objects, searching a list is faster than making a Set. */
-const LISTED = 24
+/** A sparse array that is longer is always a hash table. A shorter one may have a word for each hole. */
+const LONGEST_FLAT_ARRAY = 2 ** 25
 
 const TWO_BYTE = /[\u0100-\uffff]/
 
@@ -54,9 +55,7 @@ export function stringSize(text: string): number {
  * past `limit`. It calls no getter of a named property and does not look into functions. It never throws.
  */
 export function footprintOf(value: unknown, limit: number): Footprint {
-  const walk = new Walk(limit)
-  walk.add(value)
-  return walk.finish()
+  return new Walk(value, limit).finish()
 }
 
 /** Breadth first and without recursion, so that depth is no danger. */
@@ -65,14 +64,16 @@ class Walk {
   private buffers: Set<ArrayBufferLike> | undefined = undefined
   private opaque = false
   /** Every object that has been met, in order. */
-  private readonly objects: object[] = []
-  private index: Set<object> | undefined = undefined
+  private readonly objects = new Set<object>()
   /** Whether code built the value, in which case its arrays have probably grown by `push`, with room to spare. */
   private hasInstances = false
 
-  constructor(private readonly limit: number) {}
+  constructor(
+    private readonly root: unknown,
+    private readonly limit: number,
+  ) {}
 
-  add(value: unknown): void {
+  private add(value: unknown): void {
     if (typeof value === 'string') this.bytes += value.length > this.limit ? value.length : stringSize(value)
     else if (typeof value === 'number') this.bytes += (value | 0) === value ? 0 : BOXED_NUMBER
     else if (typeof value === 'object' || typeof value === 'function') {
@@ -82,29 +83,26 @@ class Walk {
 
   finish(): Footprint {
     const { objects } = this
-    for (let at = 0; at < objects.length && this.bytes <= this.limit; at++) {
+    this.add(this.root)
+    // The loop also reaches the objects that are met while it runs.
+    for (const object of objects) {
+      if (this.bytes > this.limit) break
       try {
-        this.visit(objects[at])
+        this.visit(object)
       } catch {
         // A proxy refused, or the object is not what its prototype says.
-        this.addOpaque(objects[at])
+        this.addOpaque(object)
       }
     }
-    if (this.buffers !== undefined) for (const met of objects) this.buffers.delete(met as ArrayBufferLike)
-    const buffers = this.buffers && [...this.buffers]
+    const buffers = this.buffers && [...this.buffers].filter((buffer) => !objects.has(buffer))
     return { bytes: this.bytes, buffers, opaque: this.opaque }
   }
 
-  private hasMet(object: object): boolean {
-    return this.index === undefined ? this.objects.includes(object) : this.index.has(object)
-  }
-
   private meet(object: object): void {
-    if (this.hasMet(object)) return
+    if (this.objects.has(object)) return
     // The least that an object takes is counted now, so that a long list of them soon passes the limit.
     this.bytes += OBJECT
-    if (this.objects.push(object) === LISTED) this.index = new Set(this.objects)
-    else this.index?.add(object)
+    this.objects.add(object)
   }
 
   private visit(object: object): void {
@@ -113,18 +111,24 @@ class Walk {
     else if (typeof object === 'function') this.addOpaque(object)
     else if (prototype === Object.prototype || prototype === null) {
       this.addProperties(object, Object.keys(object), prototype === null)
-    } else if (prototype === Date.prototype) this.bytes += DATE - OBJECT
-    else if (ArrayBuffer.isView(object)) this.addView(object)
+    } else if (ArrayBuffer.isView(object)) this.addView(object)
     else this.addInstance(object, kindByPrototype(prototype))
   }
 
   private addArray(array: readonly unknown[]): void {
     const { length } = array
     const capacity = this.hasInstances && length > 0 ? 1.125 * length + 10 : length
-    this.bytes += ARRAY - OBJECT + WORD * Math.floor(capacity)
+    const isTable = length > LONGEST_FLAT_ARRAY && isSparse(array)
+    this.bytes += ARRAY - OBJECT + (isTable ? 0 : WORD * Math.floor(capacity))
+    if (this.bytes > this.limit) return
+    if (isSparse(array)) this.addProperties(array, Object.keys(array), false)
+    else this.addItems(array)
+  }
+
+  private addItems(array: readonly unknown[]): void {
     // An array of nothing but numbers holds them unboxed. Optimized code that read it by index would box them.
-    if (this.bytes > this.limit || Array.prototype.every.call(array, isNumber)) return
-    for (let at = 0; at < length && this.bytes <= this.limit; at++) this.add(array[at])
+    if (Array.prototype.every.call(array, isNumber)) return
+    for (let at = 0; at < array.length && this.bytes <= this.limit; at++) this.add(array[at])
   }
 
   private addProperties(object: object, keys: readonly PropertyKey[], isDictionary: boolean): void {
@@ -162,8 +166,7 @@ class Walk {
     else if (kind === 'URL' || kind === 'URLSearchParams') this.bytes += WEB_OBJECT + String(object).length
     else if (kind === 'Response') this.bytes += RESPONSE + (bufferedBody(object as Response)?.byteLength ?? 0)
     else {
-      if (kind === 'Map') this.addMap(object as Map<unknown, unknown>)
-      else if (kind === 'Set') this.addSet(object as Set<unknown>)
+      if (kind === 'Map' || kind === 'Set') this.addCollection(object, kind === 'Map')
       else if (kind === 'Error') this.bytes += STACK_TRACE
       const names = kind === 'Error' ? Object.getOwnPropertyNames(object) : Object.keys(object)
       const symbols = Object.getOwnPropertySymbols(object)
@@ -178,26 +181,19 @@ class Walk {
     }
   }
 
-  private addMap(map: Map<unknown, unknown>): void {
-    this.bytes += orderedTableSize(Reflect.get(Map.prototype, 'size', map), 3)
-    for (const [key, value] of Map.prototype.entries.call(map)) {
+  private addCollection(collection: object, isMap: boolean): void {
+    const { prototype } = isMap ? Map : Set
+    this.bytes += orderedTableSize(Reflect.get(prototype, 'size', collection), isMap ? 3 : 2)
+    for (const [key, value] of Reflect.apply(prototype.entries, collection, [])) {
       if (this.bytes > this.limit) return
-      this.add(key)
-      this.add(value)
-    }
-  }
-
-  private addSet(set: Set<unknown>): void {
-    this.bytes += orderedTableSize(Reflect.get(Set.prototype, 'size', set), 2)
-    for (const value of Set.prototype.values.call(set)) {
-      if (this.bytes > this.limit) return
+      if (isMap) this.add(key)
       this.add(value)
     }
   }
 
   private addOpaque(object: object): void {
     this.bytes += OPAQUE - OBJECT
-    if (object === this.objects[0]) this.opaque = true
+    if (object === this.root) this.opaque = true
   }
 }
 

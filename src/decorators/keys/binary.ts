@@ -1,14 +1,6 @@
 // Binary data in keys and ids.
 import { sha256OfBytes } from '../../cache/rules/index.js'
 
-/** The bytes of a buffer or of a view of one; nothing for any other object. */
-export function bytesOf(value: object, kind: string): Uint8Array | undefined {
-  if (ArrayBuffer.isView(value)) return new Uint8Array(value.buffer, value.byteOffset, value.byteLength)
-  return kind === 'ArrayBuffer' || kind === 'SharedArrayBuffer'
-    ? new Uint8Array(value as ArrayBuffer)
-    : undefined
-}
-
 /** Two digits for each byte. */
 export function hex(bytes: Uint8Array): string {
   if (typeof Buffer === 'function')

@@ -1,13 +1,20 @@
 // Describes all that can be seen of a value: each object that it reaches, once, with every field, hidden or not.
 // Objects are numbered as they are met, so cycles and shared parts cost nothing extra and nothing recurses.
 // An object that may hold more than can be seen is described by its identity as well.
-import { classFactsOf, fieldsOf, isPlainPrototype, jsonOf, kindOf } from '../../cache/values/index.js'
-import { abridged, bytesOf } from './binary.js'
+import {
+  bytesOf,
+  classFactsOf,
+  type Fields,
+  fieldsOf,
+  isEnumerable,
+  isPlainPrototype,
+  jsonOf,
+  kindOf,
+} from '../../cache/values/index.js'
+import { abridged } from './binary.js'
 import type { Findings } from './findings.js'
 import { classTagOf, isOpaqueProxy } from './identity.js'
 import { isSortOrder } from './sort-order.js'
-
-type Fields = Record<PropertyKey, unknown>
 
 /** Describing an object takes about as long as writing this many values. */
 const OBJECT_COST = 2
@@ -40,7 +47,7 @@ class Description {
     return `&${this.numbers.get(value)}`
   }
 
-  /** The result of the user's own code. A failure is the method's business, should it run that code too. */
+  /** Describes what a getter or `toJSON` gives. If that throws, its holder goes by identity and the call goes on. */
   private read(holder: object, read: () => unknown): string {
     let value: unknown
     try {
@@ -90,7 +97,7 @@ class Description {
     ].join(';')
   }
 
-  /** A `toJSON` of its own is often a new function for each object, and all that it can tell is its result. */
+  /** An object's own `toJSON` is often a new function each time, so its result is described in its place. */
   private plain(value: object, names: PropertyKey[]): string {
     const isMethod = typeof Object.getOwnPropertyDescriptor(value, 'toJSON')?.value === 'function'
     if (!isMethod) return this.fields(value, names)
@@ -115,7 +122,7 @@ class Description {
     const { findings } = this
     const texts = names.map((name) => ({ name, text: findings.primitive(name) }))
     const shown = names.filter((name) => typeof name === 'string' && isEnumerable(value, name))
-    const isOrder = attempt(() => isSortOrder(shown, (name) => (value as Fields)[name], findings))
+    const isOrder = trueOrThrows(() => isSortOrder(shown, (name) => (value as Fields)[name], findings))
     if (!isOrder) texts.sort((a, b) => (a.text < b.text ? -1 : 1))
     const pairs = texts.map(
       ({ name, text }) =>
@@ -144,12 +151,8 @@ function inOrder(members: unknown[]): unknown[] {
   return areAll('string') || areAll('number') ? members.sort() : members
 }
 
-function isEnumerable(value: object, name: PropertyKey): boolean {
-  return Object.prototype.propertyIsEnumerable.call(value, name)
-}
-
-/** True for a test that fails, which is the side that keeps values apart. */
-function attempt(test: () => boolean): boolean {
+/** The test's result, or true if it throws. Keeping the fields in their order can only cost a hit. */
+function trueOrThrows(test: () => boolean): boolean {
   try {
     return test()
   } catch {

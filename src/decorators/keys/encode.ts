@@ -1,15 +1,18 @@
 // Writes a value as the text that keys show: JSON where JSON would do. The text alone serves as an id only where
-// it is sure to hold all of the value. Anything that it may leave out raises a doubt, which `describeFully` settles.
+// it is sure to hold all of the value. Where it `mayOmit` something, the id also gets a hash of `describeFully`.
 import {
+  bytesOf,
   type ClassFacts,
   classFactsOf,
+  type Fields,
   fieldsOf,
+  isEnumerable,
   isOwnText,
   isPlainPrototype,
   jsonOf,
   kindOf,
 } from '../../cache/values/index.js'
-import { abridged, bytesOf, hex, LARGE_BINARY } from './binary.js'
+import { abridged, hex, LARGE_BINARY } from './binary.js'
 import type { Findings } from './findings.js'
 import { classTagOf, isOpaqueProxy } from './identity.js'
 import { isDirection, isSortOrder } from './sort-order.js'
@@ -18,41 +21,27 @@ const DEEPEST = 100
 /** The text of an object of this many values is kept, so that parts that are shared are walked once. */
 const WORTH_KEEPING = 256
 
-type Fields = Record<PropertyKey, unknown>
-
 /** Thrown for a cycle, and for nesting that is too deep. */
 export class TooDeep extends Error {}
 
 /** Writes one value. */
 export class Encoder {
-  /** Whether two values that differ might both have this text. */
-  doubt = false
-  /** Whether to leave out what JSON would, which is the way round a cycle that JSON does not meet. */
+  /** Whether the text may leave out a part of the value, such as a private field, so that another value has it too. */
+  mayOmit = false
+  /** Whether to skip what `JSON.stringify` skips. It is the second try, for a cycle through hidden fields. */
   private asJson = false
   private path: object[] = []
-  /** Arrays may have named fields. To look is slow for a long one, so it waits until the limits are known to hold. */
-  private readonly arrays: object[] = []
   private kept: Map<object, { text: string; values: number; bytes: number }> | undefined = undefined
 
-  constructor(
-    private readonly findings: Findings,
-    /** False for a value that is known to have no symbols and no hidden fields. To look for them is slow. */
-    private readonly mayHide: boolean,
-  ) {}
+  constructor(private readonly findings: Findings) {}
 
   encode(value: unknown): string {
     this.findings.spend(1, 0)
-    const text = this.withoutHiddenCycles(value)
-    this.doubt ||= this.arrays.some((array) => fieldsOf(array).length > 0)
-    return text
-  }
-
-  private withoutHiddenCycles(value: unknown): string {
     try {
       return this.value(value)
     } catch (error) {
       if (!(error instanceof TooDeep)) throw error
-      this.asJson = this.doubt = true
+      this.asJson = this.mayOmit = true
       this.path = []
       this.kept = undefined
       return this.value(value)
@@ -73,8 +62,6 @@ export class Encoder {
     const text = this.object(value)
     path.pop()
     if (findings.values - values >= WORTH_KEEPING) {
-      // Reading a character makes the engine join the pieces, which frees them.
-      if (text.length < 64 * WORTH_KEEPING) text.charCodeAt(0)
       this.kept ??= new Map()
       this.kept.set(value, { text, values: findings.values - values, bytes: findings.bytes - bytes })
     }
@@ -85,13 +72,13 @@ export class Encoder {
     const prototype: object | null = Object.getPrototypeOf(value)
     if (prototype === Array.prototype && Array.isArray(value)) {
       const items = this.items(value)
-      if (this.mayHide) this.arrays.push(value)
+      this.mayOmit ||= fieldsOf(value).length > 0
       return `[${items}]`
     }
-    this.doubt ||= this.mayHide && isOpaqueProxy(value)
+    this.mayOmit ||= isOpaqueProxy(value)
     if (isPlainPrototype(prototype)) return this.plain(value)
     const facts = classFactsOf(prototype)
-    this.doubt ||= facts.opaque || facts.defaults.length > 0
+    this.mayOmit ||= facts.opaque || facts.defaults.length > 0
     const content = this.instance(value, facts)
     if (content === undefined) return this.findings.identify(value)
     const tag = classTagOf(prototype)
@@ -104,8 +91,7 @@ export class Encoder {
     if (json !== undefined && json !== value) return this.value(json)
     const names = Object.keys(value)
     const text = this.fields(value, names)
-    if (!this.mayHide) return text
-    this.doubt ||= Object.getOwnPropertyNames(value).length > names.length
+    this.mayOmit ||= Object.getOwnPropertyNames(value).length > names.length
     return text === '{}' && Reflect.ownKeys(value).length > 0 ? this.findings.identify(value) : text
   }
 
@@ -120,17 +106,17 @@ export class Encoder {
       const fields = this.findings.fieldsOf(value)
       const names = ArrayBuffer.isView(value) ? [] : fields.filter((name) => isEnumerableName(value, name))
       const unused = kind === 'RegExp' && (value as RegExp).lastIndex === 0 ? 1 : 0
-      this.doubt ||= facts.readers.length > 0 || fields.length > names.length + unused
+      this.mayOmit ||= facts.readers.length > 0 || fields.length > names.length + unused
       return names.length === 0 ? `(${content})` : `(${content})${this.fields(value, names as string[])}`
     }
     const json = jsonOf(value)
     if (json !== undefined && json !== value) {
-      this.doubt ||= !showsAll(value, json, facts)
+      this.mayOmit ||= !showsAll(value, json, facts)
       return `(${this.value(json)})`
     }
-    this.doubt ||= facts.readers.length > 0 || kind === 'Headers' || kind === 'FormData'
+    this.mayOmit ||= facts.readers.length > 0 || kind === 'Headers' || kind === 'FormData'
     if (value instanceof Promise || value instanceof EventTarget) {
-      this.doubt = true
+      this.mayOmit = true
       return undefined
     }
     const fields = this.fields(value, this.asJson ? Object.keys(value) : Object.getOwnPropertyNames(value))
@@ -150,7 +136,7 @@ export class Encoder {
         const map = value as Map<unknown, unknown>
         this.findings.spend(2 * map.size, 0)
         const entries = Array.from(map, ([key, item]) => `${this.value(key)}=${this.value(item)}`)
-        this.doubt ||= isSortOrder([...map.keys()], (key) => map.get(key), this.findings)
+        this.mayOmit ||= isSortOrder([...map.keys()], (key) => map.get(key), this.findings)
         return entries.sort().join()
       }
       case 'Set':
@@ -174,56 +160,35 @@ export class Encoder {
   private items(items: readonly unknown[]): string {
     const { length } = items
     this.findings.spend(length, 0)
-    const text = new Joiner()
+    const texts: string[] = []
     for (let at = 0; at < length; at++) {
       const item = items[at]
-      this.doubt ||= item === undefined && !(at in items)
-      text.add(this.value(item))
+      this.mayOmit ||= item === undefined && !(at in items)
+      texts.push(this.value(item))
     }
-    return text.toString()
+    return texts.join()
   }
 
   private fields(value: object, names: string[]): string {
     const { findings } = this
     const fields = value as Fields
     findings.spend(names.length, 0)
-    const text = new Joiner()
+    const pairs: string[] = []
     let mayBeOrder = names.length > 1
     for (const name of sorted(names)) {
       const field = fields[name]
       mayBeOrder &&= typeof field === 'object' || field === undefined || isDirection(field)
-      text.add(`${findings.quote(name)}:${this.value(field)}`)
+      pairs.push(`${findings.quote(name)}:${this.value(field)}`)
     }
-    this.doubt ||= mayBeOrder && isSortOrder(names, (name) => fields[name], findings)
+    this.mayOmit ||= mayBeOrder && isSortOrder(names, (name) => fields[name], findings)
     // Query builders use symbols as operators: `{ [Op.gt]: 5 }` is not `{ [Op.lt]: 5 }`.
-    const symbols = this.mayHide ? Object.getOwnPropertySymbols(value) : undefined
-    if (symbols !== undefined && symbols.length > 0) {
-      findings.spend(symbols.length, 0)
-      const shown = symbols.filter(
-        (symbol) => !this.asJson && Object.prototype.propertyIsEnumerable.call(value, symbol),
-      )
-      this.doubt ||= shown.length < symbols.length
-      const pairs = shown.map((symbol) => `${findings.identify(symbol)}:${this.value(fields[symbol])}`)
-      for (const pair of pairs.sort()) text.add(pair)
-    }
-    return `{${text.toString()}}`
-  }
-}
-
-/** Joins texts with commas. `+` is the quickest way for a few, but keeps a node in memory for each. */
-class Joiner {
-  private text = ''
-  private count = 0
-  private rest: string[] | undefined = undefined
-
-  add(item: string): void {
-    if (this.rest !== undefined) this.rest.push(item)
-    else if (this.count === 32) this.rest = [this.text, item]
-    else this.text = this.count++ === 0 ? item : `${this.text},${item}`
-  }
-
-  toString(): string {
-    return this.rest?.join() ?? this.text
+    const symbols = Object.getOwnPropertySymbols(value)
+    if (symbols.length === 0) return `{${pairs.join()}}`
+    findings.spend(symbols.length, 0)
+    const shown = symbols.filter((symbol) => !this.asJson && isEnumerable(value, symbol))
+    this.mayOmit ||= shown.length < symbols.length
+    const symbolPairs = shown.map((symbol) => `${findings.identify(symbol)}:${this.value(fields[symbol])}`)
+    return `{${pairs.concat(symbolPairs.sort()).join()}}`
   }
 }
 
@@ -240,7 +205,7 @@ function sorted(names: string[]): string[] {
 }
 
 function isEnumerableName(value: object, name: PropertyKey): boolean {
-  return typeof name === 'string' && Object.prototype.propertyIsEnumerable.call(value, name)
+  return typeof name === 'string' && isEnumerable(value, name)
 }
 
 /** Whether the result of an instance's `toJSON` is sure to hold all of its state. */

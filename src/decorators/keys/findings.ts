@@ -7,7 +7,7 @@ export const MOST_VALUES = 1_000_000
 export const MOST_BYTES = 2 ** 25
 /** Giving an object a serial takes about as long as writing this many values. */
 const IDENTITY_COST = 10
-/** An entry is freed with the first of its anchors to go, so a few serve as well as all. */
+/** An entry is freed as soon as any of its anchors is garbage-collected, so a few serve as well as all. */
 const MOST_ANCHORS = 64
 
 /** Thrown when the arguments of a call pass one of the limits. */
@@ -15,7 +15,7 @@ export class TooLarge extends Error {}
 
 /** What encoding the arguments of one call finds out beside their text, and what it has cost so far. */
 export class Findings {
-  /** The objects that went by identity. */
+  /** The objects that are compared by identity. The entry lives no longer than they do. */
   anchors: object[] | undefined = undefined
   /** Whether the text holds something that only this process can make sense of. */
   local = false
@@ -33,7 +33,7 @@ export class Findings {
     if (this.values > MOST_VALUES || this.bytes > MOST_BYTES) throw new TooLarge()
   }
 
-  /** An object's own fields. Those of a typed array's subclass come only after a name for each element. */
+  /** An object's own fields. To list those of a typed array's subclass, the engine lists each element too, which counts. */
   fieldsOf(value: object): PropertyKey[] {
     if (ArrayBuffer.isView(value) && !isBareView(value)) this.spend((value as Uint8Array).length ?? 0, 0)
     return fieldsOf(value)

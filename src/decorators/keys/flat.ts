@@ -12,12 +12,12 @@ const END = Symbol('end')
 /** Comes before a date's time. */
 const DATE = Symbol('date')
 
-/** A list that is kept. */
+/** A copy of a list, which later calls do not overwrite. */
 export type Cells = readonly unknown[]
 
 let shared: FlatArguments | undefined
 
-/** The arguments as a list, if they are small and plain enough. It is good until the user's code next runs. */
+/** The arguments as a list, if they are small and plain enough. The next call overwrites it, so use it before any user code runs. */
 export function flatten(args: readonly unknown[], withObjects: boolean): FlatArguments | undefined {
   shared ??= new FlatArguments()
   return shared.fill(args, withObjects) ? shared : undefined
@@ -40,7 +40,7 @@ export class FlatArguments {
     try {
       for (let at = 0; at < args.length; at++) if (!this.add(args[at], withObjects)) return false
     } catch {
-      // A getter threw. It will again for the encoder, whose caller knows what to do.
+      // A getter threw. The encoder will meet the same error, and report it.
       return false
     }
     // A getter may have made a call of its own, which has used this list.
@@ -83,7 +83,7 @@ export class FlatArguments {
     this.hash = (mixed ^ (mixed >>> 15)) & 0x3fffffff
   }
 
-  /** It takes only objects that hold nothing but what it lays out. */
+  /** Refuses an object that holds more than the list would show, such as a symbol or a hidden field. */
   private addObject(value: object): boolean {
     const prototype: unknown = Object.getPrototypeOf(value)
     let fields = 0

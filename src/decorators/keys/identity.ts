@@ -1,9 +1,9 @@
 import { sha256 } from '../../cache/rules/index.js'
-import { isProxy } from '../../cache/values/index.js'
+import { isProxy, sourceOf } from '../../cache/values/index.js'
 
 const serials = new WeakMap<object, string>()
 let lastSerial = 0
-/** Through `keyOf` a serial can reach a shared cache, where it must not meet another process's. */
+/** Ends each serial. `keyOf` can put a serial into a shared key, where it must differ from every other process's. */
 const ORIGIN = Math.floor(Math.random() * 2 ** 48).toString(36)
 
 /** Text that stands for an object, function or unregistered symbol, without keeping it alive. */
@@ -16,7 +16,7 @@ export function serialOf(value: object | symbol): string {
   return serial
 }
 
-/** A proxy can answer for fields that it does not list. One of an array, as in Mongoose, is taken for its items. */
+/** A proxy can answer for fields that it does not list. A proxy of an array, as in Mongoose, counts as its items. */
 export function isOpaqueProxy(value: object): boolean {
   return isProxy(value) && !Array.isArray(value)
 }
@@ -35,7 +35,7 @@ const classTags = new WeakMap<object, ClassTag>(
 )
 const timesSeen = new Map<string, number>()
 
-/** The class's name and a digest of its source, and a number if this process has seen its like before. */
+/** The class's name and a digest of its source, and a number if this process has seen another class with both. */
 export function classTagOf(prototype: object): ClassTag {
   let tag = classTags.get(prototype)
   if (tag === undefined) {
@@ -53,6 +53,7 @@ export function classTagOf(prototype: object): ClassTag {
   return tag
 }
 
+/** A short hash of the source of a function or class. */
 export function sourceDigest(fn: object): string {
-  return sha256(Function.prototype.toString.call(fn)).slice(0, 8)
+  return sha256(sourceOf(fn)).slice(0, 8)
 }

@@ -27,7 +27,7 @@ export class EncodedCall {
   marks: string[] | undefined = undefined
   private knownId: Id | undefined = undefined
 
-  /** `owner` names the function in errors. `cells` is the values' list, if they are known to have one. */
+  /** `owner` names the function in errors. `cells` is what `flatten` made of the values, if it could. */
   constructor(
     owner: string,
     readonly parts: readonly unknown[],
@@ -35,7 +35,7 @@ export class EncodedCall {
     readonly cells?: Cells,
   ) {
     try {
-      // From the list where there is one, since getters may give something else by now.
+      // The id has to be that of the cells, and a getter may give something else by now.
       for (const part of cells !== undefined && parts.some(isObject) ? toArguments(cells) : parts)
         this.add(part)
     } catch (error) {
@@ -48,7 +48,7 @@ export class EncodedCall {
     return this.knownId
   }
 
-  /** The id that this call has in common with all that read as it does. */
+  /** The id without its marks, which calls with the same `texts` have in common. */
   get unmarkedId(): Id {
     return this.ownId ?? this.toKey(this.joined(undefined))
   }
@@ -74,16 +74,14 @@ export class EncodedCall {
       return
     }
     const { values, bytes } = findings
-    const encoder = new Encoder(findings, this.cells === undefined)
+    const encoder = new Encoder(findings)
     const text = encoder.encode(part)
-    if (encoder.doubt) {
+    if (encoder.mayOmit) {
       // The description visits the same values again, and they count once.
       Object.assign(findings, { values, bytes })
       this.marks ??= []
       this.marks[texts.length] = markOf(describeFully(part, findings))
     }
-    // Reading a character joins the text's pieces now, and not for the id and again for the key.
-    text.charCodeAt(0)
     texts.push(text)
   }
 

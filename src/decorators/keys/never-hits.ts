@@ -4,7 +4,7 @@ import { groupNamed } from '../../cache/process/index.js'
 /** Notices a cache that never hits because each call's arguments are new objects that cannot be compared. */
 export class NeverHits {
   private misses = 0
-  /** This many misses with no hit between them show it. It doubles after each look, so looks are few. */
+  /** How many misses with no hit between them earn the warning. It doubles after each check, so checks are few. */
   private enough = 10
   private hitsAtStart = 0
   private lastId: Id | undefined = undefined
@@ -13,8 +13,8 @@ export class NeverHits {
   constructor(private readonly name: string) {}
 
   /**
-   * Notes a miss whose id holds an identity or a mark. With only a mark, it counts if the call before it read
-   * alike: the values were then told apart by what they hide. Says whether it is time to warn.
+   * Notes a miss whose id holds an identity or a mark. With only a mark, the miss counts if the call before had
+   * the same key, since hidden state alone then told the two apart. Says whether it is time to warn.
    */
   missed(id: Id, key: string, byIdentity: boolean): boolean {
     const counts = id !== this.lastId && (byIdentity || key === this.lastKey)
