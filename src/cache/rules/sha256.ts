@@ -21,17 +21,7 @@ const schedule = new Int32Array(64)
 const CHUNK = 2 ** 15
 let units: Buffer | undefined
 
-interface Hash {
-  update(bytes: Uint8Array): Hash
-  digest(encoding: 'hex'): string
-}
-
-let native: { createHash(name: string): Hash } | null | undefined
-
-function nativeHash(): Hash | undefined {
-  if (native === undefined) native = globalThis.process?.getBuiltinModule?.('crypto') ?? null
-  return native?.createHash('sha256')
-}
+const nativeHash = () => globalThis.process?.getBuiltinModule?.('crypto')?.createHash('sha256')
 
 /**
  * The hash, in hex, of a text's UTF-16BE code units: unlike UTF-8, they keep lone surrogates apart. The text

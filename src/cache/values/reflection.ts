@@ -39,7 +39,9 @@ export function isEnumerable(value: object, name: PropertyKey): boolean {
 
 /** Whether an array has a hole. Its `length` then says nothing of how many items it has. */
 export function isSparse(array: readonly unknown[]): boolean {
-  for (let at = 0; at < array.length; at++) if (!(at in array)) return true
+  // Not `at in array`: optimized code that uses it boxes the items of an array of numbers.
+  if (!Array.prototype.includes.call(array, undefined)) return false
+  for (let at = 0; at < array.length; at++) if (!Object.hasOwn(array, at)) return true
   return false
 }
 
