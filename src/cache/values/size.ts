@@ -111,7 +111,8 @@ class Walk {
     else if (typeof object === 'function') this.addOpaque(object)
     else if (prototype === Object.prototype || prototype === null) {
       this.addProperties(object, Object.keys(object), prototype === null)
-    } else if (ArrayBuffer.isView(object)) this.addView(object)
+    } else if (prototype === Date.prototype) this.bytes += DATE - OBJECT
+    else if (ArrayBuffer.isView(object)) this.addView(object)
     else this.addInstance(object, kindByPrototype(prototype))
   }
 

@@ -1,7 +1,7 @@
 // Which caches of a name keep a sample of their evicted keys, so that all together stay under 1 MB.
 import type { Cache } from '../../entries/cache.js'
 import { type Group, maxBytesOf } from '../../process/index.js'
-import { GhostSample } from './sizing.js'
+import { GhostSample } from './ghost-sample.js'
 
 /** The bytes of each sample. Most names have one cache, which gets the first. */
 const BUDGETS = [580_000, 60_000, 60_000, 60_000]

@@ -1,7 +1,7 @@
 import type { Cache } from '../../entries/cache.js'
 import { formatBytes } from '../../options/index.js'
 import { type Counters, maxBytesOf, SIZING_FACTORS } from '../../process/index.js'
-import type { GhostSample } from './sizing.js'
+import type { GhostSample } from './ghost-sample.js'
 
 /** How far an estimated hit rate may be off. */
 const SIZING_ERROR = 0.03
@@ -10,7 +10,7 @@ const NEARLY_ALL = 0.95
 
 interface Check extends Pick<Counters, 'hits' | 'misses' | 'evictions'> {
   readonly saved: readonly number[]
-  /** Whether the sample was warm by then. */
+  /** Whether the sample had seen enough evictions by then to be trusted. */
   readonly wasWarm: boolean
 }
 

@@ -9,8 +9,8 @@ import type { Id } from '../../store/policy.js'
 import { Store } from '../../store/store.js'
 import { copyOfText, stringSize } from '../../values/index.js'
 import { labelBytes } from '../bytes/overhead.js'
-import { GhostQueue, LargerCache } from './sizing-queues.js'
-import { Tally } from './sizing-tally.js'
+import { GhostQueue, LargerCache } from './queues.js'
+import { Tally } from './tally.js'
 
 /** The bytes of a ghost in all columns and tables when they are at their emptiest. */
 const GHOST_BYTES = { lru: 240, adaptive: 390 }
@@ -18,7 +18,7 @@ const GHOST_BYTES = { lru: 240, adaptive: 390 }
 const THINNING = 0.85
 /** The most entries of the scaled-down cache. More would slow each miss, for little more accuracy. */
 const MOST_SCALED_ENTRIES = 256
-/** A cache that has evicted this many entries without one miss is only being filled, and is not sampled until it misses. */
+/** After this many evictions and no miss, a cache is only being filled. It is not sampled until its first miss. */
 const LONGEST_FILL = 50_000
 const ALL_PRINTS = 2 ** 32
 
