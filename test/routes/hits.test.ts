@@ -49,6 +49,17 @@ describe('a cached route', () => {
     ['a reply that is sent later', (_request, reply) => void setImmediate(() => reply.send({ late: true }))],
     ['a reply that is sent and not returned', async (_request, reply) => void reply.send('sent')],
     ['its own serializer', (_request, reply) => reply.type('text/csv').serializer(String).send([1, 2])],
+    [
+      'JSON with no charset',
+      (_request, reply) => reply.type('application/json').serializer(JSON.stringify).send({}),
+    ],
+    [
+      'a +json type with a parameter',
+      (_request, reply) => reply.type('application/ld+json;v=1').serializer(String).send(1),
+    ],
+    ['JSON as bytes', (_request, reply) => reply.type('application/json').send(Buffer.from('{}'))],
+    ['text with no type', (_request, reply) => reply.serializer(JSON.stringify).send({})],
+    ['bytes with no type', (_request, reply) => reply.serializer(() => Buffer.from('x')).send({})],
     ['repeated headers', (_request, reply) => reply.header('link', ['<a>', '<b>']).send('x')],
     ['a header on the raw response', (_request, reply) => reply.raw.setHeader('x-total', 7) && 'x'],
   ])('repeats %s exactly', async (_what, handler) => {
@@ -59,6 +70,37 @@ describe('a cached route', () => {
     expect(miss.headers['x-cache']).toBe('MISS')
     expect(hit).toEqual({ ...miss, headers: { ...miss.headers, 'x-cache': 'HIT', date: expect.any(String) } })
     expect(app.lines).toEqual([])
+  })
+
+  it('gives hooks, HEAD and an error handler their usual part in a hit with no type', async () => {
+    const app = newApp().setErrorHandler(() => ({ failed: true }))
+    app.addHook('onSend', async ({ headers }, _reply, body) =>
+      headers.fail && body === '[1]' ? Promise.reject(new Error()) : `${body}!`,
+    )
+    const route = addRoute(app, {}, (_request, reply) => reply.serializer(JSON.stringify).send([1]))
+    await route.get()
+    expect([await route.get(), await route.get({ fail: '1' })].map(seen)).toEqual([
+      'HIT [1]!',
+      'HIT {"failed":true}!',
+    ])
+    expect((await app.inject({ method: 'HEAD', url: '/' })).headers['content-length']).toBe('4')
+  })
+
+  it("keeps the handler's Date, and no header that is about one connection", async () => {
+    const app = newApp()
+    const date = 'Tue, 05 Mar 2024 10:00:00 GMT'
+    const hops = {
+      connection: ['close', 'X-Hop, x-other'],
+      'x-hop': '1',
+      'x-other': '2',
+      'proxy-authenticate': 'Basic',
+    }
+    addRoute(app, {}, (_request, reply) => reply.headers({ ...hops, date, 'x-kept': '3' }).send('x'))
+    const get = await listen(app)
+    expect((await get()).headers).toMatchObject({ date, 'x-hop': '1' })
+    const { headers } = await get()
+    expect(headers).toMatchObject({ date, 'x-cache': 'HIT', 'x-kept': '3' })
+    expect(Object.keys(hops).filter((name) => name in headers)).toEqual(['connection'])
   })
 
   it('keeps its own copy of a buffer that the handler reuses', async () => {

@@ -74,6 +74,18 @@ describe('options', () => {
     [{ public: 'yes' }, 'public'],
     [{ tags: 'a' }, 'tags'],
     [{ cacheIf: true }, 'cacheIf'],
+    ...['page', true, [1], [''], ['utm_*']].map((query) => [
+      { query },
+      'query must be an array of parameter names',
+    ]),
+    ...[404, [], ['404'], [200.5], [101], [206], [304], [200, 500]].map((statusCodes) => [
+      { statusCodes },
+      'statusCodes must be',
+    ]),
+    ...[30, '', '30s', 'max-age: 30', 'private max-age=30', 'private\r\nx: y'].map((cacheControl) => [
+      { cacheControl },
+      'cacheControl must be',
+    ]),
     [{ timeout: -1 }, 'timeout'],
     [{ maxWeight: '1mb' }, 'maxWeight'],
   ])('%j is refused when the route is declared', (cache, cause) => {

@@ -42,6 +42,42 @@ describe.skipIf(noRedis)('a shared route', () => {
     expect(seen(await get({ accept: '*/*', 'accept-language': 'en' }))).toBe('HIT stored')
   })
 
+  it('shares a 404 whatever its tracking parameters, and marks it for clients in each replica', async () => {
+    const cache = { query: ['page'], statusCodes: [200, 404], cacheControl: 'private, max-age=5' }
+    const [a, b] = await replicas(cache, (_request, reply) => reply.code(404).send('none'))
+    await a.get({}, '/?page=9&fbclid=a')
+    const hit = await b.get({}, '/?fbclid=b&page=9')
+    expect([hit.statusCode, seen(hit), hit.headers['cache-control'], hit.headers.age]).toEqual([
+      404,
+      'HIT none',
+      cache.cacheControl,
+      undefined,
+    ])
+  })
+
+  it.each([
+    [{ query: ['page'] }, {}, 'MISS'],
+    [{ query: ['page'] }, { query: ['page', 'sort'] }, 'MISS'],
+    [{ query: ['sort', 'page'] }, { query: ['page', 'sort'] }, 'HIT'],
+    [{ statusCodes: [200, 404] }, {}, 'MISS'],
+    [{ cacheControl: 'no-store' }, {}, 'HIT'],
+  ])(
+    'during a deploy, what %j stored is for %j a %s, and one delete reaches both',
+    async (first, second, source) => {
+      await attach(await startRedis())
+      const options = { name: uniqueName(), ttl: '1m', shared: true }
+      const [a, b] = [first, second].map((cache) => addRoute(newApp(), { ...options, ...cache }))
+      await a.get({}, '/?page=1')
+      const { headers } = await b.get({}, '/?page=1')
+      expect([headers['x-cache'], headers['cache-control'], headers.age]).toEqual([
+        source,
+        undefined,
+        expect.any(String),
+      ])
+      expect(await invalidate({ cache: options.name, key: 'GET:/?page=1' })).toMatchObject({ deleted: 2 })
+    },
+  )
+
   it('keeps users and variants apart in a replica that has seen none of them', async () => {
     const [a, b] = await replicas({ key: ({ headers }) => headers.user }, ({ headers }, reply) =>
       reply.header('vary', 'language').send(`${headers.user} ${headers.language}`),

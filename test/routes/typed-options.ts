@@ -12,6 +12,9 @@ const cache: RouteCacheOptions<Product> = {
   ttl: (_response, request) => request.params.id.length,
   tags: (_response, request) => [request.params.id],
   cacheIf: (_response, request) => !request.query.draft,
+  query: ['draft'] as const,
+  statusCodes: [200, 404] as const,
+  cacheControl: 'private, max-age=30',
 }
 
 Fastify()

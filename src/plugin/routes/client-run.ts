@@ -1,29 +1,21 @@
+import type { OutgoingHttpHeaders } from 'node:http'
 import type { Readable } from 'node:stream'
 import type { FastifyReply } from 'fastify'
 import { ABSENT } from '../../cache/index.js'
 import { untracked } from '../../cache/process/index.js'
-import { copyReply } from './copies.js'
+import { COOKIE_METHODS, copyReply, replyWithoutClient, setRawHeaders, shallowCopy } from './copies.js'
 import { HandlerRun, type Outcome, PRIVATE } from './handler-run.js'
-import { changeHooks, type Next } from './internals.js'
-import { discard, hasDisconnected } from './replies.js'
+import { changeHooks, isHandlingError, type Next } from './internals.js'
+import { discard, hasDisconnected, hasTimedOut } from './replies.js'
 import { type CachedResponse, describesBody, isNotModified } from './response.js'
-import type { RouteCall } from './route-call.js'
-import { guardSessions, sessionsOf } from './session-guard.js'
+import type { RouteCall } from './route.js'
+import { reasonNotToShare } from './sharing.js'
 
 /** A handler may give up in silence when its client leaves. Others wait this long to see if it has. */
 const WAIT_AFTER_CLOSE_MS = 10_000
 
-/** The methods through which a handler that is too late could disturb the answer given in its place. */
-const MUTATORS = [
-  'send',
-  'code',
-  'status',
-  'header',
-  'removeHeader',
-  'type',
-  'hijack',
-  'callNotFound',
-] as const
+/** The methods, beside `send`, by which a handler changes its response. */
+const WRITERS = ['code', 'status', 'header', 'removeHeader', 'type', 'trailer', 'hijack', 'callNotFound']
 
 /**
  * A run of the handler with a client's own request and reply.
@@ -33,32 +25,30 @@ const MUTATORS = [
  * A 5xx is held at the first point, until the load has said if a stale response replaces it.
  */
 export class ClientRun extends HandlerRun {
-  /** Sends the 5xx that is being held. */
-  release: (() => void) | undefined = undefined
-  protected hasClient = true
+  /** The 5xx that is being held. */
+  held: { payload: unknown; send(): void } | undefined = undefined
+  /** Set once the request has stopped waiting for the load, and left the answer to this run. */
+  keepsClient = false
   private response: CachedResponse | undefined = undefined
-  private payload: unknown = undefined
-  private readonly cleanReply: FastifyReply
+  /** The reply as the request's hooks left it, with what they put on `reply.raw`. */
+  private untouched!: { reply: FastifyReply; status: number; headers: OutgoingHttpHeaders }
+  /** Fastify's own `request.signal`, if the route has a `handlerTimeout`. */
+  private readonly fastifySignal: AbortSignal | undefined
 
   constructor(
     call: RouteCall,
-    private readonly idAndKey: string,
     /** Rejects the promise that Fastify has from the route's handler. */
-    protected readonly sendThrown: (error: unknown) => void,
+    private readonly rethrow: (error: unknown) => void,
   ) {
-    const cleanReply = copyReply(call.reply)
     super(call, call.reply)
-    this.cleanReply = cleanReply
+    this.fastifySignal = call.route.hasHandlerTimeout ? call.request.signal : undefined
   }
 
-  start(timeout: AbortSignal): void {
-    const { reply } = this
-    if (reply.sent || timeout.aborted) {
-      this.settle(ABSENT)
-      return
-    }
+  protected start(): void {
+    const { reply, route } = this.call
+    if (route.hasHandlerTimeout || route.cache.settings.timeout !== Infinity) this.sessions.guard(reply)
+    this.untouched = { reply: copyReply(reply), status: reply.statusCode, headers: reply.raw.getHeaders() }
     changeHooks(reply, (hooks) => ({
-      preSerialization: [this.onPayload, ...hooks.preSerialization],
       onError: [this.onError, ...hooks.onError],
       onSend: [
         (_request, _reply, payload, next): void => this.beforeHooks(payload, next),
@@ -66,32 +56,39 @@ export class ClientRun extends HandlerRun {
         (_request, _reply, payload, next): void => this.afterHooks(payload, next),
       ],
     }))
+    this.interceptSend()
     reply.header('x-cache', 'MISS')
+    this.hasClient = true
     if (hasDisconnected(reply)) this.onClose()
     else reply.raw.once('close', () => this.onClose())
-    // At `timeout` the client is answered, and the handler goes on without it.
-    const holders =
-      this.call.route.cache.settings.timeout === Infinity ? [] : [reply.request, reply.request.raw]
-    const sessions = holders.flatMap(sessionsOf).map(([, session]) => session)
-    guardSessions(
-      sessions,
-      () => this.phase === 'dropped',
-      () => Promise.allSettled([this.callHandler(timeout), this.outcome]),
-    )
+    void this.callHandler()
   }
 
-  /** Cuts the handler off from its client, and gives a reply to that client with nothing that the handler set. */
-  replace(): FastifyReply {
-    const { reply, cleanReply } = this
-    this.phase = 'dropped'
-    discard(this.payload)
-    for (const name of reply.raw.getHeaderNames()) reply.raw.removeHeader(name)
-    for (const name of MUTATORS) reply[name] = (): FastifyReply => reply
-    // `onResponse` hooks get the first reply.
-    for (const name of ['getHeader', 'getHeaders', 'hasHeader'] as const) {
-      Reflect.set(reply, name, cleanReply[name].bind(cleanReply))
+  /**
+   * Takes the client away from the handler, and gives a reply to that client with nothing that the handler set.
+   * Unless its load has ended, the run goes on, and its response can still be stored.
+   */
+  takeClient(): FastifyReply {
+    const { request, reply } = this.call
+    const { untouched } = this
+    if (reply === this.reply) {
+      if (this.held === undefined) this.sessions.lock(request)
+      discard(this.held?.payload)
+      if (this.settled || this.controller.signal.aborted) this.phase = 'dropped'
+      this.continueOn(replyWithoutClient(reply, this.phase === 'dropped' ? shallowCopy(request) : request))
+      forward(reply, [...WRITERS, 'serializer', ...COOKIE_METHODS], this.reply)
     }
-    return cleanReply
+    setRawHeaders(reply.raw, untouched.headers)
+    reply.raw.statusCode = untouched.status
+    const client = copyReply(untouched.reply)
+    // `onResponse` hooks get the first reply, and should see what was sent.
+    forward(reply, ['getHeader', 'getHeaders', 'hasHeader'], client)
+    return client
+  }
+
+  protected override sendThrown(error: unknown): void {
+    if (this.reply === this.call.reply) this.rethrow(error)
+    else super.sendThrown(error)
   }
 
   protected override settle(outcome: Outcome): void {
@@ -99,46 +96,77 @@ export class ClientRun extends HandlerRun {
     if (!this.hasClient) this.controller.abort()
   }
 
+  /** Fastify's `handlerTimeout` answers through the same `send` as the handler. This tells the two apart. */
+  private interceptSend(): void {
+    const { reply } = this.call
+    const { send } = reply
+    let timeoutWasSent = false
+    reply.send = (payload?: unknown): FastifyReply => {
+      const isTimeout =
+        !timeoutWasSent && hasTimedOut(this.fastifySignal) && payload === this.fastifySignal?.reason
+      timeoutWasSent ||= isTimeout
+      // If a stale response or a 503 was already on its way in the handler's place, Fastify has discarded it.
+      if (isTimeout && this.reply !== reply) this.takeClient().send(payload)
+      else if (isTimeout && !this.settled && !this.keepsClient) {
+        // The failed load then answers the client, with this error or with a stale response.
+        this.phase = 'dropped'
+        this.takeClient()
+        this.abort(payload)
+      } else if (this.phase === 'dropped') discard(payload)
+      else send.call(this.reply, payload)
+      return reply
+    }
+  }
+
   private onClose(): void {
+    if (this.reply !== this.call.reply) return
     this.hasClient = false
     if (this.settled) this.controller.abort()
     else this.timer = setTimeout(() => this.settle(ABSENT), WAIT_AFTER_CLOSE_MS).unref()
   }
 
   private beforeHooks(payload: unknown, next: Next): void {
-    if (this.phase === 'dropped') {
-      discard(payload)
+    const { reply, route } = this.call
+    // The client was taken while this payload was in a `preSerialization` hook.
+    if (this.reply !== reply) {
+      this.endWithoutClient(payload, () => undefined)
       return
     }
-    const { reply } = this
-    const proceed = (): void => {
+    const send = (): void => {
       this.phase = 'answering'
       // These hooks run again on each hit, so the entry does not depend on what they read.
       untracked(() => next())
     }
+    // A second body is the error of an `onSend` hook.
+    const isFromHandler = this.response === undefined && !hasTimedOut(this.fastifySignal)
     this.phase = 'sending'
-    this.payload = payload
     this.response = undefined
-    if (this.failsWith(payload)) {
-      this.release = proceed
+    if (this.failsWith(payload) && !this.keepsClient) {
+      this.held = { payload, send }
       return
     }
-    const response = this.record(payload)
+    const response = isFromHandler ? this.record(payload) : undefined
     this.response = response
-    if (response !== undefined) {
+    if (response === undefined) this.settle(PRIVATE)
+    else {
       const { etag } = response.headers
       if (etag !== undefined) reply.header('etag', etag)
-      reply.header('age', `${this.recording.age}`)
+      if (route.settings.cacheControl === undefined) reply.header('age', `${this.recording.age}`)
       // Hooks should see the status that is sent. But a hook that marks responses as private may do so only
       // for a 200, so a route that has such a hook sends no 304 on a miss.
-      if (!this.call.route.hookMadeResponsePrivate && isNotModified(reply.request, response)) reply.code(304)
+      if (!route.hookMadeResponsePrivate && isNotModified(reply.request, response)) reply.code(304)
     }
-    proceed()
+    send()
   }
 
   private afterHooks(payload: unknown, next: Next): void {
-    const { reply, response } = this
-    if (response !== undefined && reply.statusCode === 304) {
+    const { reply, route } = this.call
+    const { response } = this
+    const hasSameStatus = response !== undefined && [response.statusCode, 304].includes(reply.statusCode)
+    const isAccepted = hasSameStatus && this.isAccepted(response)
+    const isShared = isAccepted && reasonNotToShare(reply, response) === undefined
+    if (isShared || !isHandlingError(reply)) route.settings.cacheControl?.apply(reply, isShared)
+    if (hasSameStatus && reply.statusCode === 304) {
       // A compressor's stream is drained, not destroyed, which its plugin would log as an error.
       ;(payload as Partial<Readable> | null | undefined)?.resume?.()
       for (const name of Object.keys(reply.getHeaders())) if (describesBody(name)) reply.removeHeader(name)
@@ -146,14 +174,20 @@ export class ClientRun extends HandlerRun {
     } else next()
     // Judged only now, as middleware may add a cookie while the head is being written.
     if (response === undefined || response !== this.response) return
-    const sameStatus = reply.statusCode === response.statusCode || reply.statusCode === 304
-    if (sameStatus && this.mayShare(reply, response)) {
-      const stored = this.recording.toStored(response, this.idAndKey)
-      if (reply.statusCode === 304) this.call.route.recheckOnFirstHit(stored)
-      this.settle(stored)
-    } else {
-      this.call.route.hookMadeResponsePrivate = true
-      this.settle(PRIVATE)
-    }
+    const passedHooks = hasSameStatus && this.mayShare(reply, response)
+    route.hookMadeResponsePrivate ||= !passedHooks
+    const stored = passedHooks && isAccepted ? this.recording.toStored(response) : undefined
+    if (stored !== undefined && reply.statusCode === 304) route.awaitingRecheck.add(stored)
+    this.settle(stored ?? PRIVATE)
+  }
+}
+
+/** Makes these methods of `from` act on `to`. */
+function forward(from: FastifyReply, names: readonly string[], to: FastifyReply): void {
+  for (const name of names.filter((each) => each in to)) {
+    Reflect.set(from, name, (...args: unknown[]): unknown => {
+      const result: unknown = Reflect.apply(Reflect.get(to, name), to, args)
+      return result === to ? from : result
+    })
   }
 }

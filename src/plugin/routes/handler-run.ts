@@ -1,12 +1,18 @@
+// The rule of all runs: a run has its client's reply only until somebody else answers that client. From then on it
+// has a reply that leads nowhere, and the user's session is locked. A refresh is such a run from its start.
 import type { FastifyReply } from 'fastify'
 import { ABSENT } from '../../cache/index.js'
-import { currentScope, type Reader, runInScope } from '../../cache/process/index.js'
+import type { LoadContext } from '../../cache/options/index.js'
+import { currentScope, runInScope } from '../../cache/process/index.js'
 import { isResponse, isThenable } from '../../cache/values/index.js'
-import type { Hook } from './internals.js'
+import { watchFields } from './copies.js'
+import { hasUser } from './credentials.js'
+import { changeHooks, countOnSendHooks, type Hook } from './internals.js'
 import { Recording } from './recording.js'
-import { beforeCall, discard, isBuffered } from './replies.js'
+import { beforeCall, discard, isAnswered, isBuffered } from './replies.js'
 import type { CachedResponse, StoredResponse } from './response.js'
-import type { RouteCall } from './route-call.js'
+import type { RouteCall } from './route.js'
+import { RunSessions } from './sessions.js'
 import { reasonNotToShare } from './sharing.js'
 
 /** What a run gives when its response is for its own client alone. */
@@ -21,61 +27,73 @@ export type Outcome = StoredResponse | typeof PRIVATE | typeof ABSENT
  */
 type Phase = 'running' | 'sending' | 'answering' | 'dropped'
 
+/** With no `timeout`, a run that hangs has no client to leave it. */
+const LONGEST_RUN_MS = 60_000
+
 /** The replies whose handler is being run by a cache. A second cache around the same handler stands aside. */
 export const repliesInRuns: WeakSet<FastifyReply> = new WeakSet()
 
 /** One run of a route's handler, as the loader of a load: `ClientRun` or `BackgroundRun`. */
 export abstract class HandlerRun {
-  /** Rejects if the handler answers with a 5xx. */
-  readonly outcome: Promise<Outcome>
   phase: Phase = 'running'
-  protected readonly recording: Recording
-  protected readonly controller = new AbortController()
+  /** Whether the handler is not to run: somebody else has answered, or the entry is not the request's to fill. */
+  readonly isSkipped: boolean
   /** Whether the outcome is known. */
   protected settled = false
   /** Whether a client is still waiting: it has neither left nor had its whole response. */
-  protected abstract hasClient: boolean
+  protected hasClient = false
   /** Ends the wait for a handler that stays silent. */
   protected timer: ReturnType<typeof setTimeout> | undefined = undefined
-  /** The loads that note the handler's cached calls. */
-  private readers: readonly Reader[] | undefined = undefined
+  protected readonly recording: Recording
+  protected readonly sessions: RunSessions
+  protected readonly controller = new AbortController()
+  private fieldsChanged: (() => boolean) | undefined = undefined
   private thrown: { error: unknown } | undefined = undefined
   private resolve!: (outcome: Outcome) => void
   private reject!: (error: unknown) => void
+  private readonly outcome = new Promise<Outcome>((resolve, reject) => {
+    this.resolve = resolve
+    this.reject = reject
+  })
 
   constructor(
     protected readonly call: RouteCall,
-    /** What the handler is given, with its request. */
-    readonly reply: FastifyReply,
+    /** Where the handler's response goes. */
+    protected reply: FastifyReply,
+    /** The `vary` of the response that this run is to replace. */
+    private readonly staleVary: readonly string[] = [],
   ) {
-    this.outcome = new Promise((resolve, reject) => {
-      this.resolve = resolve
-      this.reject = reject
-    })
-    this.recording = new Recording(reply, call.route.settings.vary)
+    this.recording = new Recording(reply, call)
+    this.sessions = new RunSessions(call.route.cache)
+    this.isSkipped = isAnswered(call.reply) || call.headId !== undefined
   }
 
-  /** Takes what the handler threw to the app's error handler. */
-  protected abstract sendThrown(error: unknown): void
+  /** The loader. It rejects if the handler answers with a 5xx. `signal` aborts when the load is given up. */
+  run({ signal }: LoadContext): Promise<StoredResponse> {
+    signal.addEventListener('abort', () => this.controller.abort(signal.reason))
+    if (this.isSkipped) this.settle(ABSENT)
+    else this.start()
+    // The core stores neither of the other outcomes, and gives them to no other request.
+    return this.outcome as Promise<StoredResponse>
+  }
 
-  /**
-   * Calls the handler, treats its result as Fastify does, and resolves when it has ended. `timeout` aborts when
-   * the load is given up.
-   */
-  protected async callHandler(timeout: AbortSignal): Promise<void> {
+  protected abstract start(): void
+
+  /** Calls the handler, and treats its result as Fastify does. */
+  protected async callHandler(): Promise<void> {
     const { reply, controller } = this
     // Others may be waiting for the handler, so its `request.signal` outlasts its own client.
     Object.defineProperty(reply.request, 'signal', { value: controller.signal, configurable: true })
-    timeout.addEventListener('abort', () => controller.abort(timeout.reason))
     repliesInRuns.add(reply)
-    this.watchRawResponses()
-    this.recording.startOfHandler(this.call.headersReadByHooks)
-    this.readers = currentScope()?.readers
+    this.watchReply()
+    this.recording.startOfHandler()
     try {
       const result = this.call.handler.call(reply.server, reply.request, reply)
-      if (result !== undefined) this.send(isThenable(result) ? await result : result)
+      const payload = isThenable(result) ? await result : result
+      // `return reply` resolves with nothing once the client is answered, even by somebody else.
+      if (payload !== undefined || (result !== undefined && reply === this.reply)) this.send(payload)
     } catch (error) {
-      if (this.phase !== 'running' || reply.sent) {
+      if (this.phase !== 'running' || this.reply.sent) {
         reply.log.error({ err: error }, 'The handler failed after its reply')
         return
       }
@@ -85,13 +103,37 @@ export abstract class HandlerRun {
     }
   }
 
-  /** Goes ahead of the route's `preSerialization` hooks. */
-  protected readonly onPayload: Hook = (_request, _reply, _payload, next) => {
+  /** Takes what the handler threw to the app's error handler. `send` would take anything but an Error for a body. */
+  protected sendThrown(error: unknown): void {
+    const fields = typeof error === 'object' ? error : { message: String(error) }
+    this.reply.send(error instanceof Error ? error : Object.assign(new Error(), fields))
+  }
+
+  /** Goes on with a reply that leads nowhere. The hooks that act for a client, as by ending a span, do not run for it. */
+  protected continueOn(reply: FastifyReply): void {
+    const { cache, settings } = this.call.route
+    this.reply = reply
+    this.hasClient = false
+    const end: Hook = (_request, _reply, payload, next) =>
+      this.endWithoutClient(payload, () => next(null, ''))
+    changeHooks(reply, () => ({ preHandler: [], onError: [this.onError], onSend: [end] }))
+    // `cacheControl` has a hook of its own.
+    if (countOnSendHooks(reply.request) > (settings.cacheControl ? 1 : 0))
+      this.fieldsChanged = watchFields(reply)
+    if (cache.settings.timeout !== Infinity || this.settled) return
+    const message = `${cache.label}: a background run gave no response in ${LONGEST_RUN_MS} ms. Set timeout for another limit.`
+    this.timer ??= setTimeout(() => this.abort(new Error(message)), LONGEST_RUN_MS).unref()
+  }
+
+  /** `endReply` is for a handler that awaits its reply. */
+  protected endWithoutClient(payload: unknown, endReply: () => void): void {
+    discard(payload)
     if (this.phase === 'dropped') return
-    this.phase = 'sending'
-    this.recording.endOfHandler()
-    // What these hooks read is in the stored body, even if the handler sends from another async context.
-    runInScope({ readers: this.readers }, () => next())
+    this.phase = 'answering'
+    const response = this.failsWith(payload) ? undefined : this.record(payload)
+    // A reply shows its trailers only once it has ended.
+    endReply()
+    this.settle((response && this.toStoredWithoutHooks(response)) ?? PRIVATE)
   }
 
   /** Goes ahead of the route's `onError` hooks. */
@@ -106,23 +148,26 @@ export abstract class HandlerRun {
   protected failsWith(payload: unknown): boolean {
     const status = isResponse(payload) ? payload.status : this.reply.statusCode
     if (status < 500 || this.settled) return false
-    this.fail(
+    this.reject(
       this.thrown?.error ?? new Error(`${this.call.route.cache.label}: the handler answered ${status}`),
     )
+    this.settle(PRIVATE)
     return true
   }
 
-  /** The response that has this body, if others may have it so far. Otherwise the run ends as private. */
+  /** The response that has this body, if others may have it so far. */
   protected record(payload: unknown): CachedResponse | undefined {
+    const { reply } = this
     if (!isBuffered(payload)) {
       const { cache } = this.call.route
       cache.warnOnce('stream', 'a stream or a Response is not stored. Send a string, Buffer or object.')
-    } else if (this.thrown === undefined && !this.settled) {
-      const response = this.recording.capture(payload ?? null)
-      if (response !== undefined && this.mayShare(this.reply, response)) return response
+      return undefined
     }
-    this.settle(PRIVATE)
-    return undefined
+    // An error may be stored as the 4xx that it is, and never as a success.
+    const isError = this.thrown !== undefined || reply.request.is404
+    if (this.settled || (isError && reply.statusCode < 400)) return undefined
+    const response = this.recording.capture(reply, payload ?? null)
+    return response !== undefined && this.mayShare(reply, response) ? response : undefined
   }
 
   protected mayShare(reply: FastifyReply, response: CachedResponse): boolean {
@@ -131,8 +176,26 @@ export abstract class HandlerRun {
     return reason === undefined
   }
 
-  protected fail(error: unknown): void {
+  /** Whether the route's options let others have the response. */
+  protected isAccepted(response: CachedResponse): boolean {
+    const { route, request, hasKeyOrPublic } = this.call
+    // The handler itself may be what finds out who is asking.
+    if (!hasKeyOrPublic && hasUser(this.reply.request)) {
+      route.warnings.noteRefusal('credentials')
+      return false
+    }
+    try {
+      return route.settings.cacheIf === undefined || route.settings.cacheIf(response, request)
+    } catch (error) {
+      route.cache.reportError('cacheIf threw', route.keyOf(request), error)
+      return false
+    }
+  }
+
+  /** Fails the load, and tells the handler. */
+  protected abort(error: unknown): void {
     this.reject(error)
+    this.controller.abort(error)
     this.settle(PRIVATE)
   }
 
@@ -140,6 +203,24 @@ export abstract class HandlerRun {
     this.settled = true
     clearTimeout(this.timer)
     this.resolve(outcome)
+  }
+
+  /**
+   * No `onSend` hook has seen this response. What they would have said is taken from the client's reply, and it is
+   * not stored if the handler changed something that a hook might have turned into a cookie.
+   */
+  private toStoredWithoutHooks(response: CachedResponse): StoredResponse | undefined {
+    const { route, reply: sent } = this.call
+    if (this.sessions.changed || this.fieldsChanged?.()) {
+      const cause = 'the handler changes its session, request or reply, so it cannot run in the background.'
+      route.cache.warnOnce('background', `${cause} Move that to a hook.`)
+      return undefined
+    }
+    if (![this.reply, sent].every((reply) => this.mayShare(reply, response))) return undefined
+    if (!this.isAccepted(response)) return undefined
+    const stored = this.recording.toStored(response, this.staleVary)
+    if (this.fieldsChanged !== undefined) route.awaitingRecheck.add(stored)
+    return stored
   }
 
   private send(payload: unknown): void {
@@ -151,19 +232,31 @@ export abstract class HandlerRun {
     else reply.send(payload)
   }
 
-  /** The ways to answer that pass no `onSend` hook of this route. */
-  private watchRawResponses(): void {
+  /** Notices each way in which the handler can begin its response. */
+  private watchReply(): void {
     const { reply } = this
-    const leave = (): void => {
+    const readers = currentScope()?.readers
+    const endOfHandler = (): void => {
+      if (this.phase === 'running') this.phase = 'sending'
+      this.recording.endOfHandler(this.reply)
+    }
+    const onPayload: Hook = (_request, _reply, _payload, next) => {
+      endOfHandler()
+      // What these hooks read is in the stored body, even if the handler sends from another async context.
+      if (this.phase !== 'dropped') runInScope({ readers }, () => next())
+    }
+    changeHooks(reply, (hooks) => ({ preSerialization: [onPayload, ...hooks.preSerialization] }))
+    beforeCall(reply, 'callNotFound', endOfHandler)
+    const onRawResponse = (): void => {
       if (this.phase !== 'dropped') this.phase = 'answering'
       this.settle(PRIVATE)
     }
-    beforeCall(reply, 'hijack', leave)
-    beforeCall(reply, 'callNotFound', leave)
+    beforeCall(reply, 'hijack', onRawResponse)
     beforeCall(reply.raw, 'writeHead', () => {
-      if (this.phase === 'running') leave()
+      if (reply !== this.reply) return
+      if (this.phase === 'running') onRawResponse()
       // When `onSend` hooks keep failing, Fastify writes the error without them.
-      else queueMicrotask(() => this.settled || leave())
+      else queueMicrotask(() => this.settled || onRawResponse())
     })
   }
 }

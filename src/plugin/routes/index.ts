@@ -1,9 +1,10 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest, RouteOptions } from 'fastify'
 import { CacheConfigError, type Duration } from '../../cache/options/index.js'
-import { checkNoRouteIsMissed, IS_CACHED, wantsCache } from './missed-routes.js'
+import { routeConfigs } from './internals.js'
 import type { RouteCacheOptions } from './options.js'
+import { keepSocketDetails } from './replies.js'
+import { CachedRoute, type Handler } from './route.js'
 import { RouteCache } from './route-cache.js'
-import type { Handler } from './route-call.js'
 
 export type { RouteCacheOptions } from './options.js'
 export type { CachedResponse } from './response.js'
@@ -17,6 +18,9 @@ declare module 'fastify' {
 
 type LoggerFactory = FastifyInstance['childLoggerFactory']
 
+/** Set in the `config` of each route that is cached. */
+const IS_CACHED = Symbol('cached')
+
 /** Caches each route with `config.cache` that is declared from now on. Other routes are not touched. */
 export function registerRouteCaching(app: FastifyInstance): void {
   const caches: RouteCache[] = []
@@ -27,18 +31,36 @@ export function registerRouteCaching(app: FastifyInstance): void {
     if (!wantsCache(route.config)) return
     let cache = route.method === 'HEAD' ? cachesForHead.get(routeIdOf(route.url, route)) : undefined
     if (cache === undefined) {
-      cache = new RouteCache(methodOf(route), route.url, route.constraints ?? {}, route.config?.cache)
+      const { url, constraints, config } = route
+      cache = new RouteCache(new CachedRoute(methodOf(route), url, constraints ?? {}, config?.cache))
       caches.push(cache)
       for (const place of automaticHeadsOf(route, this)) cachesForHead.set(place, cache)
     }
     route.handler = cachedHandler(cache, route.handler as Handler)
     route.childLoggerFactory = withBeforeHooks(cache, route.childLoggerFactory ?? this.childLoggerFactory)
+    const { cacheControl } = cache.route.settings
+    if (cacheControl) Object.assign(route, { onSend: [route.onSend ?? [], cacheControl.onSend].flat() })
     route.config = Object.assign({ [IS_CACHED]: true }, route.config)
   })
   app.addHook('onReady', async () => checkNoRouteIsMissed(app))
   app.addHook('onClose', async () => {
-    for (const { cache } of caches) cache.clearLocally()
+    for (const { route } of caches) route.cache.clearLocally()
   })
+}
+
+function wantsCache(config: { cache?: unknown } | undefined): boolean {
+  return config?.cache != null && config.cache !== false && !(IS_CACHED in config)
+}
+
+/** Fastify shows a plugin only the routes that are declared in its scope after it has loaded. */
+function checkNoRouteIsMissed(app: FastifyInstance): void {
+  const missed = routeConfigs(app).filter(wantsCache)
+  if (missed.length === 0) return
+  const names = new Set(missed.map(({ method, url }) => `${method} ${url}`))
+  throw new CacheConfigError(
+    `${[...names].join(', ')}: config.cache has no effect, because the route was declared before ` +
+      'fastify-memo had loaded, or outside its scope. Put `await app.register(memoPlugin)` ahead of the route.',
+  )
 }
 
 function cachedHandler(cache: RouteCache, handler: Handler): Handler {
@@ -56,6 +78,7 @@ function cachedHandler(cache: RouteCache, handler: Handler): Handler {
 function withBeforeHooks(cache: RouteCache, factory: LoggerFactory): LoggerFactory {
   return function (this: FastifyInstance, logger, bindings, options, raw) {
     const child = factory.call(this, logger, bindings, options, raw)
+    keepSocketDetails(raw)
     cache.beforeHooks(raw)
     return child
   }

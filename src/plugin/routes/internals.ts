@@ -1,4 +1,4 @@
-// All that cached routes need of Fastify beyond its public interface: the hooks of a route's reply, and the list of routes.
+// All that cached routes need of Fastify beyond its public interface: a reply's hooks and error state, and the list of routes.
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 
 /** Passes a payload on to the next hook. */
@@ -6,7 +6,7 @@ export type Next = (error?: Error | null, payload?: unknown) => void
 /** A hook that is given a payload or an error. */
 export type Hook = (request: FastifyRequest, reply: FastifyReply, payload: unknown, next: Next) => void
 /** The hooks that a reply passes on its way out. */
-type ReplyHooks = Record<'preSerialization' | 'onError' | 'onSend', Hook[]>
+type ReplyHooks = Record<'preHandler' | 'preSerialization' | 'onError' | 'onSend' | 'onResponse', Hook[]>
 
 type RouteContext = Partial<Record<keyof ReplyHooks, Hook[] | null>>
 type RouteConfig = FastifyRequest['routeOptions']['config']
@@ -16,29 +16,32 @@ export function isSupported(request: FastifyRequest): boolean {
   return contextOf(request)?.onSend !== undefined
 }
 
-/** Whether the request's route has an `onSend` hook. */
-export function hasOnSendHooks(request: FastifyRequest): boolean {
-  return contextOf(request)?.onSend !== null
+/** How many `onSend` hooks the request's route has. */
+export function countOnSendHooks(request: FastifyRequest): number {
+  return contextOf(request)?.onSend?.length ?? 0
 }
 
-/** Gives this one reply the hooks that `change` makes of the route's. */
-export function changeHooks(reply: FastifyReply, change: (hooks: ReplyHooks) => ReplyHooks): void {
-  const { request } = reply
-  const symbol = contextSymbol(request) as symbol
-  const context: RouteContext = Reflect.get(request, symbol)
-  const hooks = change({
-    preSerialization: context.preSerialization ?? [],
-    onError: context.onError ?? [],
-    onSend: context.onSend ?? [],
-  })
-  const changed: RouteContext = Object.assign(Object.create(context), hooks)
-  Object.defineProperty(reply, symbol, {
-    get: (): RouteContext => {
-      // `callNotFound` moves the request to another context.
-      const current: RouteContext = Reflect.get(request, symbol)
-      return current === context ? changed : current
-    },
-  })
+/** Whether an error handler has been given this reply. */
+export function isHandlingError(reply: FastifyReply): boolean {
+  return symbolOf(reply, 'fastify.reply.nextErrorHandler') !== undefined
+}
+
+/** Replaces some hooks for this one reply, and for copies that are made of it later. */
+export function changeHooks(reply: FastifyReply, change: (hooks: ReplyHooks) => Partial<ReplyHooks>): void {
+  const symbol = symbolOf(reply.request, 'fastify.context') as symbol
+  const earlierChange = Object.getOwnPropertyDescriptor(reply, symbol)?.get
+  let original: RouteContext | undefined
+  let changed: RouteContext | undefined
+  function get(this: FastifyReply): RouteContext | undefined {
+    // `callNotFound` moves the request to another context.
+    const context: RouteContext = earlierChange?.call(this) ?? Reflect.get(this.request, symbol)
+    if (context === original) return changed
+    original = context
+    const hooks = new Proxy(context, { get: (_context, name): unknown => Reflect.get(context, name) ?? [] })
+    changed = Object.assign(Object.create(context), change(hooks as ReplyHooks))
+    return changed
+  }
+  Object.defineProperty(reply, symbol, { get, configurable: true })
 }
 
 /** The `config` of every route of the app, whenever and wherever it was declared. */
@@ -55,11 +58,11 @@ export function routeConfigs(app: FastifyInstance): RouteConfig[] {
 }
 
 function contextOf(request: FastifyRequest): RouteContext | undefined {
-  const symbol = contextSymbol(request)
+  const symbol = symbolOf(request, 'fastify.context')
   return symbol && Reflect.get(request, symbol)
 }
 
 /** By description, since the app's Fastify need not be the one that an import from here would find. */
-function contextSymbol(request: FastifyRequest): symbol | undefined {
-  return Object.getOwnPropertySymbols(request).find((symbol) => symbol.description === 'fastify.context')
+function symbolOf(holder: object, description: string): symbol | undefined {
+  return Object.getOwnPropertySymbols(holder).find((symbol) => symbol.description === description)
 }

@@ -106,12 +106,8 @@ export function expectHit(raw: RawRequest, id: string, vary: readonly string[]):
   raw[WATCH] = { read, expected: id }
 }
 
-/** What the hooks have read so far. Taken before the cache looks at the request itself. */
-export function readByHooks(request: FastifyRequest): number {
-  return headersReadIn((request.raw as RawRequest)[WATCH])
-}
-
-function headersReadIn(watch: Watch | undefined): number {
+/** Which of the headers have been read since the request's latest watch began. */
+export function headersRead({ [WATCH]: watch }: RawRequest): number {
   if (watch?.inChecks === undefined) return watch?.read ?? ALL_HEADERS_READ
   return watch.inChecks.reduce(
     (read, count, at) => (count === inChecks[at] ? read : read | (1 << at)),
@@ -134,7 +130,7 @@ export function watchHandler(request: FastifyRequest, byHooks: number): () => st
   // With headers assigned to the request, Fastify hands out copies, which cannot be watched.
   if (request.headers !== request.raw.headers) watch.read = ALL_HEADERS_READ
   return () => {
-    const read = byHooks | headersReadIn(watch)
+    const read = byHooks | headersRead(request.raw)
     return NEGOTIATED.filter((_name, at) => read & (1 << at))
   }
 }

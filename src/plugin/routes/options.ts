@@ -15,7 +15,9 @@ import {
   toSettings,
   type WriteOptions,
 } from '../../cache/options/index.js'
+import { CacheControl } from './cache-control.js'
 import { copyAsText } from './copies.js'
+import { rootName } from './identity.js'
 import type { CachedResponse, StoredResponse } from './response.js'
 
 /** A method's parameters may be narrowed, so that a function can say which params its route's requests have. */
@@ -55,6 +57,12 @@ export type RouteCacheOptions<Route extends RouteGenericInterface = RouteGeneric
     public?: boolean
     /** Request headers that the response depends on. Each value has its own entry, and `Vary` names them. */
     vary?: readonly string[]
+    /** The query parameters that make the key. The response must not depend on any other. Default: all. */
+    query?: readonly string[]
+    /** The statuses to store, from 200 to 499. Default `[200, 203, 204, 301, 308]`. */
+    statusCodes?: readonly number[]
+    /** The `Cache-Control` for clients, in place of `Age`. It does not decide what is stored. Default: the handler's. */
+    cacheControl?: string
     /** The most responses. Default 0: only their bytes limit them. */
     maxSize?: number
     /** The most memory: bytes, or text such as `'64mb'`; 0 for no limit. Default: the plugin's `defaults.maxBytes`. */
@@ -71,20 +79,31 @@ export interface RouteSettings extends Pick<RouteCacheOptions, 'key' | 'cacheIf'
   readonly public: boolean
   /** In lower case. */
   readonly vary: readonly string[]
+  readonly query: ReadonlySet<string> | undefined
+  readonly statusCodes: ReadonlySet<number>
+  readonly cacheControl: CacheControl | undefined
+  /** The options that change what an entry means. Processes share entries only if they agree on these. */
+  readonly format: readonly object[]
   readonly writeOptionsFor: (request: FastifyRequest) => WriteOptions<StoredResponse>
 }
 
 const DEFAULT_MAX_WEIGHT = 32 * 1024 * 1024
-
+/** The statuses that are a whole, lasting answer. */
+const DEFAULT_STATUS_CODES = [200, 203, 204, 301, 308]
 const HEADER_NAME = /^[\w!#$%&'+.^`|~-]+$/
+const DIRECTIVES = /^([a-z][\w-]*(=(\w+|"[ !#-~]*"))?( *, *(?!$)|$))+$/i
+const STORABLE_STATUS = /^(?!206|304)[234]\d\d$/
+
+/** For each option that is a list: the type and the form of an item, and how to say that. */
+const LISTS = {
+  vary: ['string', HEADER_NAME, "header names, such as ['x-region']"],
+  query: ['string', /^[^*=&?]+$/, "parameter names, such as ['page']"],
+  statusCodes: ['number', STORABLE_STATUS, 'statuses from 200 to 499, such as [200, 404], but no 206 or 304'],
+} as const
 
 const ROUTE_OPTIONS: readonly string[] = [
   ...CACHE_OPTIONS.filter((name) => name !== 'clone' && name !== 'sizeCalculation'),
-  'tags',
-  'cacheIf',
-  'key',
-  'public',
-  'vary',
+  ...['tags', 'cacheIf', 'key', 'public', 'cacheControl', ...Object.keys(LISTS)],
 ]
 
 /** Checks a route's `config.cache`. `owner` names the route, and all its keys begin with `keyPrefix`. */
@@ -95,7 +114,14 @@ export function toRouteSettings(owner: string, given: unknown, keyPrefix: string
   }
   const options = (isDuration ? { ttl: given } : given) as RouteCacheOptions
   checkOptionNames(owner, options, ROUTE_OPTIONS)
-  const { ttl } = options
+  const { ttl, cacheControl } = options
+  if (cacheControl != null && !(typeof cacheControl === 'string' && DIRECTIVES.test(cacheControl))) {
+    throw badOption(owner, 'cacheControl', "a header's value, such as 'private, max-age=30'", cacheControl)
+  }
+  const query = toList(owner, 'query', options.query)
+  const codes = toList(owner, 'statusCodes', options.statusCodes)
+  if (codes?.length === 0) throw badOption(owner, 'statusCodes', 'at least one status', codes)
+  const statusCodes = new Set(codes ?? DEFAULT_STATUS_CODES)
   const tags = optionalTags(owner, options.tags)
   const cacheOptions: CommonOptions<StoredResponse> & CorrectnessOptions<never> = {
     ...options,
@@ -110,7 +136,11 @@ export function toRouteSettings(owner: string, given: unknown, keyPrefix: string
     key: optionalFunction(owner, 'key', options.key),
     cacheIf: optionalFunction(owner, 'cacheIf', options.cacheIf),
     public: optionalChoice(owner, 'public', options.public, [true, false]) ?? false,
-    vary: toHeaderNames(owner, options.vary ?? []),
+    vary: [...new Set(toList(owner, 'vary', options.vary)?.map((name) => name.toLowerCase()))].sort(),
+    query: query && new Set(query.map(rootName)),
+    statusCodes,
+    cacheControl: cacheControl == null ? undefined : new CacheControl(cacheControl, statusCodes),
+    format: (query ?? codes) ? [{ query, statusCodes: codes }] : [],
     writeOptionsFor: (request: FastifyRequest): WriteOptions<StoredResponse> => ({
       ttl: typeof ttl === 'function' ? (response) => ttl(response, request) : undefined,
       tags: typeof tags === 'function' ? (response) => copyTags(tags(response, request)) : tags,
@@ -118,11 +148,13 @@ export function toRouteSettings(owner: string, given: unknown, keyPrefix: string
   }
 }
 
-function toHeaderNames(owner: string, names: unknown): string[] {
-  if (Array.isArray(names) && names.every((name) => typeof name === 'string' && HEADER_NAME.test(name))) {
-    return [...new Set(names.map((name) => name.toLowerCase()))].sort()
-  }
-  throw badOption(owner, 'vary', "an array of header names, such as ['x-region']", names)
+/** Checks a list, and gives its items sorted and each once. */
+function toList<T>(owner: string, option: keyof typeof LISTS, list?: readonly T[]): T[] | undefined {
+  if (list == null) return undefined
+  const [type, form, items] = LISTS[option]
+  const isValid = (item: unknown): boolean => typeof item === type && form.test(`${item}`)
+  if (Array.isArray(list) && [...list].every(isValid)) return [...new Set(list)].sort()
+  throw badOption(owner, option, `an array of ${items}`, list)
 }
 
 /** Anything but a list of strings is left for the core to refuse. */

@@ -1,16 +1,17 @@
-import type { FastifyReply } from 'fastify'
+import type { FastifyReply, FastifyRequest } from 'fastify'
 import { copyAsText } from './copies.js'
 import { hashOf } from './identity.js'
 import { watchHandler } from './negotiation.js'
+import { beforeCall } from './replies.js'
 import type { CachedResponse, StoredResponse } from './response.js'
+import type { RouteCall } from './route.js'
 import { itemsOf, mergeVary, variantOf } from './vary.js'
 
 type Headers = Record<string, string | number | string[] | undefined>
 
-/** The statuses that are a whole, lasting answer. */
-const STORED_STATUSES: ReadonlySet<number> = new Set([200, 203, 204, 301, 308])
-/** Headers about one connection or one delivery. */
-const NEVER_STORED = /^(connection|keep-alive|transfer-encoding|upgrade|date|age|x-cache)$/
+/** Headers about one connection or one delivery. So are those that `Connection` names. */
+const NEVER_STORED =
+  /^((proxy-)?connection|proxy-auth.*|keep-alive|te|transfer-encoding|upgrade|age|x-cache)$/
 /** `preSerialization` hooks do not run on a hit. Of their headers, only those that go with the body stay. */
 const KEPT_FROM_PRE_SERIALIZATION =
   /^(content-.*|access-control-.*|vary|etag|last-modified|cache-control|expires|link)$/
@@ -20,6 +21,7 @@ const HEADER_BYTES = 64
 
 /** Follows one reply, to tell the handler's part of it from the hooks', and whether others may have it. */
 export class Recording {
+  private readonly request: FastifyRequest
   private readonly before: Headers
   /** The headers that the handler set, even to the value that they had. */
   private readonly touched = new Set<string>()
@@ -31,38 +33,37 @@ export class Recording {
   age = 0
 
   constructor(
-    private readonly reply: FastifyReply,
-    private readonly routeVary: readonly string[],
+    reply: FastifyReply,
+    private readonly call: RouteCall,
   ) {
+    this.request = reply.request
     this.before = headersOf(reply)
-    const { header } = reply
-    reply.header = (name: string, value: unknown): FastifyReply => {
-      if (this.handlerHeaders === undefined) this.touched.add(name.toLowerCase())
-      return header.call(reply, name, value)
-    }
+    beforeCall(reply, 'header', (name) => this.handlerHeaders ?? this.touched.add(String(name).toLowerCase()))
   }
 
-  /** The handler is about to run. `headersReadByHooks` is what `readByHooks` gave. */
-  startOfHandler(headersReadByHooks: number): void {
-    this.readSoFar = watchHandler(this.reply.request, headersReadByHooks)
+  /** The handler is about to run. */
+  startOfHandler(): void {
+    this.readSoFar = watchHandler(this.request, this.call.readByHooks)
   }
 
   /** The handler has sent its payload. Headers from here on are the hooks'. */
-  endOfHandler(): void {
-    this.handlerHeaders ??= headersOf(this.reply)
+  endOfHandler(reply: FastifyReply): void {
+    this.handlerHeaders ??= headersOf(reply)
   }
 
   /** The response as it stands before the `onSend` hooks, or nothing if its status is not one to store. */
-  capture(payload: string | Buffer | null): CachedResponse | undefined {
-    const { reply, before } = this
-    this.endOfHandler()
-    if (!STORED_STATUSES.has(reply.statusCode)) return undefined
+  capture(reply: FastifyReply, payload: string | Buffer | null): CachedResponse | undefined {
+    const { before } = this
+    const { settings } = this.call.route
+    this.endOfHandler(reply)
+    if (!settings.statusCodes.has(reply.statusCode)) return undefined
     this.read = this.readSoFar()
     const current = headersOf(reply)
     this.age = /^\d{1,10}$/.test(String(current.age)) ? Number(current.age) : 0
     const headers: Record<string, string | string[]> = {}
     for (const [name, value] of Object.entries(current)) {
-      if (value === undefined || NEVER_STORED.test(name)) continue
+      if (value === undefined || NEVER_STORED.test(name) || itemsOf(current.connection).includes(name))
+        continue
       // Only a response to HEAD has a length that its body does not tell.
       if (name === 'content-length' && payload?.length) continue
       const changed = String(value) !== String(before[name])
@@ -75,8 +76,8 @@ export class Recording {
     if (headers.etag === undefined && (payload?.length || reply.request.method !== 'HEAD')) {
       headers.etag = current.etag === undefined ? etagOf(payload ?? '') : copyAsText(current.etag)
     }
-    if (this.routeVary.length > 0) {
-      const routeVary = this.routeVary.join(', ')
+    if (settings.vary.length > 0) {
+      const routeVary = settings.vary.join(', ')
       headers.vary = headers.vary === undefined ? routeVary : mergeVary(headers.vary, routeVary)
       reply.header('vary', mergeVary(current.vary ?? routeVary, routeVary))
     }
@@ -87,15 +88,13 @@ export class Recording {
     }
   }
 
-  /**
-   * The entry's value. `idAndKey` is given because it counts towards the entry's memory.
-   * `alsoVary` names more request headers that it depends on.
-   */
-  toStored(response: CachedResponse, idAndKey: string, alsoVary: readonly string[] = []): StoredResponse {
+  /** The entry's value. `alsoVary` names more request headers that it depends on. */
+  toStored(response: CachedResponse, alsoVary: readonly string[] = []): StoredResponse {
     const { statusCode, headers, body } = response
     const vary = [...new Set([...this.varyOf(response), ...this.read, ...alsoVary])].sort()
-    const variant = variantOf(vary, this.reply.request)
+    const variant = variantOf(vary, this.request)
     const removed = Object.keys(this.before).filter((name) => this.handlerHeaders?.[name] === undefined)
+    const idAndKey = this.call.id + this.call.route.keyOf(this.request)
     const texts = [...Object.entries(headers).flat(2), ...vary, ...removed, variant, idAndKey]
     const bytes = texts.reduce(
       (sum, text) => sum + bytesOf(text) + HEADER_BYTES / 2,
@@ -109,7 +108,7 @@ export class Recording {
    * compression and CORS does not: they do their work anew for each request.
    */
   private varyOf({ headers }: CachedResponse): Set<string> {
-    const { reply } = this
+    const { reply, route } = this.call
     const names = new Set([...itemsOf(this.before.vary), ...itemsOf(reply.getHeader('vary'))])
     if (headers['content-encoding'] !== undefined) names.add('accept-encoding')
     else names.delete('accept-encoding')
@@ -119,7 +118,7 @@ export class Recording {
     if (headers['access-control-allow-origin'] !== undefined) names.add('origin')
     for (const name of itemsOf(headers.vary)) names.add(name)
     // These are part of the entry's id.
-    for (const name of this.routeVary) names.delete(name)
+    for (const name of route.settings.vary) names.delete(name)
     return names
   }
 }

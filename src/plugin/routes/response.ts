@@ -1,10 +1,11 @@
 // A response as it is stored, and how it is sent again.
 import type { FastifyReply, FastifyRequest } from 'fastify'
+import { changeHooks, type Hook } from './internals.js'
 import { mergeVary, type Varying } from './vary.js'
 
 /** A route's response after serialization and before any `onSend` hook. */
 export interface CachedResponse {
-  /** 200, 203, 204, 301 or 308: no other status is stored. */
+  /** One of the route's `statusCodes`. */
   readonly statusCode: number
   /** What the handler set, by lower-case name, with `content-type` and `etag`. */
   readonly headers: Readonly<Record<string, string | string[]>>
@@ -23,13 +24,8 @@ export interface StoredResponse extends CachedResponse, Varying {
 }
 
 /** Answers a request with a stored response, or with 304 if the client has it. */
-export function replay(
-  request: FastifyRequest,
-  reply: FastifyReply,
-  response: StoredResponse,
-  source: 'HIT' | 'STALE',
-  now: number,
-): void {
+export function replay(reply: FastifyReply, response: StoredResponse): void {
+  const { request } = reply
   const { headers } = response
   const notModified = isNotModified(request, response)
   for (const name of response.removed) reply.removeHeader(name)
@@ -39,12 +35,21 @@ export function replay(
     else if (!notModified || !describesBody(name))
       reply.header(name, typeof value === 'string' ? value : [...value])
   }
-  reply.header('x-cache', source)
-  reply.header('age', `${Math.max(0, Math.floor((now - response.madeAt) / 1000))}`)
   // A serializer that a hook has set would be run on the finished body.
   reply.serializer(null as never)
-  if (!notModified) reply.code(response.statusCode).send(response.body ?? undefined)
+  if (!notModified) sendAsItIs(reply.code(response.statusCode), response)
   else (request.method === 'HEAD' ? withoutLength(reply) : reply).code(304).send()
+}
+
+/** `send` adds a type to a body without one, and a charset to JSON. Such a body is put in after that step. */
+function sendAsItIs(reply: FastifyReply, { headers, body }: CachedResponse): FastifyReply {
+  const type = `${headers['content-type'] ?? ''}`
+  if (body === null || (type !== '' && (type.includes('charset=') || !/json/i.test(type))))
+    return reply.send(body ?? undefined)
+  const bodies = [body]
+  const putBody: Hook = (_request, _reply, payload, next) => next(null, bodies.pop() ?? payload)
+  changeHooks(reply, ({ onSend }) => ({ onSend: [putBody, ...onSend] }))
+  return reply.send()
 }
 
 /** Fastify gives an empty reply to HEAD a length of 0, which a client would take for that of its copy. */

@@ -2,6 +2,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { Cache } from '../../cache/index.js'
 import { report } from '../../cache/process/index.js'
+import { isMarkedPrivate } from './cache-control.js'
 import { credentialHeaders } from './credentials.js'
 import type { CachedResponse, StoredResponse } from './response.js'
 import { itemsOf } from './vary.js'
@@ -34,13 +35,6 @@ export function reasonNotToShare(reply: FastifyReply, response: CachedResponse):
   if (itemsOf(reply.getHeader('vary')).includes('*')) return 'varyAll'
   if (reply.hasHeader('trailer')) return 'trailer'
   return noncesOf(reply).some((nonce) => mayContainNonce(response, nonce)) ? 'nonce' : undefined
-}
-
-/** Whether the reply's `Cache-Control` forbids a shared cache to keep it. */
-export function isMarkedPrivate(reply: FastifyReply): boolean {
-  return itemsOf(reply.getHeader('cache-control')).some((directive) =>
-    /^(no-store|private)\b/.test(directive),
-  )
 }
 
 function noncesOf(reply: FastifyReply): string[] {
@@ -82,8 +76,14 @@ export class SharingWarnings {
   }
 
   /** The route has had a response that it may store. */
-  noteStorable(): void {
+  noteStorable({ bytes }: StoredResponse): void {
     this.hasStored = true
+    const { maxWeight } = this.cache.settings
+    if (bytes <= maxWeight) return
+    this.cache.warnOnce(
+      'large',
+      `a response is larger than maxWeight (${maxWeight} bytes), so it is not stored.`,
+    )
   }
 
   /** Not the cache's `warnOnce`, which would be silent for another route of this name, or in another app. */
