@@ -69,7 +69,12 @@ function readQuery({ url }: FastifyRequest, known: readonly string[]): URLSearch
   const query = new URLSearchParams(start < 0 ? '' : url.slice(start))
   const unknown = [...query.keys()].find((name) => !known.includes(name))
   if (unknown === undefined) return query
-  throw new Refusal(400, `Unknown parameter ${describe(unknown)}. The parameters are ${known.join(', ')}.`)
+  // As in `key=GET:/search?q=hat&page=2`.
+  const advice = [...query.values()].some((value) => value.includes('?')) ? ' In a key, write & as %26.' : ''
+  throw new Refusal(
+    400,
+    `Unknown parameter ${describe(unknown)}. The parameters are ${known.join(', ')}.${advice}`,
+  )
 }
 
 function single(query: URLSearchParams, name: string): string | undefined {

@@ -73,12 +73,13 @@ async function deleteEntries(
   access: string,
 ): Promise<FastifyReply> {
   const { selector, dryRun } = readDeleteQuery(request)
-  const explain = (result: InvalidateResult): DeleteAnswer =>
-    result.deleted === 0 ? { ...result, hint: hintFor(selector) } : result
-  if (dryRun) return sendJson(reply, 200, explain({ deleted: await countMatches(toRule(OWNER, selector)) }))
+  const explain = async (result: InvalidateResult): Promise<DeleteAnswer> =>
+    result.deleted === 0 ? { ...result, hint: await hintFor(selector) } : result
+  if (dryRun)
+    return sendJson(reply, 200, await explain({ deleted: await countMatches(toRule(OWNER, selector)) }))
   // Read first: a client that hangs up during the delete takes its address with it.
   const who = { ip: request.ip, userAgent: request.headers['user-agent'], access }
-  const result = explain(await invalidate(selector))
+  const result = await explain(await invalidate(selector))
   const status = statusOf(result)
   request.log[status === 200 ? 'info' : 'warn']({ ...who, selector, ...result }, 'cache entries deleted')
   return sendJson(reply, status, status === 503 ? { ...result, ...errorBody(status, NOT_PUBLISHED) } : result)
