@@ -15,8 +15,9 @@ export interface ResultPath {
   readonly steps: readonly Step[]
 }
 
-/** Where a set of values comes from. */
-export type Values = { readonly operands: readonly Operand[] } | { readonly path: ResultPath }
+/** Where a set of values comes from. With `needsValue`, a result that has none leaves them unknown. */
+export type Values =
+  { readonly operands: readonly Operand[] } | { readonly path: ResultPath; readonly needsValue?: boolean }
 
 /** Only rows that have one of these values in this column matter. */
 export interface Bound {

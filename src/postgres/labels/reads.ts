@@ -28,9 +28,14 @@ function keysOf(bounds: readonly Bound[], values: RunValues): Key[] {
 export function readsOf(plans: readonly ReadPlan[], run: Run & { since: number }, shapes: Shapes): Read[] {
   const values = new RunValues(run)
 
-  function readOf(table: string, keys: readonly Key[], columns: readonly string[]): Read {
+  function readOf(
+    table: string,
+    keys: readonly Key[],
+    columns: readonly string[],
+    onlyUpdates = false,
+  ): Read {
     const names = keys.map(([column]) => column)
-    const shape = shapes.find(table, names, columns, run.since)
+    const shape = shapes.find(table, { keys: names, columns, onlyUpdates }, run.since)
     if (shape === undefined) return { table, description: table }
     let labels = [shape.id]
     for (const [, allowed] of keys) {
@@ -45,6 +50,7 @@ export function readsOf(plans: readonly ReadPlan[], run: Run & { since: number }
     const keys = keysOf(bounds, values)
     const returned = shown === undefined ? [] : keysOf([shown.bound], values)
     if (shown === undefined || returned.length === 0) return [readOf(table, keys, columns)]
-    return [readOf(table, keys, shown.deciding), readOf(table, returned, columns)]
+    const single = keys.filter(([column, allowed]) => allowed.length === 1 && column !== shown.bound.column)
+    return [readOf(table, keys, shown.deciding), readOf(table, [...returned, ...single], columns, true)]
   })
 }

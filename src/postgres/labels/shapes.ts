@@ -7,12 +7,21 @@ import type { RowChange } from '../row-change.js'
 /** How many shapes a table can have, since each change is tried against them all. Further reads are of the whole table. */
 const MAX_SHAPES = 200
 
+/** A way to read a table. */
+export interface Access {
+  readonly keys: readonly string[]
+  readonly columns: readonly string[]
+  /** Set if another read covers inserts and deletes. */
+  readonly onlyUpdates: boolean
+}
+
 export interface Shape {
   /** How its labels begin. */
   readonly id: string
   readonly keys: readonly string[]
   /** Its keys are among them. */
   readonly columns: ReadonlySet<string>
+  readonly onlyUpdates: boolean
   readonly description: string
   /** On `performance.now()`. */
   readonly createdAt: number
@@ -46,9 +55,9 @@ export class Shapes {
    * The shape for a read whose snapshot is no older than `since`. There is none if the table has too many, or if the
    * shape is so new that a change since then went without its labels.
    */
-  find(table: string, keys: readonly string[], columns: readonly string[], since: number): Shape | undefined {
+  find(table: string, { keys, columns, onlyUpdates }: Access, since: number): Shape | undefined {
     const known = this.shapesOf(table)
-    const signature = `${keys.join('\0')}\0\0${columns.join('\0')}`
+    const signature = `${onlyUpdates}${keys.join('\0')}\0\0${columns.join('\0')}`
     let shape = known.shapes.get(signature)
     if (shape === undefined) {
       if (known.shapes.size >= MAX_SHAPES) return undefined
@@ -56,6 +65,7 @@ export class Shapes {
         id: `${(this.created++).toString(36)}:`,
         keys,
         columns: new Set([...keys, ...columns]),
+        onlyUpdates,
         description: `${table} (${columns.join(', ')})${keys.length === 0 ? '' : ` by ${keys.join(', ')}`}`,
         createdAt: performance.now(),
       }
@@ -72,7 +82,8 @@ export class Shapes {
     for (const { columns, rows } of changes) {
       if (rows.length === 0) return { table }
       for (const shape of known.shapes.values()) {
-        if (columns !== undefined && !columns.some((column) => shape.columns.has(column))) continue
+        const isTouched = columns?.some((column) => shape.columns.has(column)) ?? !shape.onlyUpdates
+        if (!isTouched) continue
         if (!rows.every((row) => addLabel(labels, shape, row))) return { table }
       }
     }

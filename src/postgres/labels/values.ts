@@ -84,7 +84,7 @@ export class RunValues {
       const normalised = text === undefined ? undefined : NORMALISE[keyType](text)
       if (normalised === undefined || texts.add(normalised).size > MAX_VALUES) return undefined
     }
-    return [...texts]
+    return texts.size === 0 && 'needsValue' in values ? undefined : [...texts]
   }
 
   private inResult({ column, steps }: ResultPath): readonly unknown[] {

@@ -7,14 +7,14 @@ import { warnOfUnseenPrisma } from './driver/prisma.js'
 import type { Outcome, QueryWatcher, SentQuery } from './driver/watch-query.js'
 import type { Findings } from './findings.js'
 import { type Refusal, refusals, refuse } from './refusals.js'
-import { refused } from './statements/analyse.js'
+import { type Analysis, refused } from './statements/analyse.js'
 import type { Statement, StatementCache } from './statements/statement-cache.js'
 
 // The server's tag tells what most statements did, so that only SELECTs and the like need to be parsed outside loads.
 const HARMLESS_TAG =
   /^(SELECT|BEGIN|START|COMMIT$|ROLLBACK|SAVEPOINT|RELEASE|SET|RESET|SHOW|DISCARD|DEALLOCATE)/
 const SCHEMA_TAG = /^(CREATE|ALTER|DROP|GRANT|REVOKE|REASSIGN|IMPORT|DO)\b/
-const UNTELLING_TAG = /^(SELECT|CALL)/
+const UNTELLING_TAG = /^(SELECT|CALL|CREATE (TABLE|VIEW|SEQUENCE))/
 
 /** A transaction of one connection. */
 interface Transaction {
@@ -33,6 +33,8 @@ export interface Following {
   readonly shapes: Shapes
   readonly findings: Findings
   readonly transactions: WeakMap<object, Transaction>
+  /** For each client, the names of tables that it has hidden behind temporary ones. */
+  readonly hiddenNames: WeakMap<object, Set<string>>
   problem(): string | undefined
   onWrite(): void
   onSchemaChange(): void
@@ -52,6 +54,7 @@ export class FollowedQuery implements QueryWatcher {
 
   constructor(
     private readonly source: Following,
+    private readonly client: object,
     private readonly load: QueryingLoad | undefined,
   ) {
     this.wantsRows = load !== undefined
@@ -74,7 +77,13 @@ export class FollowedQuery implements QueryWatcher {
   ended(outcome: Outcome): void {
     const transaction = this.transactionOf(outcome)
     if (this.load !== undefined) this.note(this.load, outcome, transaction)
-    this.announceWrites(outcome, transaction)
+    const isUntold = outcome.tags.some((tag) => UNTELLING_TAG.test(tag))
+    const analysis = isUntold ? (this.statement ?? this.analysed()).analysis : undefined
+    for (const name of analysis?.hidden ?? []) {
+      const { hiddenNames } = this.source
+      hiddenNames.set(this.client, (hiddenNames.get(this.client) ?? new Set<string>()).add(name))
+    }
+    this.announceWrites(outcome, analysis, transaction)
   }
 
   private analysed(): Statement {
@@ -90,7 +99,9 @@ export class FollowedQuery implements QueryWatcher {
     const problem = this.source.problem()
     if (problem !== undefined) return refusals.notFollowing(problem)
     if (this.query?.isStreamed) return refusals.streamed()
-    const { refusal, securedTable } = analysis
+    const { refusal, securedTable, unqualified } = analysis
+    const hidden = unqualified.find((name) => this.source.hiddenNames.get(this.client)?.has(name))
+    if (hidden !== undefined) return refusals.relation(hidden, 'temporary table')
     return refusal ?? (securedTable && !load.isPartitioned ? refusals.rowSecurity(securedTable) : undefined)
   }
 
@@ -126,9 +137,11 @@ export class FollowedQuery implements QueryWatcher {
     for (const read of readsOf(analysis.plans, run, this.source.shapes)) reader.note(read)
   }
 
-  private announceWrites({ failed, tags }: Outcome, transaction: Transaction | undefined): void {
-    const isUntold = tags.some((tag) => UNTELLING_TAG.test(tag))
-    const analysis = isUntold ? (this.statement ?? this.analysed()).analysis : undefined
+  private announceWrites(
+    { failed, tags }: Outcome,
+    analysis: Analysis | undefined,
+    transaction: Transaction | undefined,
+  ): void {
     // A query that failed may have committed first, or have lost only its answer.
     let wrote = failed || analysis?.mayWrite || !tags.every((tag) => HARMLESS_TAG.test(tag))
     let changedSchema = analysis?.mayChangeSchema || tags.some((tag) => SCHEMA_TAG.test(tag))

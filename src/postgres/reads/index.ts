@@ -63,6 +63,7 @@ export class ReadTracker {
       shapes: new Shapes(),
       findings: new Findings(),
       transactions: new WeakMap(),
+      hiddenNames: new WeakMap(),
       problem: () => options.problem(),
       onWrite: () => options.onWrite(),
       onSchemaChange: () => options.onSchemaChange(),
@@ -70,7 +71,7 @@ export class ReadTracker {
     this.follower = {
       address: { ...options.address },
       currentLoad: () => options.host.currentLoad(),
-      watch: () => new FollowedQuery(this.following, options.host.currentLoad()),
+      watch: (client) => new FollowedQuery(this.following, client, options.host.currentLoad()),
     }
   }
 

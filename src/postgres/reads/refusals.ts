@@ -56,7 +56,7 @@ export const refusals = {
   unknown: (name: string) =>
     refusal(
       `table ${name}`,
-      `It reads ${name}, which is a system catalog, or a table that the source has not seen yet`,
+      `It reads ${name}, which is a system catalog, a temporary table, or one that the source has not seen yet`,
       'Read only tables that the set-up covers',
     ),
   relation: (name: string, kind: string) =>

@@ -19,7 +19,7 @@ export interface Follower {
   readonly address: DatabaseAddress
   currentLoad(): QueryingLoad | undefined
   /** Is called in the async context of the code that makes the query. */
-  watch(): QueryWatcher
+  watch(client: object): QueryWatcher
 }
 
 /** Where postgres.js announces its queries, from version 4 on. */
@@ -44,7 +44,9 @@ const isSame = (a: DatabaseAddress, b: DatabaseAddress): boolean =>
 const currentLoad = (): QueryingLoad | undefined => followers[0]?.currentLoad()
 
 function onQuery(client: PgClient, query: PgQuery): void {
-  const watchers = followers.filter(({ address }) => isSame(address, client)).map((each) => each.watch())
+  const watchers = followers
+    .filter(({ address }) => isSame(address, client))
+    .map((each) => each.watch(client))
   if (watchers.length === 0) {
     const followed = [...shared.addresses]
     const load = followed.some((address) => isSame(address, client)) ? undefined : currentLoad()

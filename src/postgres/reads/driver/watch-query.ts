@@ -54,7 +54,7 @@ function sessionOf(client: PgClient): Session {
 
 function describe(client: PgClient, query: PgQuery): SentQuery {
   // A named statement needs its text only the first time.
-  const text = query.text || client.connection?.parsedStatements[query.name ?? '']
+  const text = query.text || (client.connection?.parsedStatements[query.name ?? ''] ?? query.text)
   return {
     text: typeof text === 'string' ? text : undefined,
     values: Array.isArray(query.values) && !Array.isArray(query.types) ? query.values : [],

@@ -1,6 +1,6 @@
 // Which values a column of a row must have for the row to matter, by steps 1 and 3 together.
 import type { Values } from '../../labels/plan.js'
-import { columnInside, equalColumns } from './equalities.js'
+import { columnInside, equalColumns, includeUniqueKey, isOneValue } from './equalities.js'
 import type { Role } from './left-joins.js'
 import {
   type Column,
@@ -11,7 +11,7 @@ import {
   Usage,
   usesWindow,
 } from './model.js'
-import { resultPathOf } from './result-paths.js'
+import { ownPathOf, resultPathOf } from './result-paths.js'
 
 export type Roles = ReadonlyMap<LeftJoin, Role>
 
@@ -41,6 +41,12 @@ function onlyAddsTo(anchor: Range, range: Range, roles: Roles): boolean {
   )
 }
 
+/** Whether the statement selects a single row of a table, as by a slug. */
+function isOneRow(range: Range): boolean {
+  const given = range.columns.filter(({ equalities }) => equalities.some(isOneValue))
+  return includeUniqueKey(range, given)
+}
+
 /** The values that bound a column, if any do. Those that the statement is given come before those of its result. */
 export function valuesOf(column: Column, roles: Roles): Values | undefined {
   const alike = new Set([column])
@@ -52,11 +58,15 @@ export function valuesOf(column: Column, roles: Roles): Values | undefined {
   const [fewest] = given.sort((a, b) => a.operands.length - b.operands.length)
   if (fewest !== undefined) return { operands: fewest.operands }
 
-  for (const each of alike) {
-    for (const other of equalColumns(each)) {
-      const path = onlyAddsTo(other.range, each.range, roles) ? resultPathOf(other) : undefined
-      if (path !== undefined) return { path }
-    }
+  const pairs = [...alike].flatMap((each) => equalColumns(each).map((other) => [each, other]))
+  for (const [each, other] of pairs) {
+    const path = onlyAddsTo(other.range, each.range, roles) ? resultPathOf(other) : undefined
+    if (path !== undefined) return { path }
+  }
+  // What is joined to a single row has a single value to equal. The result tells it, unless the join has found nothing.
+  for (const [each, other] of pairs) {
+    const path = isOneRow(other.range) ? (ownPathOf(other) ?? ownPathOf(each)) : undefined
+    if (path !== undefined) return { path, needsValue: true }
   }
   return undefined
 }

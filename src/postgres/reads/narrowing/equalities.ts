@@ -1,7 +1,15 @@
 // Step 1, equalities. Under `column = value`, only a change whose old or new row has that value matters.
 import type { Operand } from '../../labels/plan.js'
 import type { ColumnRow, KeyType } from '../catalog/catalog-sql.js'
-import { type Column, type Expression, plainColumn, type Term } from './model.js'
+import {
+  type Column,
+  type Equality,
+  OTHER,
+  plainColumn,
+  type Range,
+  type Select,
+  type Term,
+} from './model.js'
 import type { Model } from './resolve-select.js'
 
 /** The casts that leave a value of each type as it is. `bpchar` would ignore trailing spaces, and `name` cut it. */
@@ -33,15 +41,19 @@ function operandFor(column: Column, term: Term): Operand | undefined {
   return term.casts.every(isHarmless) ? term.operand : undefined
 }
 
+function columnOf(term: Term): Column | undefined {
+  if (term.kind === 'column') return term.column
+  const output = term.kind === 'subquery' ? term.select.outputs[0] : undefined
+  return output && plainColumn(output.expression)
+}
+
 function equalitiesOf(left: Term, anyOf: readonly Term[]): Found[] {
   if (left.kind !== 'column') return []
   const { column } = left
-  const [first] = anyOf
-  if (anyOf.length === 1 && first.kind === 'column') {
+  const other = anyOf.length === 1 ? columnOf(anyOf[0]) : undefined
+  if (other !== undefined) {
     const keyType = keyTypeOf(column)
-    return keyType !== undefined && keyType === keyTypeOf(first.column)
-      ? [{ column, other: first.column }]
-      : []
+    return keyType !== undefined && keyType === keyTypeOf(other) ? [{ column, other }] : []
   }
   const operands = anyOf.flatMap((term) => operandFor(column, term) ?? [])
   return operands.length === anyOf.length ? [{ column, operands }] : []
@@ -61,6 +73,8 @@ function commonTo(branches: readonly Found[][]): Found[] {
 function implied(term: Term): Found[] {
   if (term.kind === 'and') return term.terms.flatMap(implied)
   if (term.kind === 'or') return commonTo(term.terms.map(implied))
+  // A grouped subquery, such as a count, may have a row though none meets its WHERE.
+  if (term.kind === 'exists') return term.select.isGrouped ? [] : implied(term.select.where?.term ?? OTHER)
   if (term.kind !== 'equals') return []
   const { left, anyOf } = term
   return [...equalitiesOf(left, anyOf), ...(anyOf.length === 1 ? equalitiesOf(anyOf[0], [left]) : [])]
@@ -87,15 +101,23 @@ function trustIn(found: readonly Found[], { parameterUses }: Model): (operand: O
 
 /** Every equality in a term, also those that bound nothing. */
 function everyEquality(term: Term): Found[] {
-  return term.kind === 'and' || term.kind === 'or' ? term.terms.flatMap(everyEquality) : implied(term)
+  if (term.kind === 'and' || term.kind === 'or') return term.terms.flatMap(everyEquality)
+  return term.kind === 'equals' ? implied(term) : []
+}
+
+/** A left join is an inner join if WHERE has an equality on its right side, which no row without a partner meets. */
+function conditionsOf({ conditions, leftJoins, where }: Select): Select['conditions'] {
+  const required = where === undefined ? [] : implied(where.term).map(({ column }) => column.range)
+  const inner = leftJoins.filter(({ ranges }) => ranges.some((range) => required.includes(range)))
+  return [...conditions, ...inner.map(({ on, leftRanges }) => ({ expression: on, filters: leftRanges }))]
 }
 
 /** Gives each column the equalities that its row has to meet to count. */
 export function findEqualities(model: Model): void {
-  const expressions = model.selects.flatMap((select): Expression[] => select.expressions)
+  const expressions = model.selects.flatMap((select) => select.expressions)
   const all = expressions.flatMap(({ term }) => everyEquality(term))
   const isTrusted = trustIn(all, model)
-  for (const { expression: condition, filters } of model.selects.flatMap(({ conditions }) => conditions)) {
+  for (const { expression: condition, filters } of model.selects.flatMap(conditionsOf)) {
     for (const { column, ...equality } of implied(condition.term)) {
       // A subquery's condition does not filter the rows of the query around it.
       if (!filters.includes(column.range)) continue
@@ -108,6 +130,17 @@ export function findEqualities(model: Model): void {
 /** The columns that a column has to equal. */
 export const equalColumns = ({ equalities }: Column): Column[] =>
   equalities.flatMap((equality) => ('other' in equality ? [equality.other] : []))
+
+/** Whether an equality gives its column exactly one value, in all of the statement. */
+export function isOneValue(equality: Equality): boolean {
+  return 'operands' in equality && equality.operands.length === 1 && !('isArray' in equality.operands[0])
+}
+
+/** Whether some columns include a unique key of their table, so that one value for each leaves one row at most. */
+export function includeUniqueKey({ table }: Range, columns: readonly Column[]): boolean {
+  const names = columns.map(({ definition }) => definition?.name)
+  return table?.uniqueKeys.some((key) => key.every((name) => names.includes(name))) ?? false
+}
 
 /** The column of a subquery's own that one of its outputs is. */
 export const columnInside = ({ output }: Column): Column | undefined => output && plainColumn(output)

@@ -1,8 +1,10 @@
 // Step 3, for joins. A left join keeps every row of its left side. So it often has no say in which rows are returned,
 // and then matters only for those that are, or not at all.
+import { includeUniqueKey, isOneValue } from './equalities.js'
 import {
   type Column,
   type Expression,
+  holderIn,
   type LeftJoin,
   plainColumn,
   type Range,
@@ -20,29 +22,23 @@ export type Role =
   | 'deciding'
 
 /** Whether `condition` lets a column have only one value while the `varying` ranges go through their rows. */
-function isFixed(
-  { equalities }: Column,
-  condition: Expression | undefined,
-  varying: readonly Range[],
-): boolean {
-  return equalities.some((equality) => {
-    if (equality.condition !== condition) return false
-    if ('other' in equality) return !varying.includes(equality.other.range)
-    const [first, second] = equality.operands
-    return second === undefined && !('isArray' in first)
-  })
+function isFixed(column: Column, condition: Expression | undefined, varying: readonly Range[]): boolean {
+  // A column of a subquery in the condition, as after IN, goes through that subquery's rows.
+  const standsStill = ({ range }: Column): boolean =>
+    !varying.includes(range) && holderIn(range.select, column.range.entry) !== undefined
+  return column.equalities.some(
+    (equality) =>
+      equality.condition === condition &&
+      ('other' in equality ? standsStill(equality.other) : isOneValue(equality)),
+  )
 }
 
 /** Whether at most one row of a range meets `condition`. */
 function hasOneRow(range: Range, condition: Expression | undefined, varying: readonly Range[]): boolean {
   const fixed = range.columns.filter((column) => isFixed(column, condition, varying))
-  const { table, subquery } = range
-  if (table !== undefined) {
-    return table.uniqueKeys.some((key) =>
-      key.every((name) => fixed.some((each) => each.definition?.name === name)),
-    )
-  }
-  if (subquery === undefined || subquery.outputs.some(({ expression }) => expression.returnsSet)) return false
+  const { subquery } = range
+  if (subquery === undefined) return includeUniqueKey(range, fixed)
+  if (subquery.outputs.some(({ expression }) => expression.returnsSet)) return false
   if (subquery.orderBy.some(({ returnsSet }) => returnsSet) || subquery.distinct === 'on') return false
   if (subquery.isGrouped) {
     const fixedInside = fixed.map(({ output }) => output && plainColumn(output))

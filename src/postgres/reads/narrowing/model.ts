@@ -57,6 +57,7 @@ export interface Range {
 
 export interface LeftJoin {
   readonly on: Expression
+  readonly leftRanges: readonly Range[]
   /** The ranges of its right side. */
   readonly ranges: readonly Range[]
   /** Its ON, and all expressions of its right side. */
@@ -109,7 +110,9 @@ export type Term =
   | { readonly kind: 'json'; readonly members: ReadonlyMap<Step, Term> }
   /** Has the value of `term`, unless that is NULL. */
   | { readonly kind: 'coalesce'; readonly term: Term }
+  /** Has a value of the subquery's one output. */
   | { readonly kind: 'subquery'; readonly select: Select }
+  | { readonly kind: 'exists'; readonly select: Select }
   | { readonly kind: 'other' }
 
 export const OTHER: Term = { kind: 'other' }

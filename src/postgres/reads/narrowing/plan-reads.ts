@@ -53,10 +53,11 @@ function planOf(range: Range, table: Table, roles: Roles): ReadPlan {
   const bounds = boundsOf(range, table, (column) => valuesOf(column, roles))
 
   // A label for each returned row is not worth its memory where the bounds allow hardly any other row.
-  const isBound = (name: string): boolean => bounds.some(({ column }) => column === name)
+  const isBound = (name: string): boolean =>
+    bounds.some(({ column, values }) => column === name && !('needsValue' in values))
   const returnsAllInBounds =
     table.uniqueKeys.some((key) => key.every(isBound)) ||
-    (bounds.length > 0 && deciding.every(isBound) && !isUnderLimit(range.select))
+    (deciding.length > 0 && deciding.every(isBound) && !isUnderLimit(range.select))
   const bound =
     deciding.length === columns.length || returnsAllInBounds ? undefined : returnedRows(range, table)
   return {

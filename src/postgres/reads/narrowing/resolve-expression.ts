@@ -176,12 +176,15 @@ class ExpressionResolver {
     return members.size === 0 ? OTHER : { kind: 'json', members }
   }
 
-  private subquery({ subLinkType, testexpr, subselect }: SubLink): Term {
+  private subquery({ subLinkType, testexpr, operName, subselect }: SubLink): Term {
     if (subselect === undefined || !('SelectStmt' in subselect)) throw new Unrecognised('an unusual subquery')
-    this.term(testexpr)
+    const left = this.term(testexpr)
     const select = this.scope.resolution.resolveSelect(subselect.SelectStmt, this.scope, this.expression)
     this.expression.subqueries.push({ select, usesOutputs: subLinkType !== 'EXISTS_SUBLINK' })
-    return subLinkType === 'EXPR_SUBLINK' ? { kind: 'subquery', select } : OTHER
+    if (subLinkType === 'EXISTS_SUBLINK') return { kind: 'exists', select }
+    if (subLinkType === 'EXPR_SUBLINK') return { kind: 'subquery', select }
+    const isIn = subLinkType === 'ANY_SUBLINK' && (operName === undefined || builtInName(operName) === '=')
+    return isIn ? { kind: 'equals', left, anyOf: [{ kind: 'subquery', select }] } : OTHER
   }
 }
 

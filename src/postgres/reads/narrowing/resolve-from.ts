@@ -136,11 +136,8 @@ function addJoin(join: JoinExpr, select: Select, scope: Scope): Names {
   const filtered = { JOIN_INNER: both, JOIN_LEFT: right, JOIN_RIGHT: left }[join.jointype as string]
   select.conditions.push({ expression: on, filters: filtered?.ranges ?? [] })
   if (join.jointype === 'JOIN_LEFT') {
-    select.leftJoins.push({
-      on,
-      ranges: right.ranges,
-      parts: new Set(select.expressions.slice(firstOfRight)),
-    })
+    const parts = new Set(select.expressions.slice(firstOfRight))
+    select.leftJoins.push({ on, leftRanges: left.ranges, ranges: right.ranges, parts })
   }
   return { ranges: both.ranges, columns }
 }

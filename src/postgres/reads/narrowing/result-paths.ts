@@ -1,7 +1,7 @@
 // Step 3, rows of the result: where the result tells which rows of a range have a part in it.
 import type { ResultPath } from '../../labels/plan.js'
 import { equalColumns } from './equalities.js'
-import { type Column, columnsOutside, type Select, type Term } from './model.js'
+import { type Column, columnsOutside, plainColumn, type Select, type Term } from './model.js'
 
 /** `term`, of `select`, is at `path` for each row of that SELECT that has a part in the result. */
 function place(term: Term, select: Select, path: ResultPath): void {
@@ -32,4 +32,12 @@ export function resultPathOf(column: Column): ResultPath | undefined {
     for (const other of [...equalColumns(each), ...columnsOutside(each)]) alike.add(other)
   }
   return undefined
+}
+
+/** Where the result has a column as one of its own, so that any value there is certainly one of that column's. */
+export function ownPathOf(column: Column): ResultPath | undefined {
+  const { holder, outputs } = column.range.select
+  if (holder !== undefined) return columnsOutside(column).map(ownPathOf).find(Boolean)
+  const index = outputs.findIndex(({ expression }) => plainColumn(expression) === column)
+  return index === -1 || column.path === undefined ? undefined : { column: index, steps: [] }
 }

@@ -6,6 +6,7 @@ import { Literals } from '../narrowing/literals.js'
 import { Unrecognised } from '../narrowing/model.js'
 import { planReads } from '../narrowing/plan-reads.js'
 import { type Refusal, refusals } from '../refusals.js'
+import { isLookUpOfTypes } from './built-ins.js'
 import type { Reach } from './reach.js'
 import { survey } from './survey.js'
 import { showTemplate, type Template } from './template.js'
@@ -27,6 +28,10 @@ export interface Analysis {
   readonly securedTable?: string | undefined
   readonly mayWrite: boolean
   readonly mayChangeSchema: boolean
+  /** The names of relations that it gives no schema. */
+  readonly unqualified: readonly string[]
+  /** The names that it hides from its connection, by creating a temporary relation. */
+  readonly hidden: readonly string[]
   /** Every table that it may read. */
   readonly tables: readonly string[]
   /** The tables that any change of matters, each with the reason. */
@@ -39,7 +44,14 @@ export interface Analysis {
 
 /** The analysis of a statement that we know nothing of. */
 export function refused(refusal: Refusal, shown = ''): Analysis {
-  const nothing = { tables: [], wholeTables: new Map(), plans: [], pinned: new Map() }
+  const nothing = {
+    unqualified: [],
+    hidden: [],
+    tables: [],
+    wholeTables: new Map(),
+    plans: [],
+    pinned: new Map(),
+  }
   return { shown, refusal, mayWrite: true, mayChangeSchema: false, ...nothing }
 }
 
@@ -71,7 +83,8 @@ export function analyse(template: Template, catalog: Catalog, parse: Parse): Ana
     refused(refusals.tooLarge(`nested more than ${MAX_DEPTH} levels deep`), shown)
   let statements: Node[]
   try {
-    statements = shown === '' ? [] : (parse(template.text).stmts ?? []).flatMap(({ stmt }) => stmt ?? [])
+    const readsNothing = shown === '' || isLookUpOfTypes(shown)
+    statements = readsNothing ? [] : (parse(template.text).stmts ?? []).flatMap(({ stmt }) => stmt ?? [])
   } catch (error) {
     if (error instanceof RangeError) return tooDeep()
     if ((error as Error).name === 'SqlError')
@@ -91,6 +104,8 @@ export function analyse(template: Template, catalog: Catalog, parse: Parse): Ana
     securedTable,
     mayWrite,
     mayChangeSchema,
+    unqualified: [...reach.unqualified],
+    hidden: [...reach.hidden],
     tables: [...new Set([...reach.named, ...wholeTables.keys()])],
     wholeTables,
     plans: typeof plans === 'string' ? [] : plans.filter(({ table }) => !wholeTables.has(table)),

@@ -1,4 +1,4 @@
-// The functions and types of PostgreSQL and its bundled extensions that read what no trigger logs.
+// What we know by name: the built-in functions and types that read what no trigger logs, and a library's own look-up.
 
 /** They begin as those that read the server's state do, but depend on their arguments or on the clock alone. */
 const HARMLESS =
@@ -22,3 +22,7 @@ const UNLOGGED: readonly (readonly [names: RegExp, reads: string])[] = [
 export function unloggedReadOf(name: string): string | undefined {
   return HARMLESS.test(name) ? undefined : UNLOGGED.find(([names]) => names.test(name))?.[1]
 }
+
+/** Whether a statement is Sequelize's look-up of types. It makes that on connecting, for whichever load comes first. */
+export const isLookUpOfTypes = (text: string): boolean =>
+  /^WITH ranges AS \(\s*SELECT pg_range\.rngtypid,/.test(text)

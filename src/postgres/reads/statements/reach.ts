@@ -20,6 +20,10 @@ export class Reach {
   readonly named = new Set<string>()
   /** The tables that it reads in some other way, each with the reason. No rule narrows these. */
   readonly indirect = new Map<string, string>()
+  /** The names of relations that it gives no schema. */
+  readonly unqualified = new Set<string>()
+  /** The names that it hides from its connection, by creating a temporary relation. */
+  readonly hidden = new Set<string>()
   /** The first thing found that cannot be followed. */
   refusal: Refusal | undefined
   /** A table with row-level security that it reads. */
@@ -38,6 +42,7 @@ export class Reach {
   addRelation(name: string, schema: string | undefined): void {
     const namesakes = this.catalog.relationsNamed(name, schema)
     if (namesakes.length === 0) this.refuse(refusals.unknown(schema ? fullName({ schema, name }) : name))
+    if (schema === undefined) this.unqualified.add(name)
     const table = this.catalog.nameOfTables(namesakes)
     if (table !== undefined) this.named.add(table)
     const earlier = this.refusal
@@ -47,6 +52,11 @@ export class Reach {
     if (this.refusal !== undefined && earlier === undefined && namesakes.length > 1) {
       this.refusal = refusals.ambiguous(name, this.refusal)
     }
+  }
+
+  /** The statement creates a temporary relation. */
+  addTemporary(name: string): void {
+    if (this.catalog.relationsNamed(name).length > 0) this.hidden.add(name)
   }
 
   /** The statement calls a function, or uses an operator or a cast, of this name. */

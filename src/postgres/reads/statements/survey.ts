@@ -43,9 +43,9 @@ function visitField(key: string, value: unknown, ctes: CteNames, reach: Reach): 
   else if (key === 'ColumnRef') reach.addField(lastName((value as ColumnRef).fields?.slice(1)))
   else if (key === 'indirection') for (const name of namesOf(value as Node[])) reach.addField(name ?? '')
   else if (key === 'waitPolicy' && value === 'LockWaitSkip') reach.refuse(refusals.statement('SKIP LOCKED'))
-  else if (key === 'intoClause' || WRITES.test(key)) {
+  else if (key === 'intoClause' || key === 'into' || WRITES.test(key)) {
     reach.mayWrite = true
-    reach.mayChangeSchema ||= key === 'intoClause'
+    reach.mayChangeSchema ||= !WRITES.test(key)
     reach.refuse(refusals.writes())
   }
 }
@@ -53,6 +53,8 @@ function visitField(key: string, value: unknown, ctes: CteNames, reach: Reach): 
 function visit(tree: unknown, outer: CteNames, reach: Reach): void {
   if (typeof tree !== 'object' || tree === null) return
   const { withClause } = tree as { withClause?: WithClause }
+  const { relname, relpersistence, schemaname } = tree as RangeVar
+  if (relname && (relpersistence === 't' || schemaname === 'pg_temp')) reach.addTemporary(relname)
   const ctes = withClause === undefined ? outer : visitWith(withClause, outer, reach)
   for (const [key, value] of Object.entries(tree)) {
     // FOR UPDATE OF names aliases, not tables.

@@ -15,15 +15,23 @@ export interface Template {
   readonly literals: readonly Literal[]
 }
 
-const NAME = String.raw`[A-Za-z_\u0080-\uffff][\w\u0080-\uffff]*`
-
-/** Passes over all that stays: names, quoted names, parameters, and the characters that can begin no literal or comment. */
-const KEPT =
-  /(?:"[^"]*"|(?![eE]')[A-Za-z_\u0080-\uffff][\w$\u0080-\uffff]*|\$\d+|-(?!-)|\/(?!\*)|[^\w\u0080-\uffff"'$/-]+)*/y
+/** All that stays in a template. */
+const KEPT_PARTS = [
+  /"[^"]*"/,
+  // The parser itself looks at this number.
+  /float\s*\(\s*\d+/,
+  // A name, unless it is the E of a string.
+  /(?!e')[a-z_\u0080-\uffff][\w$\u0080-\uffff]*/,
+  /\$\d+/,
+  /-(?!-)|\/(?!\*)/,
+  // Characters that begin no literal and no comment.
+  /[^\w\u0080-\uffff"'$/-]+/,
+]
+const KEPT = new RegExp(`(?:${KEPT_PARTS.map(({ source }) => source).join('|')})*`, 'iy')
 const NUMBER = /0[xob][\da-f_]+|\d[\d_]*(?:\.[\d_]*)?(?:e[+-]?\d+)?/iy
 const STRING = /'[^']*(?:''[^']*)*'/y
 const ESCAPE_STRING = /e'[^'\\]*(?:(?:''|\\[\s\S])[^'\\]*)*'/iy
-const DOLLAR_STRING = new RegExp(String.raw`(\$(?:${NAME})?\$)([\s\S]*?)\1`, 'y')
+const DOLLAR_STRING = /(\$[\w\u0080-\uffff]*\$)([\s\S]*?)\1/y
 const LINE_COMMENT = /--[^\n\r]*/y
 const COMMENT_EDGE = /\/\*|\*\//g
 
