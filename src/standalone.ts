@@ -1,5 +1,7 @@
 // The entry point `fastify-memo/cache`: the core and the decorators, which import nothing else.
 
+export { attachSource } from './cache/features/source/attach.js'
+export type { Source, SourceStatus } from './cache/features/source/source.js'
 export { type Mismatch, verified } from './cache/features/verify/mismatches.js'
 export { type InvalidateResult, invalidate } from './cache/invalidate.js'
 export type { BatchLoader } from './cache/load/batch.js'

@@ -14,8 +14,8 @@ export interface InvalidateResult {
 
 /**
  * Deletes from every decorated method and named cache, and with a tier from every process. Once it has
- * resolved, no new call gets a matching value whose load began before. Inside `inTransaction`, the fleet
- * is told when that ends.
+ * resolved, no new call gets a matching value whose load began before. Inside `inTransaction`, it does
+ * not wait for the fleet, and is made again when that ends.
  */
 export async function invalidate(selector: Selector): Promise<InvalidateResult> {
   return invalidateByRule(toRule('invalidate', selector))

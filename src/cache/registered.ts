@@ -85,15 +85,36 @@ export class Registered<T> implements RegisteredCache {
   }
 
   dropUntracked(): void {
+    const { trackDependencies, bypass } = this.cache.settings
+    if (trackDependencies === undefined && bypass !== false) this.dropLoaded(!this.cache.store.idsAreKeys)
+  }
+
+  dropUnfollowed(): void {
+    if (this.cache.settings.source) this.dropLoaded(false)
+  }
+
+  dropFlagged(flag: number): string[] {
+    return this.drop((slot) => (this.cache.store.flags[slot] & flag) !== 0)
+  }
+
+  detachLoads(): void {
+    for (const load of this.cache.loads?.values() ?? []) load.detach()
+  }
+
+  /** Drops what asynchronous loads have stored. Not always more: what the user has set in a MemoryCache may exist nowhere else. */
+  private dropLoaded(andOthers: boolean): void {
+    if (this.cache.loads === undefined) return
+    this.detachLoads()
+    this.drop((slot) => andOthers || (this.cache.store.flags[slot] & PROMISED) !== 0)
+  }
+
+  private drop(goes: (slot: number) => boolean): string[] {
     const { cache } = this
-    const { store, loads } = cache
-    const { trackDependencies, bypass } = cache.settings
-    if (loads === undefined || trackDependencies !== undefined || bypass === false) return
-    for (const load of loads.values()) load.detach()
-    // What the user has set in a MemoryCache may exist nowhere else.
-    for (const slot of store.policy.slots())
-      if (!store.idsAreKeys || store.flags[slot] & PROMISED) cache.expire(slot, 'prune')
+    const slots = cache.store.policy.slots().filter(goes)
+    const keys = slots.map((slot) => cache.store.keyOf(slot))
+    for (const slot of slots) cache.expire(slot, 'prune')
     cache.hooks?.flush()
+    return keys
   }
 
   *countMatches(matcher: Matcher): Steps<number> {
@@ -139,7 +160,7 @@ export class Registered<T> implements RegisteredCache {
 
   private describe(slot: number, ttlMs: number | null): KeyInfo {
     const { store, label } = this.cache
-    const { partition, dependsOn } = store.extras?.[slot] ?? {}
+    const { partition, dependsOn = [] } = store.extras?.[slot] ?? {}
     const info: KeyInfo = {
       cache: label,
       key: store.keyOf(slot),
@@ -147,11 +168,16 @@ export class Registered<T> implements RegisteredCache {
       tags: [...(store.tagIndex?.tagsOf(slot) ?? [])],
     }
     if (partition !== undefined) info.partition = partition
-    if (dependsOn === undefined) return info
-    info.dependsOn = dependsOn.map(({ cache, key, unknown }) => ({
-      cache,
-      key: unknown === 'keys' ? `${key}*` : key,
-    }))
+    const calls = dependsOn.filter(({ source }) => source === undefined)
+    const reads = dependsOn.flatMap(({ cache, source = [] }) =>
+      source.map((read) => ({ source: cache, read })),
+    )
+    if (calls.length > 0)
+      info.dependsOn = calls.map(({ cache, key, unknown }) => ({
+        cache,
+        key: unknown === 'keys' ? `${key}*` : key,
+      }))
+    if (reads.length > 0) info.reads = reads
     return info
   }
 

@@ -10,6 +10,7 @@ import {
   idIn,
   isPlainCall,
   MISS,
+  mayHitQuickly,
 } from '../cache/index.js'
 import { type Settings, toSettings, UncacheableCall } from '../cache/options/index.js'
 import { groupNamed } from '../cache/process/index.js'
@@ -108,7 +109,7 @@ export class CachedFunction {
         const recalled = cells ?? addressing.recall(parts)
         const encoded = isId(recalled) ? undefined : addressing.encode(parts, recalled)
         const id = encoded === undefined ? (recalled as Id) : encoded.id
-        const hit = cache.features.hits.isDue(cache) ? MISS : this.tryHit(cache, idIn(partition, id))
+        const hit = mayHitQuickly(cache) ? this.tryHit(cache, idIn(partition, id)) : MISS
         if (hit !== MISS) {
           if (encoded !== undefined) addressing.remember(encoded, cache)
           const isPlain = parts === args && partition === undefined && !this.settings.asksEachCall

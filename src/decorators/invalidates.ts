@@ -1,6 +1,6 @@
-import { invalidateByRule, invalidateNow } from '../cache/index.js'
+import { invalidateByRule, invalidateNow, runInWrite } from '../cache/index.js'
 import { badOption, CacheConfigError } from '../cache/options/index.js'
-import { report } from '../cache/process/index.js'
+import { endWrite, nextSerial, report } from '../cache/process/index.js'
 import { type Rule, type Selector, toRule } from '../cache/rules/index.js'
 import { isColdObservable, isThenable } from '../cache/values/index.js'
 import type { ArgumentsOf, ValueOf } from './cached.js'
@@ -42,7 +42,8 @@ const after = <M = AnyMember>(
 /**
  * Deletes what a writing method outdates, once the method has ended and before its caller goes on. It does
  * so after a throw too, since the write may have happened. A function is asked for the selector before the
- * method runs, so a write whose delete cannot be named does not take place.
+ * method runs, so a write whose delete cannot be named does not take place. The method's own cached calls get no
+ * entry that the selector matches, so it can return what it has written.
  */
 export const invalidates = Object.assign(
   function invalidates<M = AnyMember>(
@@ -87,26 +88,29 @@ function wrap(
 
   function write(this: unknown, ...args: unknown[]): unknown {
     const { onSuccess, onFailure } = deletesOf(this, args)
+    const since = nextSerial()
+    const now = (rule: Rule): void => endWrite(since, () => invalidateNow(rule))
+    const everywhere = (rule: Rule): Promise<unknown> => endWrite(since, () => invalidateByRule(rule))
     let result: unknown
     try {
-      result = fn.apply(this, args)
+      result = runInWrite(onFailure, () => fn.apply(this, args))
     } catch (error) {
-      if (onFailure !== undefined) invalidateNow(onFailure)
+      if (onFailure !== undefined) now(onFailure)
       throw error
     }
     if (!isThenable(result)) {
       warnIfObservable(result)
-      invalidateNow(onSuccess(result))
+      now(onSuccess(result))
       return result
     }
     return Promise.resolve(result).then(
       async (value) => {
         warnIfObservable(value)
-        await invalidateByRule(onSuccess(value))
+        await everywhere(onSuccess(value))
         return value
       },
       async (error) => {
-        if (onFailure !== undefined) await invalidateByRule(onFailure)
+        if (onFailure !== undefined) await everywhere(onFailure)
         throw error
       },
     )

@@ -1,4 +1,5 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
+import { type Source, toSources } from '../cache/features/source/index.js'
 import {
   badOption,
   CacheConfigError,
@@ -42,6 +43,8 @@ export interface MemoPluginOptions extends ProcessOptions {
   metrics?: MetricsOptions | boolean | undefined
   /** Joins this process to a fleet: `redisTier({ url, namespace })`. Closed with the app. Default: none. */
   tier?: Tier | undefined
+  /** The databases that tell the caches what to delete: `postgresSource({ url })`. Closed with the app. Default: none. */
+  source?: Source | readonly Source[] | undefined
 }
 
 /** Options that `register` applies only to an encapsulated plugin. Ours is not, so it passes them to its routes. */
@@ -74,13 +77,14 @@ interface PluginSettings {
   /** For `configure`, which checks them. */
   processOptions: ProcessOptions
   tier: Tier | undefined
+  sources: readonly Source[]
   scope: ScopeOptions
 }
 
 /** How messages name the plugin. */
 export const OWNER = 'memoPlugin'
 
-const OPTIONS = ['admin', 'metrics', 'defaults', 'tier', ...CORRECTNESS_OPTIONS]
+const OPTIONS = ['admin', 'metrics', 'defaults', 'tier', 'source', ...CORRECTNESS_OPTIONS]
 
 export function toPluginSettings(
   app: FastifyInstance,
@@ -89,7 +93,7 @@ export function toPluginSettings(
   const { prefix, logLevel, logSerializers, ...rest } = options
   const own = withoutForeignOptions(app, rest, OPTIONS)
   checkOptionNames(OWNER, own, OPTIONS)
-  const { admin: adminOptions, metrics: metricsOptions, tier, ...processOptions } = own
+  const { admin: adminOptions, metrics: metricsOptions, tier, source, ...processOptions } = own
   const admin = toSection('admin', adminOptions, ['path', 'token', 'authorize'])
   const metrics = toSection('metrics', metricsOptions, ['path', 'registry', 'authorize'])
   return {
@@ -108,6 +112,7 @@ export function toPluginSettings(
     },
     processOptions,
     tier: toTier(tier),
+    sources: toSources(OWNER, source ?? []),
     scope: { prefix, logLevel, logSerializers },
   }
 }

@@ -1,5 +1,6 @@
 import type { FastifyInstance } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
+import { attachSource } from '../cache/features/source/index.js'
 import { type InvalidateResult, invalidate } from '../cache/index.js'
 import { CacheConfigError } from '../cache/options/index.js'
 import {
@@ -38,7 +39,7 @@ declare module 'fastify' {
 type MemoPlugin = (app: Pick<FastifyInstance, 'version'>, options: MemoPluginOptions) => Promise<void>
 
 async function start(app: FastifyInstance, options: MemoPluginOptions): Promise<void> {
-  const { admin, metrics, processOptions, tier, scope } = toPluginSettings(app, options)
+  const { admin, metrics, processOptions, tier, sources, scope } = toPluginSettings(app, options)
   if (app.hasDecorator('memo')) {
     throw new CacheConfigError(`${OWNER}: this app already has app.memo. Register the plugin once.`)
   }
@@ -66,6 +67,7 @@ async function start(app: FastifyInstance, options: MemoPluginOptions): Promise<
       await addOwnRoutes(app, scope, METRICS_REMEDY, (own) => addMetricsRoute(own, { ...metrics, path }))
     }
     if (admin !== undefined) await addOwnRoutes(app, scope, ADMIN_REMEDY, (own) => addAdminRoutes(own, admin))
+    if (sources.length > 0) held.push(await attachSource(sources))
     if (tier !== undefined) held.push(await attachTier(tier))
     // Fastify may have timed the plugin out, and closed the app, while it waited.
     if (ended) await releaseAll()

@@ -4,6 +4,7 @@ import { type PostgresSourceOptions, toSourceSettings } from './options.js'
 import { PostgresSource } from './source.js'
 
 export type { Source, SourceStatus } from '../cache/features/source/index.js'
+export { attachSource } from '../cache/features/source/index.js'
 export { removeSql, type SetupOptions, setupSql } from './log/setup-sql.js'
 export type { PostgresConnection, PostgresSourceOptions } from './options.js'
 export { followPrisma } from './reads/driver/prisma.js'

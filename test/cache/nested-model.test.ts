@@ -68,6 +68,8 @@ class Layers {
         key,
         tags: how === 'error' ? undefined : [this.tagOf(tag)],
         began: run.began,
+        // A load that shows no call is taken to have made all those of its cache's other loads.
+        vague: level > 0 && sources.length === 0,
       })
       if (how === 'error') throw Object.assign(new Error(), { sources })
       return new Map(keys.map((key) => [key, { how, tags: own(key).tags, sources: [own(key), ...sources] }]))
@@ -90,7 +92,15 @@ class Layers {
       return sources
     } catch (error) {
       // A failed batch hides what its other keys gave, and those count all the same.
-      return [...keys.map((key) => ({ level, key, began, vague: batch })), ...error.sources]
+      return [
+        ...keys.map((key) => ({
+          level,
+          key,
+          began,
+          vague: batch || (level > 0 && error.sources.length === 0),
+        })),
+        ...error.sources,
+      ]
     }
   }
 

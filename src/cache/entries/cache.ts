@@ -15,13 +15,13 @@ import {
 import type { Id } from '../store/policy.js'
 import { Store } from '../store/store.js'
 import { isInFleet, longestAge, type TierLink } from '../tier/fleet.js'
-import { COPIED, copy, PROMISED, WEAK, type WeakValue } from '../values/index.js'
+import { COPIED, copy, NEEDS_CHECK, PROMISED, WEAK, type WeakValue } from '../values/index.js'
 import { HookQueue } from './hook-queue.js'
 import type { RunningLoads } from './running-loads.js'
 import type { Features, StoreWatcher } from './seams.js'
 import type { Sweep } from './sweep.js'
 
-/** What `tryHit` gives where there is no fresh entry. */
+/** What `tryHit` gives where there is no fresh entry, or one that the call has to wait for. */
 export const MISS: unique symbol = Symbol('miss')
 
 /**
@@ -88,14 +88,21 @@ export class Cache<T> {
   /** The value of a fresh entry, counted as a hit, or `MISS`, which is not counted. */
   tryHit(id: Id): T | typeof MISS {
     const found = this.find(id)
-    return found > 0 ? this.hit(found) : MISS
+    return this.isReady(found) ? this.hit(found) : MISS
   }
 
   /** `tryHit`, with the value in a promise if its function gave one. */
   tryHitAsReturned(id: Id): T | Promise<T> | typeof MISS {
     const found = this.find(id)
-    if (found <= 0) return MISS
+    if (!this.isReady(found)) return MISS
     return this.store.flags[found] & PROMISED ? Promise.resolve(this.hit(found)) : this.hit(found)
+  }
+
+  /** Whether what `find` gave may answer a call with no wait. */
+  private isReady(found: number): boolean {
+    return (
+      found > 0 && (!(this.store.flags[found] & NEEDS_CHECK) || this.features.checker.isCurrent(this, found))
+    )
   }
 
   /** The value of a fresh entry or, with `orExpired`, of any. It counts nothing. */

@@ -25,6 +25,7 @@ export type Change = 'delete' | 'set' | 'refresh'
 export interface Features<C> {
   readonly hits: HitWatcher<C>
   readonly reads: ReadWatcher<C>
+  readonly checker: Checker<C>
   readonly weigher: Weigher<C>
   /** Comes before the first eviction, and then before one in every few. It may give the cache a `StoreWatcher`. */
   onEvictions(cache: C): void
@@ -39,6 +40,19 @@ export interface HitWatcher<C> {
   /** Whether it wants the next hit. A yes stands until `onHit`. */
   isDue(cache: C): boolean
   onHit<T>(cache: C, request: LoadRequest<T>): void
+}
+
+/** What a caller does with a load that it joined: takes its result, joins or starts the next, or loads for itself. */
+export type Verdict = 'take' | 'retry' | 'alone'
+
+/** Asks the database for changes before a call gets an entry that has the flag `NEEDS_CHECK`, or another call's load. */
+export interface Checker<C> {
+  /** Whether a call that is being made now may have the entry at once. */
+  isCurrent(cache: C, slot: number): boolean
+  /** Whether the call may have the entry. A promise says that it has to wait, look again, and ask again. */
+  check(cache: C, slot: number, request: object): boolean | Promise<unknown>
+  /** Gives what the call has to ask once the load has ended, if anything. */
+  onJoin(load: Tracked, request: object): (() => Promise<Verdict>) | undefined
 }
 
 /** Hears of what comes into one store and leaves it. It hears of no hit. */
@@ -86,6 +100,8 @@ export interface ReadWatcher<C> {
   concernsFleet(cache: C, change: Change): boolean
   /** A change that leaves the entries of other caches in this group alone. */
   onLocalChange(cache: C, rule: Rule, isPublished: boolean): void
+  /** The user is about to set this entry of a function. */
+  onSet(cache: C, entry: Entry): void
   /** A cache's own delete took entries. */
   onDeleted(cache: C): void
 }
@@ -93,7 +109,10 @@ export interface ReadWatcher<C> {
 /** A load, as its tracker sees it. */
 export interface Tracked {
   tracker: Tracker | undefined
+  readonly request: EntryAddress
   readonly detached: boolean
+  /** Absent for a synchronous load. */
+  readonly ended: unknown
   detach(at?: number): void
   /** The load as others note it. `tags` are the result's, where it has told them. */
   asNote(tags: readonly string[] | undefined): Dependency
@@ -101,14 +120,16 @@ export interface Tracked {
 
 /** What one load has read, and the loads that read from it in turn. */
 export interface Tracker extends Reader {
-  /** Whether the loader runs in a scope of its own. If not, the tracker only serves the loads that wait. */
-  readonly hasScope: boolean
+  /** Who hears of the loader's calls. Without it, those who hear of its caller's. */
+  readonly scope: readonly Reader[] | undefined
   readonly waiters: Set<Reader>
-  /** The value may come from the tier, with notes that nobody here has seen. */
-  onAskTier(): void
+  /** After a yes, the value may come from the tier, with notes that nobody here has seen. */
+  mayAskTier(): boolean
   /** Takes over the notes of a value from the tier. */
   inherit(shared: Notes): void
   isMatchedBy(matcher: Matcher): boolean
+  /** The value or the error is there, and nothing more will be read. */
+  onResult?(hasFailed: boolean): void
   /** Adds the notes to the result's entry, and what follows from them. */
   amend(entry: Entry): void
   /** Hands all that the result rests on to the loads that wait. Says whether it may be stored. */

@@ -3,7 +3,7 @@ import { hasSlowCalls, registry } from '../process/index.js'
 import type { EntryAddress } from '../store/address.js'
 import type { Id } from '../store/policy.js'
 import type { Store } from '../store/store.js'
-import { WEAK, WeakValue } from '../values/index.js'
+import { NEEDS_CHECK, WEAK, WeakValue } from '../values/index.js'
 import { isInTransaction } from './admit.js'
 import type { Cache } from './cache.js'
 import { deleteEntry, deleteSameKey, mayConcernOthers, propagate } from './delete.js'
@@ -33,6 +33,7 @@ export function set<T>(
   }
   const { id, key, partition } = address
   const entry = toEntry(cache, address, value, options, flags)
+  if (!cache.store.idsAreKeys) cache.features.reads.onSet(cache, entry)
   entry.cost = cache.features.weigher.costOf(cache, address, entry)
   if (!cache.store.idsAreKeys) {
     cache.fileForDeletes(key, entry.tags !== undefined)
@@ -43,7 +44,11 @@ export function set<T>(
   cache.loads?.detach(id)
   write(cache, address, entry)
   if (mayConcernOthers(cache)) {
-    const shared = cache.link?.writeOf(address, { value, ttl: entry.ttl, tags: entry.tags ?? [] })
+    const shared = cache.link?.writeOf(address, {
+      value,
+      ttl: entry.flags & NEEDS_CHECK ? 0 : entry.ttl,
+      tags: entry.tags ?? [],
+    })
     propagate(cache, { keys: [key], partition }, 'set', shared)
   }
   cache.hooks?.flush()

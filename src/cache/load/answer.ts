@@ -1,32 +1,46 @@
 // The one slow path. Functions, `MemoryCache`, batches and routes `admit` a call, may try `quickHit`, and then come here.
 
+import { readsOwnWrite } from '../entries/admit.js'
 import { type Cache, MISS } from '../entries/cache.js'
 import { deleteSameKey, propagate } from '../entries/delete.js'
 import { ABSENT, type LoadRequest } from '../entries/request.js'
-import { registry } from '../process/index.js'
+import { currentWrite, registry } from '../process/index.js'
 import type { Id } from '../store/policy.js'
-import { isAbortError, isResponse, isSingleUse, PROMISED } from '../values/index.js'
+import { isAbortError, isResponse, isSingleUse, NEEDS_CHECK, PROMISED } from '../values/index.js'
 import { breakerFor } from './cycle-breaker.js'
 import { Load } from './load.js'
 import { fallbackSlot, isBackingOff, mayServeStale } from './stale.js'
 
 type Answer<T> = T | Promise<T>
 
-/** A hit that needs no request, which can cost more to make than the hit. After `MISS`, `answer` may still find one. */
+/** Whether a call may try for a hit before it makes a request, which can cost more than the hit. */
+export function mayHitQuickly<T>(cache: Cache<T>): boolean {
+  return !cache.features.hits.isDue(cache) && currentWrite() === undefined
+}
+
+/** After `MISS`, `answer` may still find a hit. */
 export function quickHit<T>(cache: Cache<T>, id: Id): T | typeof MISS {
-  return cache.features.hits.isDue(cache) ? MISS : cache.tryHit(id)
+  return mayHitQuickly(cache) ? cache.tryHit(id) : MISS
 }
 
 /** Answers a call from its entry, fresh or stale, from the running load or from a new one. */
-export function answer<T>(
-  cache: Cache<T>,
-  request: LoadRequest<T>,
-  found = cache.find(request.id),
-): Answer<T> {
-  if (found > 0) return hit(cache, request, found)
+export function answer<T>(cache: Cache<T>, request: LoadRequest<T>): Answer<T> {
+  let found = cache.find(request.id)
+  if (readsOwnWrite(cache, request, Math.abs(found))) return loadAlone(cache, request)
+  const isChecked = found === 0 || check(cache, request, found)
+  if (typeof isChecked !== 'boolean') {
+    request.onDeferred?.()
+    return isChecked.then(() => answer(cache, request))
+  }
+  if (found > 0 && isChecked) return hit(cache, request, found)
+  if (found > 0) {
+    // An entry that could not be checked counts as expired.
+    cache.store.setDeadline(found, Date.now() - 1)
+    found = -found
+  }
   if (found === 0) cache.dropIfCutOff()
   const running = loadToJoin(cache, request)
-  if (found < 0 && mayServeStale(cache, -found, running !== undefined)) {
+  if (found < 0 && mayServeStale(cache, -found, running !== undefined, isChecked)) {
     return hitStale(cache, request, -found, running === undefined && !isBackingOff(cache, -found))
   }
   if (running !== undefined) return join(cache, request, running)
@@ -46,6 +60,13 @@ export function reload<T>(cache: Cache<T>, request: LoadRequest<T>): Answer<T> {
   const slot = Math.abs(cache.find(id))
   const previous = slot > 0 ? { value: cache.stored(slot) } : undefined
   return startAndWait(cache, request, new Load(cache, request, 'refresh', previous), false)
+}
+
+/** `Checker.check`, if the entry needs it, could answer the call, and the call can wait. */
+function check<T>(cache: Cache<T>, request: LoadRequest<T>, found: number): boolean | Promise<unknown> {
+  const flags = cache.store.flags[Math.abs(found)]
+  if (!(flags & NEEDS_CHECK) || (found < 0 && cache.settings.grace === 0)) return true
+  return !(request.async || flags & PROMISED) || cache.features.checker.check(cache, Math.abs(found), request)
 }
 
 function hit<T>(cache: Cache<T>, request: LoadRequest<T>, slot: number): Answer<T> {
@@ -93,11 +114,15 @@ function join<T>(cache: Cache<T>, request: LoadRequest<T>, load: Load<T>): Answe
   request.onDeferred?.()
   request.onWait?.()
   const joinedAt = registry.serial
-  return (cycle?.wait(load.ended) ?? load.ended).then(() => {
+  const judge = cache.features.checker.onJoin(load, request)
+  const ended: Promise<unknown> = cycle?.wait(load.ended) ?? load.ended
+  return (judge === undefined ? ended : ended.then(judge)).then((verdict) => {
     if (!load.hasEnded) {
       const hasTurn = cycle !== undefined && cycle.running <= othersRunning
       return hasTurn ? cycle.run(() => loadAlone(cache, request)) : answer(cache, request)
     }
+    if (verdict === 'alone') return loadAlone(cache, request)
+    if (verdict === 'retry' && load.phase !== 'timeout') return answer(cache, request)
     if (load.phase !== 'success') return afterFailure(cache, request, load)
     if (load.isPrivate && !shareChangedArgument(cache, request, load)) return loadAlone(cache, request)
     const usable = joinedAt < load.outdatedAt && (load.result !== ABSENT || request.takesAbsent)

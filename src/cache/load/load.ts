@@ -7,7 +7,7 @@ import { CacheTimeoutError, describe, type LoadOutcome } from '../options/index.
 import { currentScope, nextSerial, type Reader } from '../process/index.js'
 import type { Matcher } from '../rules/index.js'
 import type { SharedEntry, TierWait } from '../tier/fleet.js'
-import { bufferResponse, isResponse, isSingleUse, isThenable } from '../values/index.js'
+import { bufferResponse, isResponse, isSingleUse, isThenable, NEEDS_CHECK } from '../values/index.js'
 import { callLoader, countLoad, LoaderContext } from './loader.js'
 import { prepare, tagsOfUnstored } from './prepare.js'
 import { backOff, fallbackSlot } from './stale.js'
@@ -119,12 +119,12 @@ export class Load<T> extends Validity<T> implements RunningLoad, Tracked {
   private askFleet(): boolean {
     const { cache, request } = this
     if (!request.async || this.detached || !cache.link?.shares(request)) return false
+    if (this.tracker?.mayAskTier() === false) return false
     this.phase = 'asking'
     request.onDeferred?.()
     // The fleet's value may have any tags and notes.
     this.watchDeletes()
     cache.fileForDeletes(request.key, true)
-    this.tracker?.onAskTier()
     this.wait = cache.link.ask(request, this)
     return true
   }
@@ -160,7 +160,7 @@ export class Load<T> extends Validity<T> implements RunningLoad, Tracked {
 
   /** With no scope of its own, a loader reads for the loads that its caller works for. A background one has no caller. */
   private readers(): readonly Reader[] | undefined {
-    if (this.tracker?.hasScope) return [this.tracker]
+    if (this.tracker?.scope !== undefined) return this.tracker.scope
     return this.purpose === 'background' ? undefined : currentScope()?.readers
   }
 
@@ -209,6 +209,7 @@ export class Load<T> extends Validity<T> implements RunningLoad, Tracked {
     if (shared !== undefined) this.tracker?.inherit(shared)
     // A loader may answer its caller's abort with what it has so far.
     else if (request.wasAborted?.()) this.detach(0)
+    this.tracker?.onResult?.(false)
     const { value, isPrivate, entry } = prepare(cache, this, loaded, shared)
     this.result = value
     this.isPrivate = isPrivate
@@ -226,7 +227,7 @@ export class Load<T> extends Validity<T> implements RunningLoad, Tracked {
     if (this.detached) {
       // A delete of what only the refresh had read has missed the entry that it was to replace.
       const isOld = slot !== undefined && this.isRefresh && cache.stored(slot) === this.previous?.value
-      if (isOld && this.tracker?.hasScope) cache.expire(slot, 'prune')
+      if (isOld && this.tracker?.scope !== undefined) cache.expire(slot, 'prune')
       return
     }
     // Of an overdue load and the one that took its place, the first to end is stored.
@@ -237,13 +238,14 @@ export class Load<T> extends Validity<T> implements RunningLoad, Tracked {
       return
     }
     write(cache, request, entry)
-    if (fromLoader && entry.ttl > 0) this.wait?.fill(entry)
+    if (fromLoader && entry.ttl > 0 && !(entry.flags & NEEDS_CHECK)) this.wait?.fill(entry)
   }
 
   private fail(error: unknown, outcome: LoadOutcome): void {
     if (this.hasEnded) return
     const { cache, request } = this
     this.result = error
+    this.tracker?.onResult?.(true)
     this.conclude(undefined)
     // A caller's own abort is no sign of trouble.
     if (!this.detached && !request.wasAborted?.()) backOff(cache, request.id)

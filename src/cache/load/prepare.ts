@@ -20,7 +20,6 @@ interface Prepared<T> {
 interface Arrived<T> extends Tracked {
   readonly request: LoadRequest<T>
   readonly previous?: { value: T } | undefined
-  readonly ended: unknown
 }
 
 /** Runs the user's functions on a value from the loader or the tier. It changes nothing in the cache, and never throws. */

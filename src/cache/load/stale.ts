@@ -24,10 +24,18 @@ export function isBackingOff<T>(cache: Cache<T>, slot: number): boolean {
 }
 
 /** Whether the expired entry in `slot` answers a call at once: while it is refreshed, or while its loader fails. */
-export function mayServeStale<T>(cache: Cache<T>, slot: number, isLoading: boolean): boolean {
+export function mayServeStale<T>(
+  cache: Cache<T>,
+  slot: number,
+  isLoading: boolean,
+  isChecked: boolean,
+): boolean {
   const { staleWhileRevalidate, staleIfError } = cache.settings
   const failing = isBackingOff(cache, slot) || (isLoading && cache.store.backoffs?.has(slot) === true)
-  return isWithin(cache, slot, staleWhileRevalidate) || (failing && isWithin(cache, slot, staleIfError))
+  return (
+    (isChecked && isWithin(cache, slot, staleWhileRevalidate)) ||
+    (failing && isWithin(cache, slot, staleIfError))
+  )
 }
 
 /** After a failed load, spaces out the retries for as long as a stale entry can stand in. */

@@ -49,6 +49,8 @@ export interface Settings<T> extends Correctness {
   readonly jitter: number
   readonly clone: true | ((value: T) => T) | undefined
   readonly shared: boolean
+  /** False if it ignores the attached sources. */
+  readonly source: boolean
   /** Whether one of the cache's own options has a say in each hit. */
   readonly asksEachCall: boolean
   /** How all keys start, for a function or a route. Absent for a `MemoryCache`, whose ids are its keys. */
@@ -78,6 +80,7 @@ export const CACHE_OPTIONS: readonly (keyof CommonOptions | keyof CorrectnessOpt
   'jitter',
   'clone',
   'shared',
+  'source',
   ...CORRECTNESS_OPTIONS,
 ]
 
@@ -129,6 +132,7 @@ export function toSettings<T>(
     jitter,
     clone,
     shared: optionalChoice(owner, 'shared', options.shared, [true, false]) ?? false,
+    source: optionalChoice(owner, 'source', options.source, [true, false]) ?? true,
     keyStart,
   }
 }

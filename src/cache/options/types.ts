@@ -41,6 +41,8 @@ export type CommonOptions<T = unknown> = {
   clone?: boolean | ((value: T) => unknown)
   /** Keep values in the attached tier too, for the whole fleet. Needs a `name`. Default `false`. */
   shared?: boolean
+  /** `false`: live by the TTL and by deletes, whatever an attached source says has changed. Default `true`. */
+  source?: boolean
 }
 
 /** Options of one `set`. */

@@ -32,6 +32,8 @@ interface Configuration {
   isTracking: boolean
   /** Whether any cache is shared. */
   hasShared: boolean
+  /** features/source/attach.ts's. Absent while there is none. */
+  sources?: readonly unknown[] | undefined
 }
 
 const UNSET: Correctness = toCorrectness('', {})
@@ -98,6 +100,11 @@ export const inForce = {
   trackDependencies: (own: Own): boolean | undefined =>
     own.trackDependencies ?? inherited(own).trackDependencies,
   verify: (own: Own): number | undefined => own.verify ?? inherited(own).verify,
+}
+
+/** Whether a source is attached, and tells this cache what to delete. */
+export function followsSources({ name, source }: Own & { readonly source: boolean }): boolean {
+  return configuration.sources !== undefined && source && name !== undefined
 }
 
 /** Whether any cache's own deletes and sets can matter to other caches, or to later loads. */

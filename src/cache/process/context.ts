@@ -1,7 +1,7 @@
 // What a call is made inside of: a transaction, a load, a check. It is carried by one AsyncLocalStorage for
 // all copies of the package, which exists only once it is needed and is enabled only while a scope is open.
 import { badOption, CacheConfigError } from '../options/index.js'
-import type { Dependency, Rule, Subject } from '../rules/index.js'
+import type { Dependency, Matcher, Rule, Subject } from '../rules/index.js'
 import { processWide } from './registry.js'
 
 /** The deletes of one `inTransaction` call. */
@@ -11,6 +11,17 @@ export interface Transaction {
   add(rule: Rule): void
   /** Whether one of its deletes matches. */
   covers(subject: Subject): boolean
+  /** When it began, as `registry.serial` counts. */
+  readonly since?: number
+}
+
+/** One call of an `@invalidates` method. */
+export interface Write {
+  isOpen: boolean
+  readonly outer: Write | undefined
+  /** What it will delete at its end, if that is known. */
+  readonly matcher: Matcher | undefined
+  readonly since: number
 }
 
 /** A load that takes note of the cached calls that its loader makes. Other copies' loads call these members. */
@@ -28,6 +39,7 @@ export interface Reader {
 
 export interface Scope {
   readonly transaction?: Transaction | undefined
+  readonly write?: Write | undefined
   /** Usually one load; a batch's loader serves several. */
   readonly readers?: readonly Reader[] | undefined
   /** Set inside a check of `verify`. */
@@ -42,7 +54,7 @@ interface Storage {
 
 /** The names are shared with earlier releases, so the functions below say better what the counts are for. */
 interface Context {
-  /** Open transactions, and 1 if the process's options ask something of each call. */
+  /** Open transactions and writes, and 1 if the process's options ask something of each call. */
   reasonsToAdmit: number
   /** Open scopes, and loaders on the stack. */
   reasonsToNote: number
@@ -63,7 +75,7 @@ export const callContext: Context = processWide<Context>('context', () => ({
   transactions: new Set(),
 }))
 
-/** Whether anything in the process may make a call take the slow path: an open transaction, or an option. */
+/** Whether anything in the process may make a call take the slow path: an open transaction or write, or an option. */
 export function hasSlowCalls(): boolean {
   return callContext.reasonsToAdmit !== 0
 }
@@ -129,6 +141,35 @@ export function currentTransaction(from = currentScope()?.transaction): Transact
   let transaction = from
   while (transaction !== undefined && !transaction.isOpen) transaction = transaction.outer
   return transaction
+}
+
+/** The innermost `@invalidates` method around this call that has not ended. */
+export function currentWrite(from = currentScope()?.write): Write | undefined {
+  let write = from
+  while (write !== undefined && !write.isOpen) write = write.outer
+  return write
+}
+
+let endingWrite = Infinity
+
+/** Runs the deletes at the end of a write, whose scope has closed. `since` is the write's. */
+export function endWrite<R>(since: number, deletes: () => R): R {
+  const outer = endingWrite
+  endingWrite = Math.min(outer, since)
+  try {
+    return deletes()
+  } finally {
+    endingWrite = outer
+  }
+}
+
+/** When the outermost write around this call began, as `registry.serial` counts. 0 if that is not known. */
+export function writeBeganAt(): number {
+  let since = endingWrite
+  for (let each = currentTransaction(); each !== undefined; each = each.outer)
+    since = Math.min(since, each.since ?? 0)
+  for (let each = currentWrite(); each !== undefined; each = each.outer) since = Math.min(since, each.since)
+  return since === Infinity ? 0 : since
 }
 
 /** Marks a loader as on the stack, until `leaveLoader` is given the result. `caller` names an untracked cache. */

@@ -20,8 +20,9 @@ function link(links: Links, inner: string, outer: string): void {
 }
 
 /** Makes sure that the deletes which could match the dependency visit `outer`. */
-export function addDependent(outer: Group, { cache, key, tags, unknown }: Dependency): void {
+export function addDependent(outer: Group, { cache, key, tags, unknown, source }: Dependency): void {
   link(nesting.tracked, cache, outer.name)
+  if (source !== undefined) return
   const isVague = unknown === 'keys' && !key.includes(':')
   fileGroup(outer, isVague ? undefined : startOf(key), tags.length > 0 || unknown !== undefined)
 }

@@ -1,4 +1,5 @@
 import { DeleteLog, type Indexed, type Moment, type Rule, type Subject } from '../rules/index.js'
+import { writeBeganAt } from './context.js'
 import { nextSerial, registry } from './registry.js'
 
 /** The most keys, tags and patterns that are kept. */
@@ -6,7 +7,9 @@ const MOST_WEIGHT = 50_000
 /** A load is judged when it ends, so deletes are kept this much longer than the longest `sourceLag`. */
 const LONGEST_LOAD_MS = 60_000
 
-interface Recent extends Indexed, Moment {
+export interface Recent extends Indexed, Moment {
+  /** See the function of this name. */
+  readonly writeBeganAt: number
   /** False for a `refresh`, which follows no write that a replica could be behind. */
   readonly followsWrite: boolean
 }
@@ -41,7 +44,7 @@ export class RecentDeletes {
     const order = nextSerial()
     if (this.holds.size === 0 && (this.options.longestLag === 0 || !followsWrite)) return order
     this.log ??= new DeleteLog(MOST_WEIGHT, MOST_WEIGHT)
-    this.log.add({ order, rule, time: this.now(), followsWrite })
+    this.log.add({ order, rule, time: this.now(), followsWrite, writeBeganAt: writeBeganAt() })
     this.trim()
     return order
   }
@@ -67,7 +70,7 @@ export class RecentDeletes {
   }
 
   /** The number of the first delete after `since` that `counts` and matches the subject, or Infinity. It needs a hold. */
-  firstMatch(subject: Subject, since: number, counts?: (item: Indexed) => boolean): number {
+  firstMatch(subject: Subject, since: number, counts?: (item: Recent) => boolean): number {
     return this.log?.firstMatch(subject, ({ order }) => order > since, counts) ?? Infinity
   }
 

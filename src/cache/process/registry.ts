@@ -13,6 +13,8 @@ export interface KeyInfo {
   partition?: string
   /** What it was built from. A key that ends in `*` stands for all that start so. */
   dependsOn?: { cache: string; key: string }[]
+  /** What it has read of sources: tables and columns, and no values. */
+  reads?: { source: string; read: string }[]
 }
 
 /** What a sample of evicted keys has found since the counters were last reset. */
@@ -64,6 +66,12 @@ export interface RegisteredCache {
   mayMissDeletes?(): boolean
   /** Tracking has come on for the process: what was loaded before has no notes, and has to go. */
   dropUntracked?(): void
+  /** The same for a source that has been attached. */
+  dropUnfollowed?(): void
+  /** Removes the entries that have a flag, and gives their keys. */
+  dropFlagged?(flag: number): string[]
+  /** A source has been detached, and the running loads may have queried it unseen since. */
+  detachLoads?(): void
 }
 
 /** A rule that has yet to reach some caches. */

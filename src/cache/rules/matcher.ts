@@ -104,8 +104,9 @@ export class Matcher {
     return tags !== undefined && this.tags.size > 0 && tags.some((tag) => this.tags.has(tag))
   }
 
-  private mayName({ cache, key, tags, partition, unknown }: Dependency): boolean {
-    if (!this.concerns(cache)) return false
+  private mayName({ cache, key, tags, partition, unknown, source }: Dependency): boolean {
+    // A user's keys and tags are no tables and labels.
+    if (source === undefined ? !this.concerns(cache) : this.cache !== cache) return false
     if (unknown === 'keys') return this.tags.size > 0 || this.mayMatchKeysFrom(key)
     if (unknown === 'tags' && this.tags.size > 0) return this.covers(partition)
     return this.names(key, tags, partition)

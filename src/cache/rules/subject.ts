@@ -14,6 +14,8 @@ export interface Dependency extends Omit<Subject, 'dependsOn'> {
   readonly unknown?: 'tags' | 'keys' | undefined
   /** The call was answered with an expired value. */
   readonly stale?: true | undefined
+  /** Set if `cache` is a source and `key` one of its tables: how operators see the reads. It never leaves the process. */
+  readonly source?: readonly string[] | undefined
 }
 
 /** What a rule can find an entry by, beside its key and tags. */
@@ -35,6 +37,12 @@ export function subjectOf(own: Dependency, { dependsOn = [] }: Notes = {}): Subj
 export function wholeCache(cache: string, keyStart: string): Dependency {
   // Short, so that it is also the start of a key that was shortened.
   return { cache, key: keyStart.slice(0, 64), tags: NO_TAGS, unknown: 'keys' }
+}
+
+/** A dependency on all of a source's table. Every change of the table has its name for a tag. */
+export function wholeTable(source: string, table: string): Dependency {
+  const tags = [table]
+  return { cache: source, key: table, tags, source: tags }
 }
 
 /** The longest text that both start with. */

@@ -1,5 +1,5 @@
 import { labelsOfNotes, type Matcher, type Notes, takesEntry } from '../rules/index.js'
-import { PROMISED } from '../values/index.js'
+import { COPIED, WEAK } from '../values/index.js'
 import { Adaptive } from './adaptive.js'
 import { extend, extendArray, NO_BYTES } from './columns.js'
 import { Expiry } from './expiry.js'
@@ -201,6 +201,11 @@ export class Store {
     }
   }
 
+  setDeadline(slot: number, deadline: number): void {
+    if (this.expiry === undefined && deadline !== Infinity) this.expiry = this.sized(new Expiry())
+    this.expiry?.set(slot, deadline)
+  }
+
   setBackoff(slot: number, backoff: Backoff): void {
     this.hasDetails = true
     this.backoffs ??= new Map()
@@ -230,9 +235,8 @@ export class Store {
     const { flags } = metadata
     this.values[slot] = value
     this.flags[slot] = flags
-    if (flags > PROMISED) this.hasSpecialValues = true
-    if (this.expiry === undefined && deadline !== Infinity) this.expiry = this.sized(new Expiry())
-    this.expiry?.set(slot, deadline)
+    if (flags & (COPIED | WEAK)) this.hasSpecialValues = true
+    this.setDeadline(slot, deadline)
     if (metadata.weight !== 0 || (metadata.tags ?? metadata.extras ?? metadata.cost) !== undefined)
       this.addDetails(slot, metadata)
   }

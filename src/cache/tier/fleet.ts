@@ -1,6 +1,6 @@
 // The seam between the core and a tier. The rest of src/cache imports this file alone, and never sees a `Tier`.
-import type { Correctness } from '../options/index.js'
-import { currentTransaction, inForce, registry } from '../process/index.js'
+import type { Settings } from '../options/index.js'
+import { currentTransaction, followsSources, inForce, registry } from '../process/index.js'
 import type { Rule, Subject } from '../rules/index.js'
 import type { EntryAddress } from '../store/address.js'
 import { attachedTier } from './attach.js'
@@ -24,7 +24,7 @@ export function publishNow(rule: Rule): Promise<Delivery> | undefined {
   return attachedTier()?.publish(rule)
 }
 
-/** Hands a rule to the fleet, with the value of a `set`. A transaction keeps a delete for its end instead. */
+/** Hands a rule to the fleet, with the value of a `set`. In a transaction, it leaves a delete to that. */
 export function publishRule(rule: Rule, write?: SharedWrite): Promise<Delivery> | undefined {
   if (write !== undefined) return attachedTier()?.publish(rule, write)
   const transaction = currentTransaction()
@@ -47,7 +47,7 @@ export interface SharedName {
 /** How one shared cache reads and writes its values in the tier. Its deletes go by rules, as all others do. */
 export class TierLink {
   constructor(
-    private readonly settings: Correctness & { readonly name: string | undefined },
+    private readonly settings: Settings<unknown>,
     private readonly sharedAs: string | SharedName,
   ) {}
 
@@ -71,6 +71,8 @@ export class TierLink {
     const identity = [typeof sharedAs === 'string' ? sharedAs : sharedAs.text, typeof id, `${id}`]
     // A value that was loaded without tracking may depend on anything, so a cache that tracks never reads one.
     if (inForce.trackDependencies(settings) === true) identity.push('tracked')
+    // Nor is one read that a process without a source has loaded, as it may have come from the database.
+    if (followsSources(settings)) identity.push('followed')
     const address = { cache: settings.name as string, key, id: JSON.stringify(identity) }
     return partition === undefined ? address : { ...address, partition }
   }

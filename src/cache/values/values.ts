@@ -10,6 +10,11 @@ export const COPIED = 2
 export const WEAK = 4
 /** Once expired, it is never served stale. */
 export const FRESH_ONLY = 8
+/** It has read a database that is asked for changes before a hit. It stays in this process. */
+export const NEEDS_CHECK = 16
+/** Its load showed no cached call, or no query. */
+export const NO_CALLS = 32
+export const NO_QUERIES = 64
 
 export function isThenable<V>(value: V | PromiseLike<V>): value is PromiseLike<V> {
   return isObject(value) && typeof (value as PromiseLike<V>).then === 'function'

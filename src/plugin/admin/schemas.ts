@@ -140,6 +140,12 @@ const entry = object(
   {
     partition: string('Its partition'),
     dependsOn: array(object('An entry that it was built from', address)),
+    reads: array(
+      object('What it has read of a source', {
+        source: string('The source'),
+        read: string('A table, and its columns'),
+      }),
+    ),
   },
 )
 

@@ -71,6 +71,8 @@ export type RouteCacheOptions<Route extends RouteGenericInterface = RouteGeneric
     maxWeight?: number
     /** Keep responses in the plugin's tier too, for the whole fleet. Default `false`. */
     shared?: boolean
+    /** `false`: live by the TTL and by deletes, whatever an attached source says has changed. Default `true`. */
+    source?: boolean
   }
 
 /** Checked options of one route. */

@@ -13,16 +13,16 @@ import {
 import { NO_TAGS, type Rule } from '../../rules/index.js'
 import { publishNow } from '../../tier/fleet.js'
 import { noteEntry, noteWholeCache, readersOf } from './notes.js'
-import { LoadTracker } from './tracker.js'
+import { LoadTracker, RelayTracker } from './tracker.js'
 
-export const dependencies: ReadWatcher<Cache<unknown>> = {
+export const dependencies: Omit<ReadWatcher<Cache<unknown>>, 'onSet'> = {
   onHit: noteEntry,
   onBypass: noteWholeCache,
 
   onWait(cache, load) {
     const readers = readersOf(cache)
     if (readers === undefined) return
-    load.tracker ??= new LoadTracker(load, false)
+    load.tracker ??= new RelayTracker(load)
     // The result's tags follow at the end. No delete reaches a detached load, so its readers cannot wait for them.
     const note = load.asNote(undefined)
     const known = note.unknown && !load.detached ? load.asNote(NO_TAGS) : note
@@ -33,13 +33,10 @@ export const dependencies: ReadWatcher<Cache<unknown>> = {
   },
 
   trackerFor(cache, load) {
-    if (inForce.trackDependencies(cache.settings) === true) {
-      cache.hasNotes = true
-      return new LoadTracker(load, true, cache.group)
-    }
+    if (inForce.trackDependencies(cache.settings) === true) return new LoadTracker(load, cache)
     // What is built from a lagging result must not be stored either, which takes a scope but no notes.
     const hearsOfLag = configuration.longestLag > 0 && cache.group !== undefined && hasAsyncContext()
-    return hearsOfLag ? new LoadTracker(load, true) : undefined
+    return hearsOfLag ? new RelayTracker(load, []) : undefined
   },
 
   callerName: ({ settings }) =>

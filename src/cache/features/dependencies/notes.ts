@@ -10,11 +10,13 @@ import {
 import { type Dependency, NO_TAGS, subjectOf, wholeCache } from '../../rules/index.js'
 import type { Id } from '../../store/policy.js'
 import { lagGuard } from '../source-lag/lag.js'
+import { noteKeyStart } from './usual-reads.js'
 
 /** The loads that take note of a call to this cache. None does if it has no name, as no delete could name it. */
-export function readersOf({ settings: { name } }: Cache<unknown>): readonly Reader[] | undefined {
+export function readersOf({ settings: { name, keyStart } }: Cache<unknown>): readonly Reader[] | undefined {
   if (!mayBeInLoad() || name === undefined) return undefined
   noteUntrackedCall(name)
+  noteKeyStart(name, keyStart)
   return currentReaders()
 }
 

@@ -1,59 +1,49 @@
+import type { Cache } from '../../entries/cache.js'
 import type { Entry, Guard, Tracked, Tracker } from '../../entries/seams.js'
 import {
   addDependent,
   addDependentOfAll,
   closeScope,
   type Group,
+  type Hold,
   openScope,
   type Reader,
+  recentDeletes,
 } from '../../process/index.js'
-import {
-  commonStart,
-  type Dependency,
-  type Matcher,
-  type Notes,
-  subjectOf,
-  wholeCache,
-} from '../../rules/index.js'
-import { FRESH_ONLY } from '../../values/index.js'
+import { type Dependency, type Matcher, NO_TAGS, type Notes, subjectOf } from '../../rules/index.js'
+import { FRESH_ONLY, NO_CALLS } from '../../values/index.js'
+import { NoteList } from './note-list.js'
+import { type UsualReads, usualReads } from './usual-reads.js'
 
-/** Past this many, a load depends on the whole of each cache that it goes on calling. */
-const MOST_DEPENDENCIES = 1000
 /** How long a value lives that was built from an expired one. */
 const BUILT_FROM_STALE_MS = 1000
 
-export class LoadTracker implements Tracker {
+const UNSEEN_CALLS =
+  'a load showed no cached call, though others of this cache do, so it depends on all the caches that those call. ' +
+  'If it reached them through a queue, a batcher or a callback, wrap that function in AsyncResource.bind().'
+
+/** Passes a load's result on to the loads that wait for it. It takes no notes of its own. */
+export class RelayTracker implements Tracker {
   readonly waiters = new Set<Reader>()
-  private isStorable = true
-  /** By cache, partition and key. One for a whole cache is filed by the cache alone. */
-  private readonly notes = new Map<string, Dependency>()
+  readonly scope: readonly Reader[] | undefined
+  protected isStorable = true
+  protected readonly notes = new NoteList()
 
   constructor(
     /** Absent once the load has ended, so that a timer which the loader left behind keeps nothing alive. */
-    private load: Tracked | undefined,
-    readonly hasScope: boolean,
-    /** The group of the load's cache, if that tracks dependencies. */
-    private readonly group?: Group,
+    protected load: Tracked | undefined,
+    /** The other loads that hear of its loader's calls. Without it, the loader stays in its caller's scope. */
+    beside?: readonly Reader[],
   ) {
-    if (hasScope) openScope()
+    this.scope = beside && [...beside, this]
+    if (beside !== undefined) openScope()
   }
 
   get isOpen(): boolean {
     return this.load !== undefined
   }
 
-  note(dependency: Dependency): void {
-    if (this.group === undefined || !this.isOpen) return
-    const { notes } = this
-    const { cache, partition, key, unknown } = dependency
-    addDependent(this.group, dependency)
-    const whole = `${cache.length}:${cache}`
-    const name = `${whole}${partition?.length}:${partition}${key}`
-    const known = notes.get(name)
-    if (unknown === 'keys' || notes.has(whole) || (known === undefined && notes.size >= MOST_DEPENDENCIES)) {
-      this.widen(whole, dependency)
-    } else notes.set(name, known === undefined ? dependency : union(known, dependency))
-  }
+  note(_dependency: Dependency): void {}
 
   outdate(at: number): void {
     this.load?.detach(at)
@@ -63,22 +53,19 @@ export class LoadTracker implements Tracker {
     this.isStorable = false
   }
 
-  onAskTier(): void {
-    if (this.group !== undefined) addDependentOfAll(this.group)
+  mayAskTier(): boolean {
+    return true
   }
 
-  inherit({ dependsOn = [] }: Notes): void {
-    for (const dependency of dependsOn) this.note(dependency)
-  }
+  inherit(_shared: Notes): void {}
 
   isMatchedBy(matcher: Matcher): boolean {
     return matcher.matchesAny(this.notes.values())
   }
 
   amend(entry: Entry): void {
-    if (this.notes.size === 0) return
     const dependsOn = [...this.notes.values()]
-    entry.extras = { ...entry.extras, dependsOn }
+    if (dependsOn.length > 0) entry.extras = { ...entry.extras, dependsOn }
     if (!dependsOn.some(({ stale }) => stale)) return
     entry.ttl = Math.min(entry.ttl, BUILT_FROM_STALE_MS)
     entry.flags |= FRESH_ONLY
@@ -98,28 +85,78 @@ export class LoadTracker implements Tracker {
     this.load = undefined
     this.notes.clear()
     this.waiters.clear()
-    if (this.hasScope) closeScope()
-  }
-
-  /** Replaces all notes of a cache by one for every key that starts as theirs do. */
-  private widen(whole: string, dependency: Dependency): void {
-    const { notes } = this
-    const known = notes.get(whole)
-    const merged =
-      known === undefined
-        ? [...notes].filter(([, { cache }]) => cache === dependency.cache)
-        : [[whole, known] as const]
-    let { key, stale } = dependency
-    for (const [name, other] of merged) {
-      key = commonStart(key, other.key)
-      stale ??= other.stale
-      notes.delete(name)
-    }
-    notes.set(whole, { ...wholeCache(dependency.cache, key), stale })
+    if (this.scope !== undefined) closeScope()
   }
 }
 
-function union(first: Dependency, second: Dependency): Dependency {
-  const tags = first.tags === second.tags ? first.tags : [...new Set([...first.tags, ...second.tags])]
-  return { ...first, tags, unknown: first.unknown ?? second.unknown, stale: first.stale ?? second.stale }
+/** Notes what a load of a named cache reads. */
+export class LoadTracker extends RelayTracker {
+  protected readonly hold: Hold = recentDeletes.hold()
+  protected readonly group: Group
+  private readonly usualCalls: UsualReads
+  private hasCalled = false
+
+  constructor(load: Tracked, cache: Cache<unknown>) {
+    super(load, [])
+    cache.hasNotes = true
+    this.group = cache.group as Group
+    this.usualCalls = usualReads(cache, NO_CALLS)
+  }
+
+  override note(dependency: Dependency): void {
+    if (!this.isOpen || !this.takes(dependency)) return
+    this.hasCalled = true
+    this.usualCalls.add(dependency)
+    this.add(dependency)
+  }
+
+  override mayAskTier(): boolean {
+    addDependentOfAll(this.group)
+    return true
+  }
+
+  override inherit({ dependsOn = [] }: Notes): void {
+    this.hasCalled = true
+    for (const dependency of dependsOn) this.add(dependency)
+  }
+
+  onResult(hasFailed: boolean): void {
+    // A synchronous loader cannot lose its context.
+    if (this.hasCalled || this.load?.ended === undefined) return
+    this.assume(this.usualCalls, this.notes.isEmpty && !hasFailed ? UNSEEN_CALLS : undefined)
+  }
+
+  override amend(entry: Entry): void {
+    super.amend(entry)
+    if (!this.hasCalled && this.load?.ended !== undefined) this.usualCalls.mark(entry)
+  }
+
+  override close(): void {
+    super.close()
+    recentDeletes.release(this.hold)
+  }
+
+  protected takes({ source }: Dependency): boolean {
+    return source === undefined
+  }
+
+  /** Notes what was read after the delete numbered `since`. A delete that came between the read and now counts too. */
+  protected addLate(dependsOn: readonly Dependency[], since: number): void {
+    for (const dependency of dependsOn) this.add(dependency)
+    const at = recentDeletes.firstMatch({ cache: '', key: '', tags: NO_TAGS, dependsOn }, since)
+    if (at !== Infinity) this.outdate(at)
+  }
+
+  /** Takes the load to have read what its cache's other loads do. */
+  protected assume(usual: UsualReads, warning: string | undefined): void {
+    const assumed = usual.all()
+    if (assumed.length === 0) return
+    this.addLate(assumed, this.hold.since)
+    if (warning !== undefined) usual.warn(warning)
+  }
+
+  private add(dependency: Dependency): void {
+    addDependent(this.group, dependency)
+    this.notes.add(dependency)
+  }
 }

@@ -1,2 +1,3 @@
 // What a source implements, and how one is attached.
+export { attachedSources, attachSource, toSources } from './attach.js'
 export type * from './source.js'

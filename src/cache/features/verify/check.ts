@@ -13,12 +13,16 @@ import {
   inForce,
   nextTurn,
   openScope,
+  type Recent,
+  recentDeletes,
+  registry,
   report,
   runInScope,
+  untracked,
 } from '../../process/index.js'
-import { NO_TAGS } from '../../rules/index.js'
+import { NO_TAGS, type Subject } from '../../rules/index.js'
 import type { Extras } from '../../store/store.js'
-import { bufferResponse, firstDifference, isResponse, isSingleUse } from '../../values/index.js'
+import { bufferResponse, firstDifference, isResponse, isSingleUse, NEEDS_CHECK } from '../../values/index.js'
 import { recordMismatch, trackCheck } from './mismatches.js'
 
 /** How long a write may take from its commit to its delete, before a difference counts as a mismatch. */
@@ -70,13 +74,13 @@ function checkHit<T>(cache: Cache<T>, request: LoadRequest<T>): void {
   checking.set(settings, entries)
   entries.push(entry)
   request.onDeferred?.()
+  const hold = recentDeletes.hold()
   const check = differenceFromSource(cache, request, cache.stored(slot))
     .then(async (path) => {
       cache.counters.checks++
       if (path === undefined) return
-      await new Promise((resolve) => setTimeout(resolve, SETTLE_MS + lag).unref?.())
-      const found = cache.find(request.id)
-      if (found > 0 && store.extras?.[found] === entry) reportMismatch(cache, request, entry, path)
+      const isWrong = await staysUnexplained(cache, request, entry, subject, hold.since, lag)
+      if (isWrong) reportMismatch(cache, request, entry, path)
     })
     // The error may hold data, and the function's callers hear of its failures anyway.
     .catch(() =>
@@ -85,8 +89,39 @@ function checkHit<T>(cache: Cache<T>, request: LoadRequest<T>): void {
         `a check of ${describe(request.key)} threw or did not end, so it proves nothing.`,
       ),
     )
-    .then(() => void entries.splice(entries.indexOf(entry), 1))
+    .then(() => {
+      entries.splice(entries.indexOf(entry), 1)
+      recentDeletes.release(hold)
+    })
   trackCheck(check)
+}
+
+/** Waits for the delete of a write that was under way, which would explain a difference. Says whether none came. */
+async function staysUnexplained<T>(
+  cache: Cache<T>,
+  { id }: LoadRequest<T>,
+  entry: Extras,
+  subject: Subject,
+  since: number,
+  lag: number,
+): Promise<boolean> {
+  const checkedAt = registry.serial
+  const currentSlot = (): number => {
+    const found = cache.find(id)
+    return found > 0 && cache.store.extras?.[found] === entry ? found : 0
+  }
+  await new Promise((resolve) => setTimeout(resolve, SETTLE_MS + lag).unref?.())
+  // A source tells of a write only when it is asked.
+  const slot = currentSlot()
+  if (cache.store.flags[slot] & NEEDS_CHECK)
+    await untracked(() => cache.features.checker.check(cache, slot, {}))
+  if (currentSlot() !== 0) return true
+  // A write that began after the check explains nothing.
+  const mayExplain = ({ writeBeganAt }: Recent): boolean => writeBeganAt <= checkedAt
+  return (
+    recentDeletes.firstMatch(subject, since) !== Infinity &&
+    recentDeletes.firstMatch(subject, since, mayExplain) === Infinity
+  )
 }
 
 async function differenceFromSource<T>(

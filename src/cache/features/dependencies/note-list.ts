@@ -1,0 +1,67 @@
+import { commonStart, type Dependency, NO_TAGS, wholeCache, wholeTable } from '../../rules/index.js'
+
+/** Past this many, a load depends on the whole of each cache that it goes on calling. */
+const MOST_NOTES = 1000
+/** A note with more tags stands for any tag, and one with more labels for its whole table. */
+const MOST_TAGS = 1000
+const MOST_DESCRIPTIONS = 8
+
+/** One load's notes. It is bounded: where it has to, it replaces notes by one that more deletes match. */
+export class NoteList {
+  /** By cache, partition and key. One for a whole cache is filed by the cache alone. */
+  private readonly notes = new Map<string, Dependency>()
+
+  get isEmpty(): boolean {
+    return this.notes.size === 0
+  }
+
+  values(): Iterable<Dependency> {
+    return this.notes.values()
+  }
+
+  clear(): void {
+    this.notes.clear()
+  }
+
+  add(dependency: Dependency): void {
+    const { notes } = this
+    const { cache, partition, key, unknown, source } = dependency
+    const whole = `${cache.length}:${cache}`
+    const name = `${whole}${partition?.length}:${partition}${key}`
+    const known = notes.get(name)
+    const isFull = known === undefined && notes.size >= MOST_NOTES && source === undefined
+    if (unknown === 'keys' || notes.has(whole) || isFull) this.widen(whole, dependency)
+    else notes.set(name, bounded(known === undefined ? dependency : union(known, bounded(dependency))))
+  }
+
+  /** Replaces all notes of a cache by one for every key that starts as theirs do. */
+  private widen(whole: string, dependency: Dependency): void {
+    const { notes } = this
+    const known = notes.get(whole)
+    const merged =
+      known === undefined
+        ? [...notes].filter(([, { cache }]) => cache === dependency.cache)
+        : [[whole, known] as const]
+    let { key, stale } = dependency
+    for (const [name, other] of merged) {
+      key = commonStart(key, other.key)
+      stale ??= other.stale
+      notes.delete(name)
+    }
+    notes.set(whole, { ...wholeCache(dependency.cache, key), stale })
+  }
+}
+
+function bounded(note: Dependency): Dependency {
+  if (note.tags.length <= MOST_TAGS) return note
+  return note.source ? wholeTable(note.cache, note.key) : { ...note, tags: NO_TAGS, unknown: 'tags' }
+}
+
+function union(first: Dependency, second: Dependency): Dependency {
+  const both = (a: readonly string[], b: readonly string[]): readonly string[] =>
+    a === b ? a : [...new Set([...a, ...b])]
+  const tags = both(first.tags, second.tags)
+  if (first.source && second.source)
+    return { ...first, tags, source: both(first.source, second.source).slice(0, MOST_DESCRIPTIONS) }
+  return { ...first, tags, unknown: first.unknown ?? second.unknown, stale: first.stale ?? second.stale }
+}

@@ -1,0 +1,68 @@
+// A call gets what read a source only after that source has applied the changes that the call has to see.
+import type { Cache } from '../../entries/cache.js'
+import type { Checker, Tracked, Verdict } from '../../entries/seams.js'
+import { recentDeletes } from '../../process/index.js'
+import { type Dependency, NO_TAGS } from '../../rules/index.js'
+import { attachedSources } from './attach.js'
+import { type CallState, inheritedFreshness, stateOf } from './calls.js'
+import type { Source } from './source.js'
+import { SourceTracker } from './tracker.js'
+
+export const sourceChecker: Checker<Cache<unknown>> = {
+  isCurrent({ store }, slot) {
+    const freshAsOf = inheritedFreshness()
+    for (const source of sourcesOf(store.extras?.[slot]?.dependsOn))
+      if (!source.isCurrent(freshAsOf)) return false
+    return true
+  },
+
+  check: ({ store }, slot, request) => check(sourcesOf(store.extras?.[slot]?.dependsOn), stateOf(request)),
+
+  onJoin(load, request) {
+    const { tracker } = load
+    if (!(tracker instanceof SourceTracker)) return undefined
+    const call = stateOf(request)
+    const hold = recentDeletes.hold()
+    return async () => {
+      try {
+        return await judge(load, tracker, call, hold.since)
+      } finally {
+        recentDeletes.release(hold)
+      }
+    }
+  },
+}
+
+/** Whether a load that has ended may answer a call that joined it. `since` is the last delete before that. */
+async function judge(
+  load: Tracked,
+  tracker: SourceTracker,
+  call: CallState,
+  since: number,
+): Promise<Verdict> {
+  if (tracker.isPrivate) return 'alone'
+  if (tracker.isOpen) return 'retry'
+  if (tracker.readAt >= call.calledAt) return 'take'
+  const { reads } = tracker
+  const sources = sourcesOf(reads)
+  await check(sources, call)
+  const isChecked = tracker.isFollowable && sources.every((source) => call.checks.get(source) !== false)
+  // A change may be older than the call, however late it was applied.
+  const subject = { cache: '', key: '', tags: NO_TAGS, dependsOn: reads }
+  if (isChecked && !load.detached && recentDeletes.firstMatch(subject, since) === Infinity) return 'take'
+  // So that the next load serves all who try again with it, whichever of them starts it.
+  call.freshAsOf = performance.now()
+  return 'retry'
+}
+
+/** Whether all the sources are current for the call. A promise says that it has to wait, and ask again. */
+function check(sources: readonly Source[], { freshAsOf, checks }: CallState): boolean | Promise<unknown> {
+  const due = sources.filter((source) => !checks.has(source) && !source.isCurrent(freshAsOf))
+  if (due.length === 0) return sources.every((source) => checks.get(source) !== false)
+  return Promise.all(due.map(async (source) => checks.set(source, await source.check(freshAsOf))))
+}
+
+function sourcesOf(notes: readonly Dependency[] = []): readonly Source[] {
+  const all = attachedSources()
+  return all.length === 1 ? all : all.filter(({ name }) => notes.some(({ cache }) => cache === name))
+}

@@ -1,0 +1,186 @@
+import type { Cache } from '../../entries/cache.js'
+import type { Entry, Guard, Tracked, Tracker } from '../../entries/seams.js'
+import { addDependent, currentReaders, followsSources, inForce } from '../../process/index.js'
+import type { Dependency } from '../../rules/index.js'
+import { NEEDS_CHECK, NO_QUERIES } from '../../values/index.js'
+import { LoadTracker, RelayTracker } from '../dependencies/tracker.js'
+import { type UsualReads, usualReads } from '../dependencies/usual-reads.js'
+import { attachedSources, type Query, type QueryReader } from './attach.js'
+import { freshnessOf } from './calls.js'
+
+const UNSEEN_QUERIES =
+  'a load showed no query, though others of this cache do, so it depends on all the tables that those read. ' +
+  'If it queried through a queue, a batcher or a callback, wrap that function in AsyncResource.bind().'
+const UNNAMED =
+  'it has no name, so changes in the database cannot reach what its loaders read there. ' +
+  'Give it a "name", or "source: false" to live by its TTL.'
+
+/** The tracker that a load needs while a source is attached, if it needs one for that. */
+export function sourceTracker(cache: Cache<unknown>, load: Tracked): Tracker | undefined {
+  if (attachedSources().length === 0) return undefined
+  if (followsSources(cache.settings)) return new SourceTracker(load, cache)
+  if (cache.settings.source) return new UnnamedTracker(load, cache)
+  // With `source: false`, its queries are not its caller's either.
+  return inForce.trackDependencies(cache.settings) ? undefined : new RelayTracker(load, [])
+}
+
+/** A value that the user sets for a function stands for a load's result, and depends on what its loads read. */
+export function followSet(cache: Cache<unknown>, entry: Entry): void {
+  if (cache.group === undefined || !followsSources(cache.settings)) return
+  const usual = usualReads(cache, NO_QUERIES)
+  const dependsOn = usual.all()
+  usual.mark(entry)
+  if (dependsOn.length === 0) return
+  for (const dependency of dependsOn) addDependent(cache.group, dependency)
+  cache.hasNotes = true
+  entry.extras = { ...entry.extras, dependsOn }
+  entry.flags |= NEEDS_CHECK
+}
+
+/** Notes a load's queries as well as its cached calls. */
+export class SourceTracker extends LoadTracker implements QueryReader {
+  readonly startedAt: number = performance.now()
+  readonly cache: string
+  readonly isPartitioned: boolean
+  /** The entries that its loader gets are checked for a call made at this time. */
+  readonly freshAsOf: number
+  /** Its result shows all that was committed before this time. */
+  readAt: number = Infinity
+  /** What it has read of sources. It is kept after the end, for those who joined. */
+  reads: readonly Dependency[] = []
+  isPrivate = false
+  private readonly usualQueries: UsualReads
+  private readonly tracksCalls: boolean
+  private hasQueried = false
+  private isRefused = false
+  private warn: ((topic: string, message: string) => void) | undefined
+
+  constructor(load: Tracked, cache: Cache<unknown>) {
+    super(load, cache)
+    this.cache = cache.label
+    this.isPartitioned = load.request.partition !== undefined
+    this.freshAsOf = freshnessOf(load.request)
+    this.usualQueries = usualReads(cache, NO_QUERIES)
+    this.tracksCalls = inForce.trackDependencies(cache.settings) === true
+    this.warn = (topic, message) => cache.warnOnce(`source ${topic}`, message)
+  }
+
+  /** Whether a check can tell if its result is still right. */
+  get isFollowable(): boolean {
+    return this.isStorable && !this.isRefused
+  }
+
+  override note(dependency: Dependency): void {
+    super.note(dependency)
+    if (dependency.source) this.readBy(this.freshAsOf)
+  }
+
+  override markLagging(): void {
+    super.markLagging()
+    this.readBy(this.freshAsOf)
+  }
+
+  /** It has read what cannot be followed, by way of another load. A cache with `source: false` does not hear of that. */
+  markRefused(): void {
+    this.isRefused = true
+    this.readBy(this.freshAsOf)
+  }
+
+  noteQuery(dependency: Dependency, { madeAt, since }: Query): void {
+    if (!this.isOpen) return
+    this.hasQueried = true
+    this.readBy(madeAt)
+    this.usualQueries.add(dependency)
+    this.addLate([dependency], since)
+  }
+
+  refuse(topic: string, message: string, { madeAt }: Query): void {
+    if (!this.isOpen) return
+    this.hasQueried = true
+    this.isRefused = true
+    this.readBy(madeAt)
+    this.usualQueries.refusedAt = performance.now()
+    this.warn?.(topic, message)
+  }
+
+  keepPrivate(): void {
+    if (!this.isOpen) return
+    this.isPrivate = true
+    this.isRefused = true
+  }
+
+  /** A value that read a source is never shared, so there is none to ask for. */
+  override mayAskTier(): boolean {
+    return this.usualQueries.all().length === 0 && super.mayAskTier()
+  }
+
+  override onResult(hasFailed: boolean): void {
+    const { usualQueries } = this
+    if (!this.hasQueried && this.load?.ended !== undefined) {
+      if (usualQueries.refusedAt >= this.startedAt) this.markRefused()
+      this.assume(usualQueries, hasFailed ? undefined : UNSEEN_QUERIES)
+    }
+    super.onResult(hasFailed)
+    this.reads = [...this.notes.values()].filter(({ source }) => source)
+    if (this.reads.length > 0 && !this.hasQueried) this.readBy(this.freshAsOf)
+  }
+
+  override amend(entry: Entry): void {
+    super.amend(entry)
+    if (this.reads.length > 0) entry.flags |= NEEDS_CHECK
+    if (!this.hasQueried && this.load?.ended !== undefined) this.usualQueries.mark(entry)
+  }
+
+  override conclude(own: Dependency, guard: Guard | undefined): boolean {
+    for (const waiter of this.waiters) {
+      // By its methods, as it may be of another copy of the package.
+      const outer = waiter as Partial<SourceTracker>
+      if (this.isRefused) outer.markRefused?.()
+      if (this.isPrivate) outer.keepPrivate?.()
+    }
+    return super.conclude(own, guard) && !this.isRefused
+  }
+
+  override close(): void {
+    super.close()
+    this.warn = undefined
+  }
+
+  protected override takes({ source }: Dependency): boolean {
+    return source !== undefined || this.tracksCalls
+  }
+
+  private readBy(time: number): void {
+    if (this.isOpen) this.readAt = Math.min(this.readAt, time)
+  }
+}
+
+/** For a `MemoryCache` that no delete can name. It only warns, and its loader goes on reading for its caller. */
+class UnnamedTracker extends RelayTracker implements QueryReader {
+  readonly cache = 'MemoryCache'
+  readonly startedAt = performance.now()
+  readonly isPartitioned = true
+
+  constructor(
+    load: Tracked,
+    private readonly owner: Cache<unknown>,
+  ) {
+    super(load, currentReaders() ?? [])
+  }
+
+  override note({ source }: Dependency): void {
+    if (source) this.noteQuery()
+  }
+
+  override outdate(): void {}
+  override markLagging(): void {}
+  keepPrivate(): void {}
+
+  noteQuery(): void {
+    this.owner.warnOnce('source', UNNAMED)
+  }
+
+  refuse(): void {
+    this.noteQuery()
+  }
+}
