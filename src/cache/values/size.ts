@@ -36,6 +36,8 @@ const OWN_SHAPE = 36
 const SHORT_STRING = 10
 /** A buffer of up to this size may be a pool from which small Buffers are cut. */
 const LARGEST_POOL = 65_536
+/** Up to this many objects, searching a list is faster than making a Set. */
+const LISTED = 24
 /** A sparse array that is longer is always a hash table. A shorter one may have a word for each hole. */
 const LONGEST_FLAT_ARRAY = 2 ** 25
 
@@ -55,7 +57,9 @@ export function stringSize(text: string): number {
  * past `limit`. It calls no getter of a named property and does not look into functions. It never throws.
  */
 export function footprintOf(value: unknown, limit: number): Footprint {
-  return new Walk(value, limit).finish()
+  const walk = new Walk(limit)
+  walk.add(value)
+  return walk.finish()
 }
 
 /** Breadth first and without recursion, so that depth is no danger. */
@@ -64,16 +68,14 @@ class Walk {
   private buffers: Set<ArrayBufferLike> | undefined = undefined
   private opaque = false
   /** Every object that has been met, in order. */
-  private readonly objects = new Set<object>()
+  private readonly objects: object[] = []
+  private index: Set<object> | undefined = undefined
   /** Whether code built the value, in which case its arrays have probably grown by `push`, with room to spare. */
   private hasInstances = false
 
-  constructor(
-    private readonly root: unknown,
-    private readonly limit: number,
-  ) {}
+  constructor(private readonly limit: number) {}
 
-  private add(value: unknown): void {
+  add(value: unknown): void {
     if (typeof value === 'string') this.bytes += value.length > this.limit ? value.length : stringSize(value)
     else if (typeof value === 'number') this.bytes += (value | 0) === value ? 0 : BOXED_NUMBER
     else if (typeof value === 'object' || typeof value === 'function') {
@@ -83,7 +85,6 @@ class Walk {
 
   finish(): Footprint {
     const { objects } = this
-    this.add(this.root)
     // The loop also reaches the objects that are met while it runs.
     for (const object of objects) {
       if (this.bytes > this.limit) break
@@ -94,15 +95,20 @@ class Walk {
         this.addOpaque(object)
       }
     }
-    const buffers = this.buffers && [...this.buffers].filter((buffer) => !objects.has(buffer))
+    const buffers = this.buffers && [...this.buffers].filter((buffer) => !this.hasMet(buffer))
     return { bytes: this.bytes, buffers, opaque: this.opaque }
   }
 
+  private hasMet(object: object): boolean {
+    return this.index === undefined ? this.objects.includes(object) : this.index.has(object)
+  }
+
   private meet(object: object): void {
-    if (this.objects.has(object)) return
+    if (this.hasMet(object)) return
     // The least that an object takes is counted now, so that a long list of them soon passes the limit.
     this.bytes += OBJECT
-    this.objects.add(object)
+    if (this.objects.push(object) === LISTED) this.index = new Set(this.objects)
+    else this.index?.add(object)
   }
 
   private visit(object: object): void {
@@ -194,7 +200,7 @@ class Walk {
 
   private addOpaque(object: object): void {
     this.bytes += OPAQUE - OBJECT
-    if (object === this.root) this.opaque = true
+    if (object === this.objects[0]) this.opaque = true
   }
 }
 
