@@ -32,6 +32,7 @@ export type {
   SetOptions,
   Ttl,
 } from './cache/options/types.js'
+export { type BudgetStats, budgetStats } from './cache/process/budget.js'
 export { configure, type ProcessOptions } from './cache/process/configure.js'
 export { untracked } from './cache/process/context.js'
 export { cacheStats, type NamedCacheStats } from './cache/process/stats.js'

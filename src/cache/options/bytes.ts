@@ -24,3 +24,8 @@ export function formatBytes(bytes: number): string {
   while (unit < 4 && bytes >= 1024 ** (unit + 1)) unit++
   return `${Number((bytes / 1024 ** unit).toFixed(2))}${['', 'kb', 'mb', 'gb', 'tb'][unit]}`
 }
+
+/** The most that the heap may grow to, in bytes, or Infinity where the runtime does not tell. */
+export function heapLimit(): number {
+  return globalThis.process?.getBuiltinModule?.('v8')?.getHeapStatistics().heap_size_limit || Infinity
+}

@@ -1,4 +1,5 @@
 // What all caches of the process have in common.
+export * from './budget.js'
 export * from './configure.js'
 export * from './context.js'
 export * from './counters.js'

@@ -32,7 +32,7 @@ export interface Gauges {
   weight: number
   maxSize: number
   maxWeight: number
-  /** These two only with `maxBytes`. */
+  /** Only for a cache that counts its bytes. */
   bytes?: number
   maxBytes?: number
   sample?: SampleCounts | undefined

@@ -1,3 +1,4 @@
+import { budget, hasBudget, maxTotalBytes } from './budget.js'
 import { addCounters, Counters } from './counters.js'
 import { type Gauges, type Group, registry, type SampleCounts } from './registry.js'
 
@@ -25,10 +26,12 @@ export interface NamedCacheStats extends Omit<Counters, keyof OptionalCounts>, P
   maxSize: number
   /** The most weight, added up over the caches; 0 for no limit. */
   maxWeight: number
-  /** The estimated memory of the entries. Only with `maxBytes`. */
+  /** The estimated memory of the entries. Only with `maxBytes` or `budgetShare`. */
   bytes?: number
   /** The most memory, added up over the caches. Only with `maxBytes`. */
   maxBytes?: number
+  /** `bytes` as a part of the process's budget, from 0 to 1. Only with `maxTotalBytes`, or once its default has evicted. */
+  budgetShare?: number
   /** The estimated hit rate with 2, 4, 8 and 16 times as many entries. Only once the cache has evicted. */
   sizing?: SizeEstimate[]
   /** How many caches have this name: for a method, one for each live instance that has called it. */
@@ -80,6 +83,7 @@ export function summarize(counters: Counters, gauges: readonly Gauges[]): NamedC
   const lookups = counters.hits + counters.misses
   const lastAccess = gauges.reduce((latest, each) => Math.max(latest, each.lastAccess ?? -1), -1)
   const { bypassed, checks, mismatches, ...always } = counters
+  const showsShare = hasBudget() || (budget.evictions > 0 && budget.limit === undefined && sum('bytes') > 0)
   const sizing = toSizing(
     counters,
     gauges.flatMap(({ sample }) => sample ?? []),
@@ -93,6 +97,7 @@ export function summarize(counters: Counters, gauges: readonly Gauges[]): NamedC
     maxSize: sum('maxSize'),
     maxWeight: sum('maxWeight'),
     ...(sum('maxBytes') > 0 && { bytes: sum('bytes'), maxBytes: sum('maxBytes') }),
+    ...(showsShare && { bytes: sum('bytes'), budgetShare: sum('bytes') / maxTotalBytes() }),
     ...(sizing !== undefined && { sizing }),
     instances: gauges.length,
     loadsInFlight: sum('loadsInFlight'),

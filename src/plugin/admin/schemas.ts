@@ -74,6 +74,7 @@ const optionalCacheFields = {
   mismatches: integer('The checks that found the entry wrong'),
   bytes: number('With maxBytes: the estimated memory of the entries'),
   maxBytes: number('The most memory'),
+  budgetShare: number('With a memory budget: the part of it that the entries take, from 0 to 1'),
   sizing: array(
     object('The hit rate that a larger cache would have had', {
       maxSize: integer('Its size'),
