@@ -1,20 +1,19 @@
-import { cpSync, existsSync, readFileSync, rmSync } from 'node:fs'
+import { cpSync, existsSync, readFileSync, renameSync } from 'node:fs'
 import { join } from 'node:path'
 import { stripVTControlCharacters } from 'node:util'
-import { expect, inject, test } from 'vitest'
+import { expect, test } from 'vitest'
 import { attempt, root, scratchFolder, writeFiles } from '../package/support.js'
-import { checkOutReleased } from './build-released.js'
 import { EXCLUDED } from './excluded.js'
-import { shims } from './shims.js'
+import { checkOut, LATEST } from './releases.js'
+import { OLD_SOURCE, SHIMS } from './shims.js'
 
 const TIMEOUT = 20 * 60_000
 const cwd = scratchFolder()
 
 test("the released tests pass against today's build", { timeout: TIMEOUT }, async () => {
-  checkOutReleased(cwd)
-  // No released source stays, so a test cannot pass by running it.
-  rmSync(join(cwd, 'src'), { recursive: true })
-  await writeFiles(cwd, shims(inject('released'), root))
+  checkOut(LATEST, cwd)
+  renameSync(join(cwd, 'src'), join(cwd, OLD_SOURCE))
+  await writeFiles(cwd, SHIMS)
   for (const path of ['package.json', 'dist']) cpSync(join(root, path), join(cwd, path), { recursive: true })
 
   // For a quick look at some files: RELEASED_TESTS='test/routes test/cache' npm run test:released

@@ -1,9 +1,10 @@
 import { join } from 'node:path'
 import { describe, expect, inject, test } from 'vitest'
 import { root, run } from '../package/support.js'
+import { LATEST } from './releases.js'
 
 const program = join(import.meta.dirname, 'fixtures/one-process.mjs')
-const folderOf = { released: inject('released'), current: root }
+const folderOf = { released: inject(LATEST), current: root }
 
 describe.each([
   ['released', 'current'],
@@ -16,8 +17,11 @@ describe.each([
         twoCopies: true,
         reads: [1, 1, 2, 3, 4],
         deleted: [1, 1, 1],
-        refused: [true, true],
-        afterRefusals: [4, 5],
+        writesHoldOrAreRefused: [true, true],
+        inTransaction: ['uncommitted', 'old', 'new'],
+        dependent: ['page of 1', 'page of 1', 'page of 2'],
+        tenants: ['a', 'b', 'a'],
+        duringLoad: [1, 2],
         keysWithinDefaults: ['b', 'c'],
         misses: 4,
         hits: '1',

@@ -1,21 +1,22 @@
-// What only today's options write, as a released process sees it.
+// What the first release did not know, as one of its processes sees it.
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { describe, expect, inject, test } from 'vitest'
 import { addressOf, join as joinFleet, together } from '../redis/support/members.js'
 import { startProcess } from '../redis/support/processes.js'
 import { eventually, noRedis, startRedis } from '../redis/support/redis.js'
+import { FIRST } from './releases.js'
 
 async function startFleet() {
   const redis = await startRedis()
-  const file = pathToFileURL(join(inject('released'), 'test/redis/support/worker.mjs')).href
+  const file = pathToFileURL(join(inject(FIRST), 'test/redis/support/worker.mjs')).href
   const released = await startProcess(redis, { load: () => 'loaded' }, {}, { file })
   const current = await joinFleet(redis)
   await together(released, current)
   return { redis, released, current }
 }
 
-describe.skipIf(noRedis)('a released process', () => {
+describe.skipIf(noRedis)('a process of the first release', () => {
   test.each([
     ['nothing new', 'planted', {}, {}],
     ['a partition', 'loaded', { partition: 'acme' }, {}],

@@ -2,14 +2,16 @@ import { cpSync, readFileSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, expect, inject, test } from 'vitest'
 import { attempt, root, scratchFolder, strictConfig, tsc, writeFiles } from '../package/support.js'
+import { FIRST, LATEST } from './releases.js'
 
-const program = readFileSync(join(import.meta.dirname, 'fixtures/program.ts'), 'utf8')
-
-// The first case shows that the program is one that a user of the released commit could have written.
+// Against its own release, a program shows that a user of that release could have written it.
 describe.each([
-  ['released', inject('released')],
-  ['current', root],
-])('against the %s types', (_name, folder) => {
+  [FIRST, 'its own', inject(FIRST)],
+  [FIRST, "today's", root],
+  [LATEST, 'its own', inject(LATEST)],
+  [LATEST, "today's", root],
+])('a program for %s, against %s types', (commit, _whose, folder) => {
+  const program = readFileSync(join(import.meta.dirname, `fixtures/program-${commit}.ts`), 'utf8')
   const cwd = scratchFolder()
   // The program lies in a copy of the package, and so finds that one by name.
   for (const path of ['package.json', 'dist'])
