@@ -41,6 +41,18 @@ function sources(compiled) {
   }
 }
 
+/** msgpackr's decoder drops a byte order mark from the start of a long text, and has no option against that. */
+const keepByteOrderMark = {
+  name: 'keep-byte-order-mark',
+  transform(code, id) {
+    if (id !== join(msgpackr, 'unpack.js')) return null
+    const changed = code.replace('new TextDecoder()', "new TextDecoder('utf-8', { ignoreBOM: true })")
+    if (changed === code)
+      throw new Error('msgpackr decodes text in a new way. Check that it keeps a byte order mark')
+    return { code: changed, map: null }
+  },
+}
+
 const isCore = (id) => ['src/cache', 'src/decorators'].some((folder) => id.startsWith(resolve(folder)))
 
 /** Writes the JavaScript of dist/ from the folder that tsc wrote. */
@@ -49,7 +61,7 @@ export async function bundle(compiled) {
     input: Object.fromEntries(ENTRY_POINTS.map((name) => [name, name])),
     external: (id) =>
       id.startsWith('node:') || installedByUser.some((name) => `${id}/`.startsWith(`${name}/`)),
-    plugins: [sources(compiled)],
+    plugins: [sources(compiled), keepByteOrderMark],
     preserveEntrySignatures: 'strict',
     // The code that ships is the code that was tested.
     treeshake: false,

@@ -2,6 +2,7 @@
 // command is sent late or twice behind its back, and no timer of ioredis holds the process.
 import type { Cluster, ClusterOptions, Redis, RedisOptions } from 'ioredis'
 import { CacheConfigError } from '../cache/options/index.js'
+import { distinct, ignoreSentinelErrors, nodesOf, sentinelsOf, startupNodesOf } from './known-servers.js'
 import type { RedisClient } from './options.js'
 
 export type Client = Redis | Cluster
@@ -45,15 +46,40 @@ const ONE_CLUSTER: ClusterOptions = {
   keyPrefix: '',
 }
 
+const OPTIONS = ONE_CONNECTION as unknown as RedisOptions & { replyMapping?: undefined }
+
 /** A factory of clients with the settings of a URL, or of the app's client. */
 export async function clientFactoryFor(server: string | RedisClient): Promise<ClientFactory> {
-  const options = ONE_CONNECTION as unknown as RedisOptions & { replyMapping?: undefined }
   // The model never connects. Going through it keeps a URL's query from overriding our options.
-  const model = typeof server === 'string' ? new (await importRedis())(server, options) : server
-  if (!model.isCluster) return () => (model as Redis).duplicate(options)
-  const cluster = model as Cluster
-  const redisOptions = { ...cluster.options.redisOptions, ...options }
-  return () => cluster.duplicate([], { ...ONE_CLUSTER, redisOptions })
+  const model = typeof server === 'string' ? new (await importRedis())(server, OPTIONS) : server
+  if (model.isCluster) return clusterFactory(model as Cluster)
+  if ((model as Redis).options.sentinels) return sentinelFactory(model as Redis)
+  return () => (model as Redis).duplicate(OPTIONS)
+}
+
+/** Each client starts with the Sentinels of the last one that connected, and those that the app's client knows. */
+function sentinelFactory(model: Redis): ClientFactory {
+  let latest = model
+  return () => {
+    const sentinels = distinct([...sentinelsOf(latest), ...sentinelsOf(model)])
+    const client = model.duplicate({ ...OPTIONS, sentinels })
+    ignoreSentinelErrors(client)
+    return client.once('ready', () => {
+      latest = client
+    })
+  }
+}
+
+/** The same for a Cluster's nodes, which are noted early, since a client forgets them when it ends. */
+function clusterFactory(model: Cluster): ClientFactory {
+  const options = { ...ONE_CLUSTER, redisOptions: { ...model.options.redisOptions, ...OPTIONS } }
+  let learned = nodesOf(model)
+  return () => {
+    const client = model.duplicate(startupNodesOf(model, [...learned, ...nodesOf(model)]), options)
+    return client.on('refresh', () => {
+      learned = nodesOf(client)
+    })
+  }
 }
 
 /** The ioredis `keyPrefix` of a URL or a client; empty if there is none. */

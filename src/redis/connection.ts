@@ -1,5 +1,6 @@
 import { bytesReadBy, type Client, type ClientFactory } from './clients.js'
-import type { Context } from './context.js'
+import type { Deadlines } from './deadlines.js'
+import type { ErrorReporter } from './error-reporter.js'
 
 /** A Lua script, which ioredis sends once for each connection and then calls by its hash. */
 export interface Script {
@@ -11,8 +12,8 @@ export type Argument = string | number | Buffer
 type ScriptMethods = Record<string, (...args: (Argument | readonly Argument[])[]) => Promise<unknown>>
 
 interface Call {
-  /** How many more ticks of silence it may meet while it is the oldest. */
-  patience: number
+  /** How many more silent ticks the connection may have while this call is the oldest unanswered one. */
+  ticksLeft: number
   readonly reject: (error: unknown) => void
 }
 
@@ -20,11 +21,11 @@ interface Call {
 const TICK_MS = 250
 const TICKS_TO_ANSWER = 10
 const TICKS_TO_CONNECT = 40
-/** A connection that breaks sooner, as with a dead Cluster node, is made again at growing intervals. */
-const TICKS_TO_PROVE = 8
+/** A connection that has lasted this long resets the back-off. One to a Cluster with a dead node breaks sooner. */
+const TICKS_TO_STABLE = 8
 const FIRST_RETRY_MS = 25
 const LONGEST_RETRY_MS = 500
-/** A connection that is closed sooner was not closed for being idle. */
+/** A connection has to be this old before its closing is put down to an idle timeout. */
 const TICKS_TO_IDLE = 2
 /** The slowest upload that is not taken for silence: 100 kB a second. */
 const BYTES_PER_MS = 100
@@ -36,30 +37,30 @@ const WRONG_SERVER = /(^|[\s-])(READONLY|MASTERDOWN|CLUSTERDOWN|UNBLOCKED)\b/
 export class Connection {
   isUp = false
   /** Resolves when the first try to connect has ended. */
-  readonly tried: Promise<void>
+  readonly firstTry: Promise<void>
   /** Resolves when the newest try has ended. */
   latestTry: Promise<void> | undefined = undefined
-  private endTry!: () => void
+  private endFirstTry!: () => void
   private client: Client | undefined = undefined
   private readonly calls = new Set<Call>()
   private ticks = 0
   private connectingAt = 0
   private failures = 0
-  /** As of the last tick. */
+  /** What the sockets had received at the last tick. */
   private bytesRead = 0
-  /** Since the last tick. */
+  /** Replies since the last tick. */
   private answers = 0
   private retry: NodeJS.Timeout | undefined = undefined
   private readonly watchdog = setInterval(() => this.tick(), TICK_MS).unref()
 
   constructor(
     private readonly newClient: ClientFactory,
-    private readonly context: Context,
+    private readonly context: { readonly deadlines: Deadlines; readonly reporter: ErrorReporter },
     /** Hears of each new connection, and of each that broke or could not be made. */
     private readonly onChange?: (isUp: boolean) => void,
   ) {
-    this.tried = new Promise((resolve) => {
-      this.endTry = resolve
+    this.firstTry = new Promise((resolve) => {
+      this.endFirstTry = resolve
     })
     this.retry = setTimeout(() => this.connect(), 0).unref()
   }
@@ -85,7 +86,7 @@ export class Connection {
     if (client === undefined || !this.isUp) return Promise.reject(new Error('Not connected'))
     return new Promise((resolve, reject) => {
       const reply = command(client)
-      const call = { patience: TICKS_TO_ANSWER + Math.floor(takesMs / TICK_MS), reject }
+      const call = { ticksLeft: TICKS_TO_ANSWER + Math.floor(takesMs / TICK_MS), reject }
       this.calls.add(call)
       reply.then(
         (result) => {
@@ -122,8 +123,8 @@ export class Connection {
       client = this.newClient()
       this.client = client
       this.connectingAt = this.ticks
-      client.on('error', (error: unknown) => this.lose(client, error))
-      client.on('end', () => this.lose(client, new Error('The connection was closed')))
+      client.on('error', (error: unknown) => this.onClosed(client, error))
+      client.on('end', () => this.onClosed(client, new Error('The connection was closed')))
       // The subscription to Sentinel can come about after the client was given up.
       client.on('failoverSubscribed', () => client !== this.client && client?.disconnect())
       await client.connect()
@@ -137,7 +138,7 @@ export class Connection {
     }
     if (this.client !== client) return
     this.isUp = true
-    this.endTry()
+    this.endFirstTry()
     this.onChange?.(true)
   }
 
@@ -146,18 +147,19 @@ export class Connection {
     if (this.client === undefined) return
     const [oldest] = this.calls
     const bytesRead = bytesReadBy(this.client)
-    // Bytes that complete no reply are part of a long one. Others may be from another node of a Cluster.
+    // Bytes without a reply mean that a long reply is arriving. Bytes with one prove nothing: in a Cluster, they
+    // may come from another node than the silent one.
     const isReceiving = bytesRead > this.bytesRead && this.answers === 0
     this.bytesRead = bytesRead
     this.answers = 0
     const silent = this.isUp
-      ? oldest !== undefined && !isReceiving && --oldest.patience < 0
+      ? oldest !== undefined && !isReceiving && --oldest.ticksLeft < 0
       : this.ticks - this.connectingAt > TICKS_TO_CONNECT
     if (silent) this.fail(this.client, new Error('Redis did not answer'))
   }
 
   /** Servers and proxies close idle connections. That is no failure unless the next one cannot be made. */
-  private lose(client: Client | undefined, error: unknown): void {
+  private onClosed(client: Client | undefined, error: unknown): void {
     const wasIdle = this.isUp && this.calls.size === 0 && this.ticks - this.connectingAt > TICKS_TO_IDLE
     if (client !== this.client || !wasIdle) {
       this.fail(client, error)
@@ -171,13 +173,13 @@ export class Connection {
 
   private fail(client: Client | undefined, error: unknown): void {
     if (client !== this.client) return
-    if (this.isUp && this.ticks - this.connectingAt > TICKS_TO_PROVE) this.failures = 0
+    if (this.isUp && this.ticks - this.connectingAt > TICKS_TO_STABLE) this.failures = 0
     this.hangUp(error)
     const delay = Math.min(FIRST_RETRY_MS * 2 ** this.failures++, LONGEST_RETRY_MS)
     // At random, so that a fleet does not come back all at once.
     this.retry = setTimeout(() => this.connect(), delay * (0.5 + Math.random() / 2)).unref()
     this.context.reporter.error(
-      'a connection to Redis failed. Caches go on from memory while it is retried.',
+      'a connection to Redis failed, and is being retried. Caches answer from memory, and deletes are queued. If this lasts, check the address and the password.',
       error,
     )
     this.onChange?.(false)
@@ -190,6 +192,6 @@ export class Connection {
     client?.disconnect()
     for (const call of this.calls) call.reject(error)
     this.calls.clear()
-    this.endTry()
+    this.endFirstTry()
   }
 }

@@ -7,7 +7,7 @@ const MISS_MS = 100
 const CONFIRM_MS = 1000
 /** The longest pause between two tries to connect, in any release, and some time to connect. */
 const RECONNECT_MS = 1200
-/** What lets a delete that comes right after the start of a log outlast `RECONNECT_MS`, on a busy machine too. */
+/** Extra time for a delete right after a log has started, which first has to wait `RECONNECT_MS` for the others. */
 const AFTER_START_MS = 1000
 
 /** How long to wait for Redis, in milliseconds. What the user has not set grows with the measured round trip. */

@@ -8,6 +8,7 @@ export class Names {
   readonly log: string
   readonly roster: string
   readonly server: string
+  readonly unused: string
   readonly sweep: string
   readonly sharing: string
   /** The SCAN pattern for this namespace's values and nothing else. */
@@ -23,6 +24,7 @@ export class Names {
     this.log = `${this.start}{log}`
     this.roster = `${this.log}:roster`
     this.server = `${this.log}:server`
+    this.unused = `${this.log}:unused`
     this.sweep = `${this.log}:sweep`
     this.sharing = `${this.log}:sharing`
     this.values = `${this.start.replace(/[\\*?[\]]/g, '\\$&')}{*}:value`

@@ -8,7 +8,6 @@ import {
   parseDuration,
   toMilliseconds,
 } from '../cache/options/index.js'
-import { heartbeatOf } from './log/roster.js'
 
 /** An ioredis `Redis` or `Cluster`, of version 5 or 6. */
 export interface RedisClient {
@@ -147,11 +146,16 @@ function toVersion(version: RedisTierOptions['version']): string | undefined {
   return Number.isFinite(version) ? String(version) : optionalText(OWNER, 'version', version)
 }
 
+/** The time between two heartbeats of a process with this `forgetAfter`, unless it has set its own. */
+export function defaultHeartbeat(forgetAfter: number): number {
+  return Math.min(500, Math.floor(forgetAfter / 8))
+}
+
 function toHeartbeat(options: RedisTierOptions): Pick<TierSettings, 'heartbeat' | 'forgetAfter'> {
   const given = optionalWait('heartbeat', options.heartbeat, 100)
   const forgetAfter =
     optionalWait('forgetAfter', options.forgetAfter, 1000) ?? Math.max(60_000, 8 * (given ?? 0))
-  const heartbeat = given ?? heartbeatOf(forgetAfter)
+  const heartbeat = given ?? defaultHeartbeat(forgetAfter)
   if (forgetAfter >= FEWEST_HEARTBEATS * heartbeat) return { heartbeat, forgetAfter }
   throw new CacheConfigError(
     `${OWNER}: forgetAfter must be at least ${FEWEST_HEARTBEATS} times heartbeat, or the fleet forgets ` +

@@ -40,7 +40,7 @@ export class Session implements ClaimSession {
 
   /** Resolves once the process has joined, or has failed to, or has tried for a while. */
   async opened(): Promise<void> {
-    const joined = Promise.all([this.follower.join(OPEN_MS), this.store.connection.tried])
+    const joined = Promise.all([this.follower.join(OPEN_MS), this.store.connection.firstTry])
     await within(OPEN_MS, joined)
     await within(TRIPS_TO_JOIN * this.context.deadlines.roundTrip, joined)
   }
@@ -58,7 +58,7 @@ export class Session implements ClaimSession {
     await follower.close()
     if (log.outbox.size > 0) {
       reporter.error(
-        `closed with ${log.outbox.size} delete(s) that Redis has not confirmed. Other processes may miss them.`,
+        `closed with ${log.outbox.size} delete(s) that Redis has not confirmed. Other processes may miss them: repeat them when Redis is back.`,
       )
     }
   }

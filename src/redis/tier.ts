@@ -8,7 +8,7 @@ import type {
   TierHost,
   TierStatus,
 } from '../cache/tier/index.js'
-import { clientFactoryFor, keyPrefixOf } from './clients.js'
+import { type ClientFactory, clientFactoryFor, keyPrefixOf } from './clients.js'
 import type { Context } from './context.js'
 import { Deadlines } from './deadlines.js'
 import { ErrorReporter } from './error-reporter.js'
@@ -29,6 +29,7 @@ export class RedisTier implements Tier {
   // Truly private, so that logging the options that hold a tier does not print its password.
   readonly #context: Context
   #session: Session | undefined = undefined
+  #newClient: ClientFactory | undefined = undefined
   #process: string
   /** The last `open` or `close`. Each waits for the one before. */
   #turn: Promise<unknown> = Promise.resolve()
@@ -50,10 +51,10 @@ export class RedisTier implements Tier {
   open(host: TierHost): Promise<void> {
     return this.#inTurn(async () => {
       if (this.#session !== undefined) return
-      const newClient = await clientFactoryFor(this.#context.settings.server)
+      this.#newClient ??= await clientFactoryFor(this.#context.settings.server)
       // A new name, so that a late goodbye of the last session cannot take this one off the roster.
       this.#process = newProcessName(this.#context.settings)
-      const session: Session = new Session(this.#context, newClient, this.#process, host, (until) => {
+      const session: Session = new Session(this.#context, this.#newClient, this.#process, host, (until) => {
         if (this.#session === session) this.trustedUntil = until
       })
       this.#session = session
@@ -86,7 +87,9 @@ export class RedisTier implements Tier {
       session.sweeper.noteSharing()
       session.writer.write(write.address, write.entry, log.checkpoint())
     }
-    return session.follower.deliver()
+    const delivery = await session.follower.deliver()
+    if (write === undefined && delivery.pending === 0) session.follower.warnIfAlone()
+    return delivery
   }
 
   wasDeleted(subject: Subject, ms: number): boolean {

@@ -40,6 +40,8 @@ const notWhole = {
   protoKey: JSON.parse('{"__proto__":{"admin":true}}'),
   nullPrototype: Object.create(null),
   loneSurrogate: 'a\ud800',
+  error: new Error('x'),
+  errorInside: { failures: new Set([new TypeError('x', { cause: 1 })]) },
   toJSON: new URL('redis://127.0.0.1'),
 }
 

@@ -6,6 +6,7 @@ import { sequenceOf } from './position.js'
 import type { Peer } from './roster.js'
 
 interface Waiting {
+  /** The serial number of its rule in the outbox. */
   serial: number
   /** The sequence number that a process must have applied; absent until the rule is in the log. */
   sequence: number | undefined
@@ -83,18 +84,18 @@ export class Deliveries {
     const pending = peers.filter((peer) => this.appliedBy(peer) < (sequence ?? Infinity)).length
     const published = sequence !== undefined
     // `pending: 0` says that the delete is final, so the log must have the rule and the roster everyone.
-    const least = published && this.isRosterComplete ? 0 : 1
-    return { published, confirmed: 1 + peers.length - pending, pending: Math.max(least, pending) }
+    const leastPending = published && this.isRosterComplete ? 0 : 1
+    return { published, confirmed: 1 + peers.length - pending, pending: Math.max(leastPending, pending) }
   }
 
-  /** Whether the roster was read after all had had time to come back from the latest start of the log. */
+  /** After a restart of the log, the roster is complete once every process has had time to reconnect. */
   private get isRosterComplete(): boolean {
     const { startedAt } = this.log
     if (this.reviewedAt >= startedAt + this.context.deadlines.rejoin) this.settledStart = startedAt
     return this.settledStart === startedAt
   }
 
-  /** A position in a history that Redis has lost confirms nothing. */
+  /** How far a peer has applied the log; 0 if its position is in a log that Redis has since lost. */
   private appliedBy({ position }: Peer): number {
     return this.log.history.has(position) ? sequenceOf(position) : 0
   }

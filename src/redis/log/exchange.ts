@@ -47,6 +47,8 @@ export interface Reply {
   readonly roster: readonly RosterEntry[] | undefined
   /** Whether `INFO` gave a `run_id`, by which a restart or a failover is noticed. */
   readonly hasRunId: boolean
+  /** On a process's first read: whether the log is new, or the last process to join found nobody else here. */
+  readonly isUnused: boolean
 }
 
 /** In place of a position: the process has closed. */
@@ -61,13 +63,16 @@ local time = redis.call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000)
 local function whole(number) return string.format('%.0f', number) end`
 
-/** A full Redis refuses a script only at its first write, and never this one. The log and roster are bounded. */
+/**
+ * A full Redis refuses a script only at its first write, and never an HDEL. So a script that begins with this one,
+ * which removes nothing, may go on to write. That is safe, as the log and the roster are bounded.
+ */
 const evenIfFull = (roster: string): string => `redis.call('HDEL', ${roster}, '')`
 
 const EXCHANGE: Script = {
   name: 'memoExchange',
   lua: `${CLOCK}
-local log, roster, server = unpack(KEYS)
+local log, roster, server, unused = unpack(KEYS)
 local process, position, applied, forgetAfter, maxRules, wantsRoster, spareNonce = unpack(ARGV, 1, 7)
 local function sequenceOf(id) return tonumber(string.match(id, '^%d+')) end
 
@@ -82,7 +87,8 @@ local function beat() redis.call('HSET', roster, process, whole(now) .. ' ' .. f
 
 local info = redis.pcall('INFO', 'server')
 local run = type(info) == 'string' and string.match(info, 'run_id:(%x+)')
-local hasRunId = run and 1 or 0
+local isUnused = position == '' and (redis.call('DEL', unused) == 1 or not last)
+local facts = { run and 1 or 0, isUnused and 1 or 0 }
 -- A stream that was emptied still refuses its old IDs.
 if not last then redis.call('DEL', log) end
 if not last or (run and run ~= redis.call('GET', server)) or redis.call('PTTL', roster) == -2 then
@@ -93,7 +99,7 @@ end
 
 if position ~= '' and position ~= head and #redis.call('XRANGE', log, position, position) == 0 then
   local first = redis.call('XRANGE', log, '-', '+', 'COUNT', 1)[1]
-  return { sequenceOf(first[1]) > sequenceOf(position) and 'trimmed' or 'lost', hasRunId, {} }
+  return { sequenceOf(first[1]) > sequenceOf(position) and 'trimmed' or 'lost', facts, {} }
 end
 
 for at = 8, #ARGV, 2 do append(ARGV[at], ARGV[at + 1]) end
@@ -110,10 +116,10 @@ while position ~= head and hasRoom() do
   end
 end
 if #ARGV > 7 then redis.call('XTRIM', log, 'MAXLEN', maxRules) end
-if position ~= head then return { 'behind', hasRunId, entries } end
+if position ~= head then return { 'behind', facts, entries } end
 
 beat()
-if wantsRoster == '0' then return { 'current', hasRunId, entries } end
+if wantsRoster == '0' then return { 'current', facts, entries } end
 local others, fields = {}, redis.call('HGETALL', roster)
 for at = 1, #fields, 2 do
   local seen, limit, reach = string.match(fields[at + 1], '^(%d+) (%d+) (.*)')
@@ -121,7 +127,7 @@ for at = 1, #fields, 2 do
   if not seen or now - seen > 2 * limit then redis.call('HDEL', roster, fields[at])
   elseif fields[at] ~= process then others[#others + 1] = { fields[at], now - seen, tonumber(limit), reach } end
 end
-return { 'current', hasRunId, entries, others }`,
+return { 'current', facts, entries, others }`,
 }
 
 const LEAVE: Script = {
@@ -131,20 +137,26 @@ ${evenIfFull('KEYS[1]')}
 redis.call('HSET', KEYS[1], ARGV[1], whole(now) .. ' ' .. ARGV[2] .. ' ${LEFT}')`,
 }
 
-type RawReply = [Reply['state'], 0 | 1, [Position, number, string][], [string, number, number, Position][]?]
+type RawReply = [
+  Reply['state'],
+  [0 | 1, 0 | 1],
+  [Position, number, string][],
+  [string, number, number, Position][]?,
+]
 
 /** Appends this process's rules, reports its position, and reads the entries after it. */
 export async function exchange(connection: Connection, names: Names, request: Request): Promise<Reply> {
   const { process, position, applied, forgetAfter, maxRules, wantsRoster } = request
   const rules = request.append.flatMap(({ nonce, text }) => [nonce, text])
-  const [state, hasRunId, entries, roster] = await connection.run<RawReply>(
+  const [state, [hasRunId, isUnused], entries, roster] = await connection.run<RawReply>(
     EXCHANGE,
-    [names.log, names.roster, names.server],
+    [names.log, names.roster, names.server, names.unused],
     [process, position, applied, forgetAfter, maxRules, Number(wantsRoster), newNonce(), ...rules],
   )
   return {
     state,
     hasRunId: hasRunId === 1,
+    isUnused: isUnused === 1,
     entries: entries.map(([position, age, text]) => ({ position, age, rule: parseRule(text) })),
     roster: roster?.map(([process, silence, forgetAfter, position]) => ({
       process,

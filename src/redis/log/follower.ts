@@ -10,7 +10,7 @@ import { exchange, leave } from './exchange.js'
 /** Confirmations are asked for this many times back to back, and then at growing intervals. */
 const EAGER_POLLS = 3
 const LONGEST_POLL_MS = 25
-/** After an error, however slow the heartbeat is. */
+/** The longest pause after an error, however slow the heartbeat is. */
 const LONGEST_RETRY_MS = 500
 
 /**
@@ -67,6 +67,19 @@ export class Follower {
     this.polls = 0
     this.sleeper.wake()
     return this.deliveries.waitForLatest()
+  }
+
+  /** A delete that no other process could hear looks like a success, so a misspelt namespace needs a warning. */
+  warnIfAlone(): void {
+    const { log, names, reporter, settings } = this.context
+    if (log.roster.aloneSince === undefined || log.roster.peers.size > 0) return
+    log.roster.aloneSince = undefined
+    reporter.warnOnce(
+      `a delete reached no other process, and none has ever been seen in the namespace "${settings.namespace}". ` +
+        'If others should have heard it, give all the same namespace, server, database and keyPrefix.',
+    )
+    // The log now exists, so the next run of the same script needs this mark. Whoever joins next removes it.
+    this.connection.send((client) => client.set(names.unused, '1')).catch(() => {})
   }
 
   /** Resolves once all that is in the log now has been applied, or the attempt has failed. */
@@ -127,7 +140,7 @@ export class Follower {
         // A broken connection has been dealt with already.
         if (this.connection.isUp) {
           this.context.reporter.error(
-            'the log could not be followed. Deletes are queued while it is retried.',
+            'the log of deletes in Redis could not be read or written. Deletes are queued while it is retried. Check the rights in docs/redis-format.md.',
             error,
           )
           this.fail()
@@ -146,7 +159,7 @@ export class Follower {
     const { deliveries, process } = this
     while (!this.isClosed()) {
       const sentAt = performance.now()
-      // Counted from now, as Redis counts from later. One heartbeat less allows for clocks' drift.
+      // Redis counts `forgetAfter` from the request's arrival, which is later. One heartbeat less allows for drift.
       const trustedUntil = Date.now() + settings.forgetAfter - this.heartbeat
       const joined = this.state === 'joined'
       const reply = await exchange(this.connection, names, {
@@ -204,7 +217,10 @@ export class Follower {
         if (news !== null) await this.catchUp()
       } catch (error) {
         if (this.watcher.isUp)
-          this.context.reporter.error('XREAD failed, so deletes wait for a heartbeat.', error)
+          this.context.reporter.error(
+            'XREAD failed, so this process hears of deletes only at each heartbeat. Allow +xread in the ACL.',
+            error,
+          )
         await this.watcherSleeper.sleep(this.heartbeat)
       }
     }

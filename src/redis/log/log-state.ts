@@ -42,14 +42,14 @@ export class LogState {
   readonly history: History
   readonly outbox: Outbox
   readonly roster = new Roster()
-  /** The position up to which memory is clean. */
+  /** The position up to which every rule has been applied to this process's caches. */
   applied: Position = NO_POSITION
   /** When the latest start entered the log, on `performance.now()`. */
   startedAt = -Infinity
-  /** Whether the log has never been read to its end. */
-  private isNew = true
-  /** Whether rules were missed. Memory is dropped on reaching the end of the log, and so only once. */
-  private mustDrop = false
+  /** True until this process has read the log to its end once. */
+  private isFirstRead = true
+  /** Set when rules were missed. The caches are emptied once, when the end of the log is reached. */
+  private mustClearMemory = false
 
   constructor(
     maxRules: number,
@@ -83,35 +83,36 @@ export class LogState {
   }
 
   /** Takes in what Redis said. Resolves when it has been applied. */
-  async applyReply({ state, entries, roster, hasRunId }: Reply, host: TierHost): Promise<void> {
+  async applyReply({ state, entries, roster, hasRunId, isUnused }: Reply, host: TierHost): Promise<void> {
     if (!hasRunId) this.reporter.warnOnce(NO_RUN_ID)
+    if (isUnused && this.isFirstRead) this.roster.aloneSince = performance.now()
     if (state === 'trimmed' || state === 'lost') {
       this.startOver(state)
       return
     }
     const rules = entries.flatMap((entry) => this.record(entry))
-    const drops = this.mustDrop
+    const missedRules = this.mustClearMemory
     // Stays set if applying fails, since the entries will not be read again.
-    this.mustDrop = true
-    if (!drops) await Promise.all(rules.map((rule) => host.apply(rule)))
+    this.mustClearMemory = true
+    if (!missedRules) await Promise.all(rules.map((rule) => host.apply(rule)))
     else if (state === 'current') await host.apply(EVERYTHING)
     else return
-    this.mustDrop = false
+    this.mustClearMemory = false
     this.applied = this.history.head
-    if (state === 'current') this.isNew = false
+    if (state === 'current') this.isFirstRead = false
     if (roster !== undefined) this.roster.update(roster)
   }
 
   /** Adds an entry to the history. Gives its rule if that is still to be applied here. */
   private record({ position, age, rule }: LogEntry): Rule[] {
     const { history } = this
-    // Nothing in memory is older than the process, so earlier rules are no concern of a new one's.
-    const isRelevant = !this.isNew || age <= process.uptime() * 1000 + 1
+    // A new process skips the rules from before it started, since all its entries were loaded after them.
+    const isRelevant = !this.isFirstRead || age <= process.uptime() * 1000 + 1
     const follows = sequenceOf(position) === (sequenceOf(history.head) || 0) + 1
-    if (!follows && isRelevant) this.mustDrop = true
+    if (!follows && isRelevant) this.mustClearMemory = true
     if (!follows || rule === 'start') {
       history.clear()
-      this.roster.doubt()
+      this.roster.noteLogRestart()
     }
     if (rule === 'start') this.startedAt = performance.now() - Math.max(0, age)
     const serial = this.outbox.readBack(nonceOf(position))
@@ -122,13 +123,13 @@ export class LogState {
   private startOver(state: 'trimmed' | 'lost'): void {
     this.history.clear()
     this.applied = NO_POSITION
-    if (state === 'trimmed' && this.isNew) return
-    this.mustDrop = true
+    if (state === 'trimmed' && this.isFirstRead) return
+    this.mustClearMemory = true
     if (state === 'lost') this.outbox.add(EVERYTHING)
     this.reporter.error(
       state === 'lost'
-        ? 'Redis has lost deletes in a flush, restart or failover, so the fleet drops all cached values.'
-        : 'this process missed more deletes than Redis keeps, so it drops its memory. See "maxRules".',
+        ? 'Redis has lost deletes in a flush, restart or failover, so every process empties its caches and loads again.'
+        : 'this process missed more deletes than Redis keeps, so it empties its caches. If this recurs, raise "maxRules".',
     )
   }
 }

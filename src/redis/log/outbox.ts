@@ -25,8 +25,8 @@ export class Outbox {
   private readonly queued = new Map<string, Queued>()
   private readonly index = new RuleIndex<Queued>()
   private characters = 0
-  /** Whether some rule may be in the log though it counts as not sent. */
-  private inDoubt = false
+  /** Whether a rule that counts as not sent may be in the log all the same, because only the reply was lost. */
+  private hasLostReplies = false
 
   constructor(private readonly reporter: ErrorReporter) {}
 
@@ -61,8 +61,8 @@ export class Outbox {
    * has been read to its end, as it may have them already.
    */
   nextBatch(hasReadLog: boolean): Queued[] {
-    if (this.inDoubt && !hasReadLog) return []
-    this.inDoubt = false
+    if (this.hasLostReplies && !hasReadLog) return []
+    this.hasLostReplies = false
     const batch: Queued[] = []
     let characters = 0
     for (const item of this.queued.values()) {
@@ -74,10 +74,10 @@ export class Outbox {
     return batch
   }
 
-  /** What was sent may not have arrived. */
+  /** Marks every rule as not sent, after a failure that may have lost some. */
   sendAgain(): void {
     for (const item of this.queued.values()) {
-      this.inDoubt ||= item.sent
+      this.hasLostReplies ||= item.sent
       item.sent = false
     }
   }
@@ -94,7 +94,9 @@ export class Outbox {
     for (const item of unsent) this.remove(item)
     const cache = unsent.every((item) => item.rule.cache === rule.cache) ? rule.cache : undefined
     this.push({ cache }, unsent[0].from, unsent[0].queuedAt)
-    this.reporter.error('too many deletes and sets were waiting for Redis, so they became one wider delete.')
+    this.reporter.error(
+      'too many deletes and sets were waiting for Redis, so they became one wider delete. Expect more misses. If Redis is up, delete by tag or prefix in place of many keys.',
+    )
   }
 
   private push(rule: Rule, from: number, queuedAt: number): void {

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto'
 import { hostname } from 'node:os'
-import type { TierSettings } from '../options.js'
+import { defaultHeartbeat, type TierSettings } from '../options.js'
 import { LEFT, type RosterEntry } from './exchange.js'
 import type { Position } from './position.js'
 
@@ -10,7 +10,7 @@ export interface Peer {
   readonly forgetAfter: number
   /** From then on its heartbeat is late, and a delete does not wait for it. */
   readonly lateAt: number
-  /** Until then it may trust its memory, and a delete has to count it. */
+  /** Until then the peer may still serve from its memory, so a delete has to count it. */
   until: number
   /** Whether the roster in Redis had it at the last look. */
   listed: boolean
@@ -18,15 +18,10 @@ export interface Peer {
 
 const BEATS_UNTIL_LATE = 4
 
-/** The time between two heartbeats of a process with this `forgetAfter`, unless it has set its own. */
-export function heartbeatOf(forgetAfter: number): number {
-  return Math.min(500, Math.floor(forgetAfter / 8))
-}
-
 /** A name for this process on the roster. It ends in `@<ms>` to tell the others of an unusual heartbeat. */
 export function newProcessName({ heartbeat, forgetAfter }: TierSettings): string {
   const name = `${hostname()}:${process.pid}:${randomBytes(4).toString('hex')}`
-  return heartbeat === heartbeatOf(forgetAfter) ? name : `${name}@${heartbeat}`
+  return heartbeat === defaultHeartbeat(forgetAfter) ? name : `${name}@${heartbeat}`
 }
 
 /**
@@ -35,11 +30,13 @@ export function newProcessName({ heartbeat, forgetAfter }: TierSettings): string
  */
 export class Roster {
   readonly peers = new Map<string, Peer>()
-  private inDoubt = false
+  /** Since when this process has been in a namespace with no sign of another, past or present. */
+  aloneSince: number | undefined = undefined
+  private mayHaveLostHeartbeats = false
 
   /** Redis may have lost heartbeats, so any peer may have sent one just now. */
-  doubt(): void {
-    this.inDoubt = true
+  noteLogRestart(): void {
+    this.mayHaveLostHeartbeats = true
   }
 
   update(entries: readonly RosterEntry[]): void {
@@ -47,14 +44,16 @@ export class Roster {
     const now = performance.now()
     const listed = new Set(entries.map(({ process }) => process))
     for (const [process, peer] of peers) {
-      if (this.inDoubt || (peer.listed && !listed.has(process))) peer.until = now + peer.forgetAfter
+      if (this.mayHaveLostHeartbeats || (peer.listed && !listed.has(process)))
+        peer.until = now + peer.forgetAfter
       peer.listed = false
     }
-    this.inDoubt = false
+    this.mayHaveLostHeartbeats = false
     for (const { process, silence, forgetAfter, position } of entries) {
       const heardAt = now - Math.max(0, silence)
+      if (heardAt > (this.aloneSince ?? Infinity)) this.aloneSince = undefined
       const until = Math.max(heardAt + forgetAfter, peers.get(process)?.until ?? 0)
-      const heartbeat = Number(/@(\d+)$/.exec(process)?.[1] ?? heartbeatOf(forgetAfter))
+      const heartbeat = Number(/@(\d+)$/.exec(process)?.[1] ?? defaultHeartbeat(forgetAfter))
       const lateAt = heardAt + BEATS_UNTIL_LATE * heartbeat
       peers.set(process, { position, forgetAfter, lateAt, until, listed: true })
     }

@@ -6,7 +6,7 @@ import type { Checkpoint } from '../log/log-state.js'
 import type { EntryKeys } from '../names.js'
 import { deadline } from '../timers.js'
 import { type Header, headerOf, payloadOf } from './format.js'
-import { noteIfOutOfReach } from './reach.js'
+import { noteIfOutOfReach } from './out-of-reach.js'
 import { deserialize } from './serializer.js'
 import { type Found, LEASE_MS, type RedisValueStore } from './value-store.js'
 import type { Writer } from './writer.js'
@@ -23,7 +23,7 @@ export interface ClaimSession {
 
 const SHORTEST_POLL_MS = 5
 const LONGEST_POLL_MS = 100
-/** When this many loads in a row have left no value, it is likely not one to store, and queueing is no use. */
+/** After this many loads by others have stored nothing, the value is likely not one to store, so waiting ends. */
 const MOST_HOLDERS = 2
 
 /** One miss: it takes the fleet's value, waits for another process's load, or holds the lease for its own. */
@@ -33,7 +33,7 @@ export class RedisClaim implements Claim {
   private state: 'asking' | 'loading' | 'ended' = 'asking'
   private readonly keys: EntryKeys
   private readonly token = randomUUID()
-  /** Also while an answer is due, since that may grant it. */
+  /** True also while Redis has yet to answer, since that request may win the lease. */
   private mayHoldLease = false
   /** Where the load began; absent if its value is not to be shared. */
   private checkpoint: Checkpoint | undefined = undefined
@@ -86,14 +86,14 @@ export class RedisClaim implements Claim {
       if ('holder' in answer && answer.holder === this.token) break
       this.mayHoldLease = false
       if ('holder' in answer) return this.waitFor(answer.holder)
-      await this.consider(answer, askedAt + answer.ttl)
+      await this.useIfValid(answer, askedAt + answer.ttl)
       refused = answer.record
     }
     this.load()
   }
 
   /** Ends the claim with the record's value, if that is valid. */
-  private async consider({ record, isLarge }: Found, expiresAt: number): Promise<void> {
+  private async useIfValid({ record, isLarge }: Found, expiresAt: number): Promise<void> {
     const { context, follower } = this.session
     const { settings, reporter, log } = context
     const { cache, key } = this.address
@@ -125,7 +125,7 @@ export class RedisClaim implements Claim {
 
   private reportDamage(): void {
     this.session.context.reporter.error(
-      'a value in Redis is damaged or of another format version, so it is loaded again.',
+      'a value in Redis is damaged or of another format version, so it is loaded again. During a deploy, that is expected.',
       undefined,
       this.address.cache,
     )
@@ -182,7 +182,7 @@ export class RedisClaim implements Claim {
     this.resolve(undefined)
   }
 
-  /** Only for `leaseTimeout`, so that a loader that hangs does not block its key in the whole fleet. */
+  /** Renews the lease for at most `leaseTimeout`, so that a loader that hangs does not block its key in the whole fleet. */
   private keepLease(): void {
     const { context, store } = this.session
     const until = performance.now() + context.settings.leaseTimeout

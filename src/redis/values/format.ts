@@ -4,14 +4,15 @@ import type { Position } from '../log/position.js'
 import type { Payload } from './serializer.js'
 
 /** All that is needed to judge a value without decoding it. */
-export interface Header extends Subject {
+export interface Header extends Subject, Omit<Payload, 'bytes'> {
   readonly stamp: Position
-  readonly encoding: Payload['encoding']
 }
 
 const VERSION = 1
 /** For a record with a partition or dependencies, which a reader of version 1 would judge wrongly. */
 const EXTENDED_VERSION = 2
+/** For a text that starts with a byte order mark, which readers of versions 1 and 2 would drop. */
+const BOM_VERSION = 3
 const CHECKSUM_BYTES = 16
 
 /** A record's first bytes, its version and checksum, tell it from any other. */
@@ -23,13 +24,13 @@ export const HEADER_AT = IDENTITY_BYTES + 4
 export function toRecord(
   { cache, key, tags, partition, dependsOn }: Subject,
   stamp: Position,
-  { encoding, bytes }: Payload,
+  { encoding, bytes, bom }: Payload,
 ): Buffer {
   const header = Buffer.from(
-    JSON.stringify({ stamp, cache, key, tags, encoding, partition, dependsOn } satisfies Header),
+    JSON.stringify({ stamp, cache, key, tags, encoding, partition, dependsOn, bom } satisfies Header),
   )
   const record = Buffer.concat([Buffer.alloc(HEADER_AT), header, bytes])
-  record[0] = versionOf({ partition, dependsOn })
+  record[0] = versionOf({ partition, dependsOn, bom })
   record.writeUInt32BE(header.length, IDENTITY_BYTES)
   record.write(checksumOf(record), 1, 'hex')
   return record
@@ -43,7 +44,7 @@ export function payloadOf(record: Buffer, { encoding }: Header): Payload | undef
 
 /** Where the header ends, judging by the start of a record; 0 if that is no record of a known version. */
 export function headerEnd(start: Buffer): number {
-  const isKnown = start[0] === VERSION || start[0] === EXTENDED_VERSION
+  const isKnown = start[0] >= VERSION && start[0] <= BOM_VERSION
   return start.length < HEADER_AT || !isKnown ? 0 : HEADER_AT + start.readUInt32BE(IDENTITY_BYTES)
 }
 
@@ -59,7 +60,8 @@ export function headerOf(start: Buffer): Header | undefined {
   }
 }
 
-function versionOf({ partition, dependsOn }: Partial<Subject>): number {
+function versionOf({ partition, dependsOn, bom }: Partial<Header>): number {
+  if (bom) return BOM_VERSION
   return (partition ?? dependsOn) === undefined ? VERSION : EXTENDED_VERSION
 }
 

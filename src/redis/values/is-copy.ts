@@ -11,6 +11,8 @@ const CONTAINERS = new Set<unknown>([Object.prototype, Array.prototype, Map.prot
 export function isCopy(original: unknown, copy: unknown, seen = new Map<object, object>()): boolean {
   if (!isObject(original) || !isObject(copy)) return Object.is(original, copy)
   if (seen.get(original) === copy) return true
+  // An error loses its stack, and `isDeepStrictEqual` does not look at that.
+  if (original instanceof Error) return false
   const prototype = Object.getPrototypeOf(original)
   if (prototype !== Object.getPrototypeOf(copy)) return false
   seen.set(original, copy)

@@ -6,7 +6,7 @@ import type { Follower } from '../log/follower.js'
 import type { Position } from '../log/position.js'
 import { Sleeper } from '../timers.js'
 import { headerEnd, headerOf, IDENTITY_BYTES } from './format.js'
-import { noteIfOutOfReach } from './reach.js'
+import { noteIfOutOfReach } from './out-of-reach.js'
 
 /** Few, since a delete that arrives during a step waits for this process. */
 const KEYS_PER_STEP = 50
@@ -134,7 +134,7 @@ export class Sweeper {
     let start = await read(FIRST_BYTES)
     if (headerEnd(start) > FIRST_BYTES) start = await read(headerEnd(start))
     const header = headerOf(start)
-    // What this process cannot judge may be good for another.
+    // A record that this process cannot judge, such as one of a later version, may be valid for another.
     if (header === undefined || !this.canWork || log.isAhead(header.stamp)) return
     if (log.history.isStillValid(header, header.stamp)) return
     noteIfOutOfReach(this.context, header.stamp)

@@ -54,8 +54,8 @@ return 1`,
 }
 
 /**
- * A set has no token, and ends any lease. A load without the lease may be old, and replaces nothing.
- * The value is the first write, since a full Redis refuses only that one of a script.
+ * A `set` has no token, and ends any lease. A load that has lost its lease may be outdated, so it replaces no value.
+ * The value is written first, since a full Redis refuses a script only at its first write.
  */
 const PUT: Script = {
   name: 'memoPut',
@@ -88,14 +88,16 @@ export class RedisValueStore {
     })
   }
 
-  /** The commands that timed out are the probes: a late answer, or a new connection, ends the pause. */
+  /** False after a few timeouts in a row, until one of those commands is answered or the connection is new. */
   get isAnswering(): boolean {
     return this.connection.isUp && (this.timeouts < MOST_TIMEOUTS || this.unanswered.size === 0)
   }
 
   noteTimeout(): void {
     this.timeouts++
-    this.context.reporter.error('Redis did not answer a miss within "timeout", so the loader ran.')
+    this.context.reporter.error(
+      'Redis did not answer a miss in time, so the loader ran. If Redis is healthy but slow, raise the tier\'s "timeout".',
+    )
   }
 
   /** Gives the entry's record, unless it is the one that was `refused`. Failing that, tries for the lease. */
@@ -148,7 +150,7 @@ export class RedisValueStore {
   close(): void {
     this.connection.close()
     this.bulk?.close()
-    // So that none is made from now on.
+    // A closed connection in its place keeps a late download from opening a new one.
     this.bulk = this.connection
   }
 
@@ -169,7 +171,7 @@ export class RedisValueStore {
 
   private async bulkConnection(): Promise<Connection> {
     this.bulk ??= new Connection(this.newClient, this.context)
-    await this.bulk.tried
+    await this.bulk.firstTry
     return this.bulk
   }
 
@@ -178,7 +180,7 @@ export class RedisValueStore {
     this.context.reporter.error(
       isFull
         ? 'Redis is full, so new values stay in their process. Raise its maxmemory, or set a volatile-* policy.'
-        : 'a shared value could not be read or written.',
+        : 'a shared value could not be read or written, so processes load it themselves.',
       error,
     )
   }

@@ -23,7 +23,7 @@ const MOST_BYTES = 64 * 2 ** 20
 const BYTES_PER_WRITE = 1024
 
 const NOT_WHOLE =
-  'a value would not come back whole from Redis (it may hold a class instance or a function), so it stays ' +
+  'a value would not come back whole from Redis (it may hold a class instance, an Error or a function), so it stays ' +
   'in this process. Cache plain data, or give redisTier a "serialize" that carries it.'
 
 /** Sends values to Redis, each once the rules that this process made before it are in the log. */
@@ -96,7 +96,9 @@ export class Writer {
   }
 
   private overflow(): undefined {
-    this.context.reporter.error('too many values are waiting for Redis, so new ones stay in this process.')
+    this.context.reporter.error(
+      'too many values are waiting for Redis, so new ones stay in this process. If Redis is up, share fewer or smaller values.',
+    )
   }
 }
 

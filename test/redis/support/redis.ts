@@ -81,28 +81,33 @@ export async function startCluster() {
   return nodes
 }
 
-/** A master, its replica, and a Sentinel that knows both as `main`. */
-export async function startSentinel({ patience = 1000 } = {}) {
+/** A master, its replica, and `count` Sentinels that know both as `main`. `options` lists the first alone. */
+export async function startSentinel({ patience = 1000, count = 1 } = {}) {
   const master = await startRedis(() => ['repl-diskless-sync-delay 0'])
   const replica = await startRedis(() => [`replicaof 127.0.0.1 ${master.port}`])
   await eventually(async () => {
     if (!/link_status:up/.test(await replica.admin.info('replication'))) throw new Error('no replica yet')
   })
-  const sentinel = await startRedis(
-    () => [
-      `sentinel monitor main 127.0.0.1 ${master.port} 1`,
-      `sentinel down-after-milliseconds main ${patience}`,
-      `sentinel failover-timeout main ${2 * patience}`,
-    ],
-    ['--sentinel'],
-  )
+  const config = () => [
+    `sentinel monitor main 127.0.0.1 ${master.port} ${Math.ceil(count / 2)}`,
+    `sentinel down-after-milliseconds main ${patience}`,
+    `sentinel failover-timeout main ${2 * patience}`,
+  ]
+  const sentinels = await Promise.all(Array.from({ length: count }, () => startRedis(config, ['--sentinel'])))
   await eventually(async () => {
-    const known = await sentinel.admin.call('SENTINEL', 'REPLICAS', 'main')
-    if (!known.flat().includes('ok')) throw new Error('the Sentinel has not met the replica')
+    for (const { admin } of sentinels) {
+      const replicas = await admin.call('SENTINEL', 'REPLICAS', 'main')
+      if (!replicas.flat().includes('ok')) throw new Error('a Sentinel has not met the replica')
+      const others = await admin.call('SENTINEL', 'SENTINELS', 'main')
+      if (others.length < count - 1 || others.flat().some((field) => /disconnected/.test(field)))
+        throw new Error('a Sentinel has not met the others')
+    }
   })
+  const [sentinel] = sentinels
   return {
     master,
     replica,
+    sentinels,
     /** Asks for a planned failover, and resolves as soon as Sentinel gives out the new master's address. */
     async failOver() {
       await eventually(() => sentinel.admin.call('SENTINEL', 'FAILOVER', 'main'))
