@@ -24,6 +24,10 @@ const NOT_PUBLIC = [
   { file: 'test/cache/memory-slot-table.test.ts', reason: INNER_MODULES },
   { file: 'test/cache/memory.test.ts', test: 'gives back the room of a burst', reason: PRIVATE_FIELDS },
   { file: 'test/cache/model.test.ts', reason: PRIVATE_FIELDS },
+  {
+    file: 'test/cache/overdue.test.ts',
+    reason: 'It imports the source anew for each test, which Node does not do for a build.',
+  },
   { file: 'test/cache/size-limit.test.ts', test: 'gives back the room of a burst', reason: PRIVATE_FIELDS },
   { file: 'test/cache/size.test.ts', reason: INNER_MODULES },
   { file: 'test/cache/sizing-memory.test.ts', reason: PRIVATE_FIELDS },
