@@ -34,7 +34,7 @@ it('counts a process that vanished from when that was noticed, as it may have be
 
 it('does not believe in a silence that a rolled-back roster shows', () => {
   const { roster, after } = knowingB()
-  roster.doubt()
+  roster.noteLogRestart()
   expect([after(100_000, silentFor(100_000)), after(60_000, silentFor(160_000))]).toEqual([true, false])
 })
 
