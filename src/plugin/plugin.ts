@@ -4,6 +4,7 @@ import { attachSource } from '../cache/features/source/index.js'
 import { type InvalidateResult, invalidate } from '../cache/index.js'
 import { CacheConfigError } from '../cache/options/index.js'
 import {
+  backgroundEnded,
   cacheStats,
   configureAs,
   type NamedCacheStats,
@@ -38,6 +39,9 @@ declare module 'fastify' {
 // The app's type is loose on purpose: NestJS brings its own copy of Fastify, whose instance type is not ours.
 type MemoPlugin = (app: Pick<FastifyInstance, 'version'>, options: MemoPluginOptions) => Promise<void>
 
+/** How long `app.close()` waits for refreshes and checks that run in the background. */
+const LONGEST_CLOSE_MS = 2000
+
 async function start(app: FastifyInstance, options: MemoPluginOptions): Promise<void> {
   const { admin, metrics, processOptions, tier, sources, scope } = toPluginSettings(app, options)
   if (app.hasDecorator('memo')) {
@@ -55,6 +59,12 @@ async function start(app: FastifyInstance, options: MemoPluginOptions): Promise<
     for (const release of held.splice(0).reverse()) await release()
   }
   app.addHook('onClose', releaseAll)
+  app.addHook('preClose', async () => {
+    // The newest close hook runs first, so this one comes after the last request and before any that ends a pool.
+    // `addHook` refuses by now, and `onClose` is what it would call.
+    const { onClose } = app as unknown as { onClose(hook: () => Promise<void>): void }
+    onClose.call(app, () => backgroundEnded(LONGEST_CLOSE_MS))
+  })
   app.addHook('onReady', async () => {
     for (const warning of startupWarnings(metrics)) app.log.warn(warning)
   })

@@ -9,6 +9,7 @@ import type { Id } from '../store/policy.js'
 import { isAbortError, isResponse, isSingleUse, NEEDS_CHECK, PROMISED } from '../values/index.js'
 import { breakerFor } from './cycle-breaker.js'
 import { Load } from './load.js'
+import { waitFor } from './soft-timeout.js'
 import { fallbackSlot, isBackingOff, mayServeStale } from './stale.js'
 
 type Answer<T> = T | Promise<T>
@@ -30,14 +31,12 @@ export function answer<T>(cache: Cache<T>, request: LoadRequest<T>): Answer<T> {
   const isChecked = found === 0 || check(cache, request, found)
   if (typeof isChecked !== 'boolean') {
     request.onDeferred?.()
-    return isChecked.then(() => answer(cache, request))
+    const giveUp = (error: Error): Answer<T> =>
+      staleOrThrow(cache, request, error, expireUnchecked(cache, request.id))
+    return waitFor(cache, request, isChecked, () => answer(cache, request), giveUp)
   }
   if (found > 0 && isChecked) return hit(cache, request, found)
-  if (found > 0) {
-    // An entry that could not be checked counts as expired.
-    cache.store.setDeadline(found, Date.now() - 1)
-    found = -found
-  }
+  if (found > 0 && expireUnchecked(cache, request.id)) found = -found
   if (found === 0) cache.dropIfCutOff()
   const running = loadToJoin(cache, request)
   if (found < 0 && mayServeStale(cache, -found, running !== undefined, isChecked)) {
@@ -67,6 +66,13 @@ function check<T>(cache: Cache<T>, request: LoadRequest<T>, found: number): bool
   const flags = cache.store.flags[Math.abs(found)]
   if (!(flags & NEEDS_CHECK) || (found < 0 && cache.settings.grace === 0)) return true
   return !(request.async || flags & PROMISED) || cache.features.checker.check(cache, Math.abs(found), request)
+}
+
+/** An entry that could not be checked in time counts as expired. Says whether there is an entry. */
+function expireUnchecked<T>(cache: Cache<T>, id: Id): boolean {
+  const found = cache.find(id)
+  if (found > 0) cache.store.setDeadline(found, Date.now() - 1)
+  return found !== 0
 }
 
 function hit<T>(cache: Cache<T>, request: LoadRequest<T>, slot: number): Answer<T> {
@@ -101,7 +107,21 @@ function startAndWait<T>(
   load.addWaiter()
   load.start()
   if (load.ended === undefined) return receive(cache, request, load, orStale)
-  return load.ended.then(() => receive(cache, request, load, orStale))
+  return waitForLoad(cache, request, load, load.ended, orStale, () => receive(cache, request, load, orStale))
+}
+
+function waitForLoad<T>(
+  cache: Cache<T>,
+  request: LoadRequest<T>,
+  load: Load<T>,
+  until: Promise<unknown>,
+  orStale: boolean,
+  next: (verdict: unknown) => Answer<T>,
+): Promise<T> {
+  return waitFor(cache, request, until, next, (error) => {
+    load.removeWaiter()
+    return staleOrThrow(cache, request, error, orStale && !load.detached)
+  })
 }
 
 function join<T>(cache: Cache<T>, request: LoadRequest<T>, load: Load<T>): Answer<T> {
@@ -116,7 +136,7 @@ function join<T>(cache: Cache<T>, request: LoadRequest<T>, load: Load<T>): Answe
   const joinedAt = registry.serial
   const judge = cache.features.checker.onJoin(load, request)
   const ended: Promise<unknown> = cycle?.wait(load.ended) ?? load.ended
-  return (judge === undefined ? ended : ended.then(judge)).then((verdict) => {
+  return waitForLoad(cache, request, load, judge ? ended.then(judge) : ended, true, (verdict) => {
     if (!load.hasEnded) {
       const hasTurn = cycle !== undefined && cycle.running <= othersRunning
       return hasTurn ? cycle.run(() => loadAlone(cache, request)) : answer(cache, request)
@@ -168,9 +188,18 @@ function receive<T>(cache: Cache<T>, request: LoadRequest<T>, load: Load<T>, orS
     const copied = !load.isPrivate && value !== ABSENT && (clone !== undefined || isResponse(value))
     return copied ? cache.copyOf(value) : value
   }
-  // The stale value is looked up only now, so a deleted one is never the fallback.
-  const slot = orStale && !load.detached ? fallbackSlot(cache, request.id) : 0
-  if (slot === 0) throw load.result
+  return staleOrThrow(cache, request, load.result, orStale && !load.detached)
+}
+
+/** The stale value is looked up only now, so a deleted one is never the fallback. */
+function staleOrThrow<T>(
+  cache: Cache<T>,
+  request: LoadRequest<T>,
+  error: unknown,
+  orStale: boolean,
+): Answer<T> {
+  const slot = orStale ? fallbackSlot(cache, request.id) : 0
+  if (slot === 0) throw error
   cache.counters.stale++
   cache.features.reads.onHit(cache, slot)
   request.onStale?.(false)

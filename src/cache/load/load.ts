@@ -4,16 +4,21 @@ import { type RunningLoad, RunningLoads } from '../entries/running-loads.js'
 import type { Entry, Tracked } from '../entries/seams.js'
 import { write } from '../entries/write.js'
 import { CacheTimeoutError, describe, type LoadOutcome } from '../options/index.js'
-import { currentScope, nextSerial, type Reader } from '../process/index.js'
+import { currentScope, inBackground, nextSerial, type Reader } from '../process/index.js'
 import type { Matcher } from '../rules/index.js'
 import type { SharedEntry, TierWait } from '../tier/fleet.js'
 import { bufferResponse, isResponse, isSingleUse, isThenable, NEEDS_CHECK } from '../values/index.js'
 import { callLoader, countLoad, LoaderContext } from './loader.js'
 import { prepare, tagsOfUnstored } from './prepare.js'
-import { backOff, fallbackSlot } from './stale.js'
+import { afterError, fallbackSlot, reportCovered } from './stale.js'
 import { OVERDUE_MS, TimeLimit } from './time-limit.js'
 import { type LoadTrace, newTrace, traceEnd, traceStart } from './tracing.js'
 import { Validity } from './validity.js'
+
+const MANY_TIMEOUTS = 5
+const LATE_RESULTS =
+  'its loads keep ending after "timeout", so their results are dropped and the same work is asked for again. ' +
+  'Use "softTimeout" to let callers stop waiting while a load runs on, and raise "timeout".'
 
 /**
  * Why it runs. `background`: a stale entry answered the call. `refresh`: the user asked for it.
@@ -41,7 +46,8 @@ export class Load<T> extends Validity<T> implements RunningLoad, Tracked {
   detached: boolean
   /** Whether the value is for the first caller alone. */
   isPrivate = false
-  private awaited: boolean
+  /** How many calls wait for it. */
+  private waiting = 0
   private end: (() => void) | undefined = undefined
   private wait: TierWait | undefined = undefined
   private limit: TimeLimit | undefined = undefined
@@ -58,7 +64,6 @@ export class Load<T> extends Validity<T> implements RunningLoad, Tracked {
   ) {
     super(cache, request)
     this.detached = purpose === 'alone'
-    this.awaited = purpose !== 'background'
     if (!this.detached) {
       this.tracker = cache.features.reads.trackerFor(cache, this)
       if (typeof request.options.tags === 'function') this.watchDeletes()
@@ -83,6 +88,11 @@ export class Load<T> extends Validity<T> implements RunningLoad, Tracked {
     return this.limit?.isOverdue === true
   }
 
+  /** Whether it can go on for a minute with nobody waiting. Should it hang, it is then replaced. */
+  private get outlastsCallers(): boolean {
+    return this.purpose === 'background' || this.cache.settings.softTimeout < OVERDUE_MS
+  }
+
   /** Asks the fleet, if the entry is shared, and then the loader. */
   start(): void {
     if (this.phase === 'new' && this.askFleet()) return
@@ -95,9 +105,13 @@ export class Load<T> extends Validity<T> implements RunningLoad, Tracked {
 
   /** A call waits for it. */
   addWaiter(): void {
-    if (!this.awaited) this.limit?.onAwaited()
-    this.awaited = true
+    if (this.waiting++ === 0) this.limit?.onAwaited()
     this.cache.features.reads.onWait(this.cache, this)
+  }
+
+  /** A call has stopped waiting for it. */
+  removeWaiter(): void {
+    if (--this.waiting === 0 && this.ended !== undefined) inBackground(this.ended)
   }
 
   detach(at: number = nextSerial()): void {
@@ -179,7 +193,9 @@ export class Load<T> extends Validity<T> implements RunningLoad, Tracked {
     this.ended = new Promise((resolve) => {
       this.end = resolve
     })
-    this.limit = new TimeLimit(this, this.cache.settings.timeout, this.awaited)
+    this.limit = new TimeLimit(this, this.cache.settings.timeout, !this.outlastsCallers)
+    if (this.waiting > 0) this.limit.onAwaited()
+    if (this.purpose === 'background') inBackground(this.ended)
   }
 
   onTimeout(): void {
@@ -194,7 +210,7 @@ export class Load<T> extends Validity<T> implements RunningLoad, Tracked {
   }
 
   onOverdue(): void {
-    if (this.purpose === 'background') {
+    if (this.outlastsCallers) {
       // Those who joined it go on to a new load.
       this.end?.()
       return
@@ -204,8 +220,10 @@ export class Load<T> extends Validity<T> implements RunningLoad, Tracked {
   }
 
   private succeed(loaded: T, shared?: SharedEntry): void {
-    if (this.hasEnded) return
     const { cache, request } = this
+    if (this.phase === 'timeout' && cache.counters.loadTimeouts >= MANY_TIMEOUTS)
+      cache.warnOnce('late', LATE_RESULTS)
+    if (this.hasEnded) return
     if (shared !== undefined) this.tracker?.inherit(shared)
     // A loader may answer its caller's abort with what it has so far.
     else if (request.wasAborted?.()) this.detach(0)
@@ -248,11 +266,12 @@ export class Load<T> extends Validity<T> implements RunningLoad, Tracked {
     this.tracker?.onResult?.(true)
     this.conclude(undefined)
     // A caller's own abort is no sign of trouble.
-    if (!this.detached && !request.wasAborted?.()) backOff(cache, request.id)
-    // Where a stale entry stands in, no caller will see the error, so it is logged.
-    const mayFallBack = !this.detached && !this.isRefresh
-    const covered = !this.awaited || (mayFallBack && fallbackSlot(cache, request.id) > 0)
-    if (covered) cache.reportError('a load failed behind a stale value', undefined, error)
+    if (!this.detached && !request.wasAborted?.()) afterError(cache, request.id, error)
+    // An error that no caller will see is logged.
+    const isCovered = !this.detached && !this.isRefresh && fallbackSlot(cache, request.id) > 0
+    if (isCovered || (this.waiting === 0 && this.purpose === 'background')) reportCovered(cache, error)
+    else if (this.waiting === 0)
+      cache.reportError('a load failed after its callers had stopped waiting', undefined, error)
     cache.hooks?.add('onError', { key: request.key, error })
     this.finish(outcome)
   }

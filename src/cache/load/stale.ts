@@ -1,6 +1,6 @@
 import type { Cache } from '../entries/cache.js'
 import type { Id } from '../store/policy.js'
-import { FRESH_ONLY } from '../values/index.js'
+import { FRESH_ONLY, ignoreRejection, isThenable } from '../values/index.js'
 
 const FIRST_RETRY_MS = 1000
 const LONGEST_RETRY_MS = 30_000
@@ -38,8 +38,38 @@ export function mayServeStale<T>(
   )
 }
 
-/** After a failed load, spaces out the retries for as long as a stale entry can stand in. */
-export function backOff<T>(cache: Cache<T>, id: Id): void {
+/** After a failed load: drops the entry if the error is there to stay, and otherwise spaces out the retries. */
+export function afterError<T>(cache: Cache<T>, id: Id, error: unknown): void {
+  if (isTransient(cache, error)) backOff(cache, id)
+  else if (cache.find(id) !== 0) cache.expire(Math.abs(cache.find(id)), 'prune')
+}
+
+function isTransient<T>(cache: Cache<T>, error: unknown): boolean {
+  try {
+    const answer = cache.settings.isTransient === undefined || cache.settings.isTransient(error)
+    if (!isThenable(answer)) return Boolean(answer)
+    ignoreRejection(answer)
+    throw new TypeError('isTransient gave a promise. It has to answer at once: remove "async".')
+  } catch (thrown) {
+    cache.reportError('isTransient failed, so no stale value covers the error', undefined, thrown)
+    return false
+  }
+}
+
+/** Logs an error that a stale value keeps from all callers. */
+export function reportCovered<T>(cache: Cache<T>, error: unknown): void {
+  cache.reportError('a load failed behind a stale value', undefined, error)
+  const statuses = [error, Object(error).response].flatMap((each) => [each?.status, each?.statusCode])
+  const status = statuses.find((each) => each >= 400 && each < 500)
+  if (status === undefined || cache.settings.isTransient !== undefined) return
+  cache.warnOnce(
+    'transient',
+    `a stale value covers an error with status ${status}, so what was revoked or removed may still be served. ` +
+      'Say with "isTransient" which errors it may cover.',
+  )
+}
+
+function backOff<T>(cache: Cache<T>, id: Id): void {
   const { grace } = cache.settings
   const slot = grace === 0 ? 0 : -cache.find(id)
   if (slot <= 0) return

@@ -3,12 +3,12 @@ export class CacheConfigError extends Error {
   override name = 'CacheConfigError'
 }
 
-/** What callers get when a load outlasts the cache's `timeout`. */
+/** What callers get when a load outlasts the cache's `timeout` or `softTimeout`. */
 export class CacheTimeoutError extends Error {
   override name = 'CacheTimeoutError'
 
-  constructor(cache: string, timeoutMs: number) {
-    super(`${cache}: the load did not end within ${timeoutMs} ms. Check its source, or raise "timeout".`)
+  constructor(cache: string, timeoutMs: number, option: 'timeout' | 'softTimeout' = 'timeout') {
+    super(`${cache}: the load did not end within ${timeoutMs} ms. Check its source, or raise "${option}".`)
   }
 }
 

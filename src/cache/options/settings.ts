@@ -45,6 +45,8 @@ export interface Settings<T> extends Correctness {
   readonly staleIfError: number
   /** How long an expired entry is kept for stale serving. */
   readonly grace: number
+  readonly isTransient: ((error: unknown) => unknown) | undefined
+  readonly softTimeout: number
   readonly timeout: number
   readonly jitter: number
   readonly clone: true | ((value: T) => T) | undefined
@@ -76,6 +78,8 @@ export const CACHE_OPTIONS: readonly (keyof CommonOptions | keyof CorrectnessOpt
   'policy',
   'staleWhileRevalidate',
   'staleIfError',
+  'isTransient',
+  'softTimeout',
   'timeout',
   'jitter',
   'clone',
@@ -109,6 +113,16 @@ export function toSettings<T>(
   }
   const staleWhileRevalidate = parseDuration(owner, 'staleWhileRevalidate', options.staleWhileRevalidate ?? 0)
   const staleIfError = parseDuration(owner, 'staleIfError', options.staleIfError ?? 0)
+  const timeout = parseDuration(owner, 'timeout', options.timeout ?? 0) || Infinity
+  const softTimeout = parseDuration(owner, 'softTimeout', options.softTimeout ?? 0) || Infinity
+  if (softTimeout > timeout && softTimeout !== Infinity) {
+    throw badOption(
+      owner,
+      'softTimeout',
+      `at most timeout (${timeout} ms), which ends the load`,
+      options.softTimeout,
+    )
+  }
   const ttl = toTtl(owner, options.ttl)
   const clone = toClone(owner, options.clone)
   const maxBytes = options.maxBytes == null ? undefined : parseByteLimit(owner, 'maxBytes', options.maxBytes)
@@ -128,7 +142,9 @@ export function toSettings<T>(
     staleWhileRevalidate,
     staleIfError,
     grace: Math.max(staleWhileRevalidate, staleIfError),
-    timeout: parseDuration(owner, 'timeout', options.timeout ?? 0) || Infinity,
+    isTransient: optionalFunction(owner, 'isTransient', options.isTransient),
+    softTimeout,
+    timeout,
     jitter,
     clone,
     shared: optionalChoice(owner, 'shared', options.shared, [true, false]) ?? false,

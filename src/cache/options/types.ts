@@ -33,7 +33,11 @@ export type CommonOptions<T = unknown> = {
   staleWhileRevalidate?: Duration
   /** For this long after expiry, answer a failed load with the last value. Default 0. */
   staleIfError?: Duration
-  /** How long callers wait for a load before they get a `CacheTimeoutError`. Default 0: no limit. */
+  /** Whether a stale value may cover this error. If not, the caller gets the error and the entry goes. Default: all. */
+  isTransient?(error: unknown): boolean
+  /** How long a caller waits before it gets the stale value or a `CacheTimeoutError`. The load runs on. Default 0: no limit. */
+  softTimeout?: Duration
+  /** How long a load may take. It then fails with a `CacheTimeoutError`, and its result is dropped. Default 0: no limit. */
   timeout?: Duration
   /** The largest fraction, from 0 to 1, by which each TTL is randomly shortened. Default 0. */
   jitter?: number

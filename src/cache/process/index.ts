@@ -1,4 +1,6 @@
 // What all caches of the process have in common.
+
+export * from './background.js'
 export * from './budget.js'
 export * from './configure.js'
 export * from './context.js'

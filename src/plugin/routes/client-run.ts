@@ -46,7 +46,8 @@ export class ClientRun extends HandlerRun {
 
   protected start(): void {
     const { reply, route } = this.call
-    if (route.hasHandlerTimeout || route.cache.settings.timeout !== Infinity) this.sessions.guard(reply)
+    const { timeout, softTimeout } = route.cache.settings
+    if (route.hasHandlerTimeout || Math.min(timeout, softTimeout) !== Infinity) this.sessions.guard(reply)
     this.untouched = { reply: copyReply(reply), status: reply.statusCode, headers: reply.raw.getHeaders() }
     changeHooks(reply, (hooks) => ({
       onError: [this.onError, ...hooks.onError],

@@ -40,7 +40,9 @@ export type RouteCacheOptions<Route extends RouteGenericInterface = RouteGeneric
     ttl?: Duration | Callback<[response: CachedResponse, request: FastifyRequest<Route>], Duration>
     /** For this long after expiry, answer with the last response in place of a 5xx or a timeout. Default 0. */
     staleIfError?: Duration
-    /** How long requests wait for the handler before they get a 503. Default 0: no limit. */
+    /** How long a request waits before it gets the stale response or a 503. The handler runs on. Default 0: no limit. */
+    softTimeout?: Duration
+    /** How long the handler may take. Requests then get a 503, and its response is dropped. Default 0: no limit. */
     timeout?: Duration
     /** Tags to store the response under, fixed or computed. */
     tags?:
@@ -104,7 +106,7 @@ const LISTS = {
 } as const
 
 const ROUTE_OPTIONS: readonly string[] = [
-  ...CACHE_OPTIONS.filter((name) => name !== 'clone' && name !== 'sizeCalculation'),
+  ...CACHE_OPTIONS.filter((name) => !['clone', 'sizeCalculation', 'isTransient'].includes(name)),
   ...['tags', 'cacheIf', 'key', 'public', 'cacheControl', ...Object.keys(LISTS)],
 ]
 

@@ -10,6 +10,7 @@ import {
   configuration,
   currentScope,
   hasAsyncContext,
+  inBackground,
   inForce,
   nextTurn,
   openScope,
@@ -75,7 +76,9 @@ function checkHit<T>(cache: Cache<T>, request: LoadRequest<T>): void {
   entries.push(entry)
   request.onDeferred?.()
   const hold = recentDeletes.hold()
-  const check = differenceFromSource(cache, request, cache.stored(slot))
+  const difference = differenceFromSource(cache, request, cache.stored(slot))
+  inBackground(difference.catch(() => {}))
+  const check = difference
     .then(async (path) => {
       cache.counters.checks++
       if (path === undefined) return
