@@ -6,7 +6,18 @@ import { expect, it } from 'vitest'
 const src = join(import.meta.dirname, '../src')
 
 /** The core's folders. Each may import only those before it, and the loose files may import all. */
-const LAYERS = ['options', 'values', 'rules', 'store', 'process', 'tier', 'entries', 'load', 'features']
+const LAYERS = [
+  'options',
+  'values',
+  'rules',
+  'store',
+  'process',
+  'tier',
+  'entries',
+  'load',
+  'features',
+  'writes',
+]
 const INDEXES = ['', 'options/', 'values/', 'rules/', 'process/', 'tier/', 'features/source/'].map(
   (at) => `cache/${at}index.js`,
 )

@@ -1,7 +1,7 @@
-// The steps of `MemoryCache`'s public methods. They are no members, which a subclass's own could clash with.
+// The steps of `MemoryCache`'s public methods. As private methods, they could clash with those of a user's subclass.
 
 import type { Cache } from './entries/cache.js'
-import { deleteEntry } from './entries/delete.js'
+import { deleteEntry, deleteMatching } from './entries/delete.js'
 import { prune } from './entries/write.js'
 import { noteEntry, noteLookup, noteWholeCache } from './features/dependencies/notes.js'
 import { type DeleteSource, describe } from './options/index.js'
@@ -12,7 +12,7 @@ import { candidates } from './store/candidates.js'
 import type { Id } from './store/policy.js'
 import type { Store } from './store/store.js'
 
-export function checkedText<T>(cache: Cache<T>, what: string, value: unknown): string {
+function checkedText<T>(cache: Cache<T>, what: string, value: unknown): string {
   if (typeof value === 'string') return value
   throw new TypeError(`${cache.label}: a ${what} must be a string, got ${describe(value)}`)
 }
@@ -52,6 +52,17 @@ export function peekAndNote<T>(cache: Cache<T>, { id, key, partition }: EntryAdd
 export function deleteKey<T>(cache: Cache<T>, key: string, source: DeleteSource): boolean {
   checkedText(cache, 'key', key)
   return deleteEntry(cache, { id: key, key, ambiguous: !cache.store.idsAreKeys }, source)
+}
+
+const LISTS = { prefix: 'prefixes', pattern: 'patterns', tag: 'tags' } as const
+
+export function deleteBy<T>(
+  cache: Cache<T>,
+  what: keyof typeof LISTS,
+  items: readonly unknown[],
+  source: DeleteSource,
+): number {
+  return deleteMatching(cache, { [LISTS[what]]: items.map((item) => checkedText(cache, what, item)) }, source)
 }
 
 /** Removes the expired entries, and gives how many. */

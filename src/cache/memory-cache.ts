@@ -1,7 +1,7 @@
 import {
-  checkedText,
   checkLoader,
   checkWritable,
+  deleteBy,
   deleteKey,
   freshSlots,
   idOfKey,
@@ -203,35 +203,22 @@ export class MemoryCache<T = unknown> {
 
   /** Deletes every key that starts with `prefix`. Gives how many entries went. */
   deleteByPrefix(prefix: string): number {
-    return deleteMatching(
-      this.cache,
-      { prefixes: [checkedText(this.cache, 'prefix', prefix)] },
-      'deleteByPrefix',
-    )
+    return deleteBy(this.cache, 'prefix', [prefix], 'deleteByPrefix')
   }
 
   /** Deletes every key that matches `pattern`, where `*` is any run of characters. Gives how many went. */
   deleteByPattern(pattern: string): number {
-    return deleteMatching(
-      this.cache,
-      { patterns: [checkedText(this.cache, 'pattern', pattern)] },
-      'deleteByPattern',
-    )
+    return deleteBy(this.cache, 'pattern', [pattern], 'deleteByPattern')
   }
 
   /** `deleteByPattern`, under the name that `@humanspeak/memory-cache` has for it. */
   deleteByMagicString(pattern: string): number {
-    return deleteMatching(
-      this.cache,
-      { patterns: [checkedText(this.cache, 'pattern', pattern)] },
-      'deleteByMagicString',
-    )
+    return deleteBy(this.cache, 'pattern', [pattern], 'deleteByMagicString')
   }
 
   /** Deletes every entry that has the tag, or any of the tags. Gives how many went. */
   deleteByTag(tag: string | readonly string[]): number {
-    const tags = [tag].flat().map((each) => checkedText(this.cache, 'tag', each))
-    return deleteMatching(this.cache, { tags }, 'deleteByTag')
+    return deleteBy(this.cache, 'tag', [tag].flat(), 'deleteByTag')
   }
 
   /** Deletes every entry and detaches every running load. */

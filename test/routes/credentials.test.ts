@@ -1,7 +1,7 @@
 import jwt from '@fastify/jwt'
 import { describe, expect, it } from 'vitest'
-import { invalidate } from '../../src/cache/invalidate.js'
 import { listKeys } from '../../src/cache/process/inspect.js'
+import { invalidate } from '../../src/cache/writes/invalidate.js'
 import { reports } from '../support/by-hand.js'
 import { appBeside, ORDERS } from './beside.js'
 import { addManualRoute, addRoute, listen, newApp, seen } from './support.js'

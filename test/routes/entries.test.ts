@@ -1,6 +1,6 @@
 import { describe, expect, it, vi } from 'vitest'
-import { invalidate } from '../../src/cache/invalidate.js'
 import { listKeys } from '../../src/cache/process/inspect.js'
+import { invalidate } from '../../src/cache/writes/invalidate.js'
 import { reports, useFakeClock } from '../support/by-hand.js'
 import { addManualRoute, addRoute, newApp, seen } from './support.js'
 

@@ -1,5 +1,5 @@
 import { describe, expect, it, vi } from 'vitest'
-import { invalidate } from '../../src/cache/invalidate.js'
+import { invalidate } from '../../src/cache/writes/invalidate.js'
 import { useFakeClock } from '../support/by-hand.js'
 import { addManualRoute, addRoute, listen, newApp, seen } from './support.js'
 

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest'
-import { invalidate } from '../../src/cache/invalidate.js'
+import { invalidate } from '../../src/cache/writes/invalidate.js'
 import { addRoute, newApp, seen } from './support.js'
 
 describe('the query option', () => {

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest'
-import { invalidate } from '../../src/cache/invalidate.js'
+import { invalidate } from '../../src/cache/writes/invalidate.js'
 import { attach, join } from '../redis/support/members.js'
 import { eventually, noRedis, startRedis } from '../redis/support/redis.js'
 import { deferred, uniqueName } from '../support/by-hand.js'

@@ -3,7 +3,7 @@ import { connect } from 'node:http2'
 import { Readable } from 'node:stream'
 import Fastify from 'fastify'
 import { describe, expect, it, onTestFinished, vi } from 'vitest'
-import { invalidate } from '../../src/cache/invalidate.js'
+import { invalidate } from '../../src/cache/writes/invalidate.js'
 import { deferred, reports, settled, useFakeClock } from '../support/by-hand.js'
 import { addManualRoute, addRoute, listen, newApp, seen, until } from './support.js'
 

@@ -1,5 +1,5 @@
 // What happens when a load takes long. With a `timeout` it fails. With none it is taken to hang after a minute: a
-// background refresh is then replaced, and of any other load there is a warning.
+// load that nobody waits for is then replaced, and of any other there is a warning.
 import { LONGEST_TIMER_MS } from '../options/index.js'
 import { outsideRequests } from '../process/index.js'
 
@@ -47,7 +47,7 @@ export class TimeLimit {
     if (!isAwaited) this.timer?.unref?.()
   }
 
-  /** Whether it is a background refresh that nobody should join any more. */
+  /** Whether it seems to hang, so that nobody should join it any more. */
   get isOverdue(): boolean {
     return this.overdueAt !== Infinity && Date.now() >= this.overdueAt
   }

@@ -1,6 +1,6 @@
-import { applyRule, atOnce, Deletion } from './process/index.js'
-import { type Rule, type Selector, toRule } from './rules/index.js'
-import { publishRule } from './tier/fleet.js'
+import { applyRule, atOnce, Deletion } from '../process/index.js'
+import { type Rule, type Selector, toRule } from '../rules/index.js'
+import { publishRule } from '../tier/fleet.js'
 
 /** What a delete did. */
 export interface InvalidateResult {
