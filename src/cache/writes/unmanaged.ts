@@ -7,14 +7,23 @@ let hasWarned = false
 /** Warns, once, of a function that opened a transaction and left the commit to its caller. */
 export function warnIfStillOpen(fn: () => unknown, result: unknown): void {
   if (hasWarned || result === null) return
-  const { commit, rollback, command, finished } = Object(result) as Record<string, unknown>
-  const isHandle = typeof commit === 'function' && typeof rollback === 'function' && !finished
   const code = Function.prototype.toString.call(fn)
-  if (!isHandle && command !== 'BEGIN' && command !== 'START' && !(OPENS.test(code) && !/commit/i.test(code)))
-    return
+  if (!isOpenTransaction(result) && !(OPENS.test(code) && !/commit/i.test(code))) return
   hasWarned = true
   const message =
     'inTransaction: its function only opened a transaction, so deletes are not made again after the commit, and old ' +
     'rows can be cached. The wrapper must last until the commit: inTransaction(() => db.transaction(work)).'
   report({ level: 'warn', message })
+}
+
+/** Whether it is a handle, as Sequelize, Knex and Kysely give, or pg's answer to `BEGIN`. */
+function isOpenTransaction(result: unknown): boolean {
+  try {
+    const { commit, rollback, command, finished } = Object(result) as Record<string, unknown>
+    const isHandle = typeof commit === 'function' && typeof rollback === 'function' && !finished
+    return isHandle || command === 'BEGIN' || command === 'START'
+  } catch {
+    // A getter of the user's result must not keep the transaction from ending.
+    return false
+  }
 }
