@@ -52,6 +52,7 @@ const REMEDIES: Readonly<Record<string, string>> = {
   '42501': "Run it as the tables' owner, who also needs the right to create a schema in the database.",
   '55P03': 'A long transaction is using a table. Nothing was changed: try again.',
   '25006': 'Run it on the primary server.',
+  '53200': 'It locks more tables than the server allows. Set up a few at a time, with --schema or --table.',
 }
 
 /** What a run prints, and its exit code: 1 if it failed, and 2 for arguments that make no sense. */

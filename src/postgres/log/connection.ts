@@ -45,9 +45,10 @@ export class Connection {
     private readonly limit: number,
   ) {}
 
-  /** Gives the result of the last statement in `sql`. The statements must be safe to repeat. */
-  query(sql: string, types?: QueryConfig['types']): Promise<QueryResult> {
-    const run = (): Promise<QueryResult> => this.runOrReconnect({ text: READ_COMMITTED + sql, types })
+  /** Gives the result of the last statement in `sql`, with all values as text. The statements must be safe to repeat. */
+  query(sql: string): Promise<QueryResult> {
+    const run = (): Promise<QueryResult> =>
+      this.runOrReconnect({ text: READ_COMMITTED + sql, types: AS_TEXT })
     const result = this.lastStatement.then(run, run)
     this.lastStatement = result
     return result
@@ -55,7 +56,7 @@ export class Connection {
 
   /** Gives the one value that `sql` selects, which is JSON. */
   async json<T>(sql: string): Promise<T> {
-    const { rows } = await this.query(sql, AS_TEXT)
+    const { rows } = await this.query(sql)
     return JSON.parse(Object.values<string>(rows[0])[0])
   }
 

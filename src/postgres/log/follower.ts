@@ -4,7 +4,12 @@ import type { ReadTracker } from '../reads/index.js'
 import type { RowChange } from '../row-change.js'
 import type { Connection } from './connection.js'
 import { type Cursor, type LogPage, readLog, toRowChange } from './cursor.js'
-import { alteredTables, readSchemaVersions, type SchemaVersions } from './schema-versions.js'
+import {
+  alteredTables,
+  CATALOG_SETTINGS,
+  readSchemaVersions,
+  type SchemaVersions,
+} from './schema-versions.js'
 
 /** How often a busy process looks at the schema. A little under the second that is promised. */
 export const SCHEMA_INTERVAL_MS = 800
@@ -116,6 +121,6 @@ export class Follower {
   }
 
   private loadCatalog(): Promise<readonly string[] | 'everything'> {
-    return this.reads.loadCatalog((sql) => this.connection.query(sql))
+    return this.reads.loadCatalog((sql) => this.connection.query(CATALOG_SETTINGS + sql))
   }
 }

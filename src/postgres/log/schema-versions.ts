@@ -5,6 +5,9 @@
 import { LOG_SCHEMA } from '../row-change.js'
 import type { Connection } from './connection.js'
 
+/** Goes before a query of the catalog, whose estimated cost would make the server compile it at length. */
+export const CATALOG_SETTINGS = 'set local search_path = pg_catalog, pg_temp; set local jit = off;'
+
 /** Objects with lower oids are PostgreSQL's own. */
 const FIRST_USER_OID = 16384
 
@@ -33,8 +36,7 @@ const SHARED_PARTS = `
   union all select xmin from pg_auth_members`
 
 /** Lists the relations only if their versions' sum is not `known`. */
-const versionsSql = (known: string): string => `
-set local search_path = pg_catalog, pg_temp; set local jit = off;
+const versionsSql = (known: string): string => `${CATALOG_SETTINGS}
 with relations as (
   select c.oid, c.relkind, c.relhassubclass, parts.version + hashtext(n.xmin::text) as version
   from (select oid, sum(hashtext(xmin::text)) as version from (${PARTS_OF_RELATIONS}) as part group by oid) as parts

@@ -116,6 +116,9 @@ begin
     'create function fastify_memo.%I() returns trigger language plpgsql security definer ${FIXED_SEARCH_PATH} as %L',
     function_name, fastify_memo.trigger_body(target, function_name));
   execute format('revoke all on function fastify_memo.%I() from public', function_name);
+  -- It has to keep its right to write the log, whatever becomes of the role that runs this.
+  execute format('alter function fastify_memo.%I() owner to %s', function_name,
+    (select relowner::regrole from pg_class where oid = 'fastify_memo.log'::regclass));
   execute format(
     $t$create trigger ${ROW_TRIGGER} after insert or update or delete on %2$s for each row
     when (${COUNT_ROW}) execute function fastify_memo.%3$I(%4$L)$t$,
