@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest'
 import { setupSql } from '../../../src/postgres/index.js'
 import { hashOfValue as hash } from '../../../src/postgres/row-change.js'
-import { connect, noPostgres, rowsOf, useDatabases } from '../support/database.js'
+import { connect, noPostgres, rowsOf, urlWith, useDatabases } from '../support/database.js'
 import { readerOf } from '../support/log.js'
 
 const ITEMS = `
@@ -125,6 +125,15 @@ describe.skipIf(noPostgres)('the trigger', () => {
     )
     expect(await log.changes()).toEqual([{ columns: undefined, rows: [FIRST] }])
     await expect(rowsOf(db.appUrl, 'select from fastify_memo.log')).rejects.toThrow('permission denied')
+  })
+
+  it('outlives the rights of the role that last ran the set-up', async () => {
+    const { db, log } = await start()
+    await db.admin('create role migrator login in role owner')
+    await rowsOf(urlWith(db.url, { username: 'migrator' }), `alter table items add extra text; ${setupSql()}`)
+    await db.admin('revoke owner from migrator')
+    await db.rows('delete from items where id = 1')
+    expect(await log.changes()).toEqual([{ columns: undefined, rows: [FIRST] }])
   })
 
   it('lets serializable writers commit beside a check whose role is serializable too', async () => {
