@@ -44,6 +44,31 @@ groups:
           summary: "{{ $labels.cache }} in {{ $labels.job }} served values that differ from their source"
           description: The log names the key and the field. Look for a write with no delete, a missing partition, or a key that leaves out an argument.
 
+      # An idle process makes no checks, so their absence is no fault. One whose check failed retries by itself.
+      - alert: MemoSourceNotFollowed
+        expr: memo_source_following == 0
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.instance }} of {{ $labels.job }} cannot check {{ $labels.source }} for changes"
+          description: Nothing that reads this database is cached, so it takes every query. The log and the operator's page give the cause.
+
+      # For failures that come and go between scrapes. It waits longer than one outage stays in the window.
+      - alert: MemoSourceChecksFailing
+        expr: |
+          sum by (job, instance, source) (rate(memo_source_checks_total{outcome="error"}[5m]))
+          / sum by (job, instance, source) (rate(memo_source_checks_total[5m]))
+          > 0.1
+          and sum by (job, instance, source) (increase(memo_source_checks_total{outcome="error"}[5m])) >= 3
+          and on (job, instance, source) max_over_time(memo_source_following[2m]) == 1
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of the checks of {{ $labels.source }} fail on {{ $labels.instance }} of {{ $labels.job }}"
+          description: Calls then run their queries. Look for a slow database, a blocked event loop, or too short a timeout on the source.
+
       - alert: MemoRedisUnreachable
         expr: memo_redis_connected == 0
         for: 1m

@@ -1,6 +1,6 @@
 // A source from `open` to `close`: it joins the tracking of reads to the log of changes.
 import type { Client } from 'pg'
-import type { SourceHost } from '../cache/features/source/index.js'
+import type { QueryFinding, QueryingLoad, SourceHost } from '../cache/features/source/index.js'
 import { report } from '../cache/process/index.js'
 import { CheckSchedule } from './log/check-schedule.js'
 import { Connection } from './log/connection.js'
@@ -8,13 +8,21 @@ import { Follower, SCHEMA_INTERVAL_MS } from './log/follower.js'
 import { problemOf } from './log/problems.js'
 import { Pruner } from './log/pruner.js'
 import type { SourceSettings } from './options.js'
+import { Findings } from './reads/findings.js'
 import { ReadTracker } from './reads/index.js'
+import { refused } from './reads/statements/analyse.js'
 
 /** A connection is given at least this long to answer. Callers wait only for `timeout`. */
 const SHORTEST_CONNECTION_LIMIT_MS = 5000
 
 /** How long the same warning is held back, so that a connection that comes and goes does not flood the log. */
 const QUIET_MS = 30_000
+
+/** The topics of refusals for queries that went elsewhere, whose statements `ReadTracker` never sees. */
+const ELSEWHERE = /^(database |driver$)/
+
+/** How the refusal begins that all queries get while checks fail. It says nothing about any one of them. */
+const NOT_FOLLOWING = 'It reads a database that is not being followed'
 
 /** What a source has done over all its sessions. */
 export interface Counts {
@@ -31,6 +39,7 @@ export class Session {
   private readonly reads: ReadTracker
   private readonly follower: Follower
   private readonly pruner: Pruner
+  private readonly queriesElsewhere = new Findings()
   private lastWarning = { message: '', at: -Infinity }
   private isClosed = false
 
@@ -42,7 +51,7 @@ export class Session {
   ) {
     const { host: server, port, database = '' } = createClient()
     this.reads = new ReadTracker({
-      host,
+      host: { ...host, currentLoad: () => this.watchRefusals(host.currentLoad()) },
       address: { host: server, port, database },
       problem: () => this.problemForLoad(),
       onWrite: () => this.noteWrite(),
@@ -83,6 +92,22 @@ export class Session {
     this.pruner.stop()
     this.reads.close()
     this.connection.close()
+  }
+
+  /** The queries that cost each cache its hits. */
+  findings(): QueryFinding[] {
+    const own = this.reads.findings().filter(({ refusal }) => !refusal?.startsWith(NOT_FOLLOWING))
+    return [...own, ...this.queriesElsewhere.list()]
+  }
+
+  private watchRefusals(load: QueryingLoad | undefined): QueryingLoad | undefined {
+    if (load === undefined) return undefined
+    const refuse = (topic: string, message: string): void => {
+      if (ELSEWHERE.test(topic))
+        this.queriesElsewhere.record(load.cache, refused({ topic, message }), message)
+      load.refuse(topic, message)
+    }
+    return { ...load, refuse }
   }
 
   /** A process that stores nothing makes no hits, so its loads have to bring it news of the set-up and the schema. */

@@ -1,4 +1,4 @@
-import type { Source, SourceHost, SourceStatus } from '../cache/features/source/index.js'
+import type { QueryFinding, Source, SourceHost, SourceStatus } from '../cache/features/source/index.js'
 import { clientFactory } from './log/connection.js'
 import type { SourceSettings } from './options.js'
 import { type Counts, Session } from './session.js'
@@ -48,5 +48,9 @@ export class PostgresSource implements Source {
   status(): SourceStatus {
     const problem = this.#session === undefined ? 'it is not attached.' : this.#session.problem
     return { name: this.name, following: problem === undefined, problem, ...this.counts }
+  }
+
+  findings(): QueryFinding[] {
+    return this.#session?.findings() ?? []
   }
 }

@@ -125,3 +125,50 @@ tests:
             exp_annotations:
               summary: Deletes are 8s behind on slow of api
               description: This process may serve values that others have deleted. Check its event loop and the latency of Redis.
+
+  - name: a source that cannot be checked fires, and an idle process or a blip does not
+    interval: 1m
+    input_series:
+      - series: 'memo_source_following{job="api",instance="cut",source="shop"}'
+        values: 1 1 0+0x17 1+0x15
+      - series: 'memo_source_checks_total{job="api",instance="cut",source="shop",outcome="success"}'
+        values: 0 60+0x18 61+0x15
+      - series: 'memo_source_checks_total{job="api",instance="cut",source="shop",outcome="error"}'
+        values: 0 0 2+2x17 36+0x15
+      - series: 'memo_source_following{job="api",instance="idle",source="shop"}'
+        values: 1+0x35
+      - series: 'memo_source_checks_total{job="api",instance="idle",source="shop",outcome="success"}'
+        values: 1+0x35
+      - series: 'memo_source_checks_total{job="api",instance="idle",source="shop",outcome="error"}'
+        values: 0+0x35
+      - series: 'memo_source_following{job="api",instance="blip",source="shop"}'
+        values: 1 1 0 1+0x32
+      - series: 'memo_source_checks_total{job="api",instance="blip",source="shop",outcome="success"}'
+        values: 0+60x35
+      - series: 'memo_source_checks_total{job="api",instance="blip",source="shop",outcome="error"}'
+        values: 0 0 50+0x33
+      - series: 'memo_source_following{job="api",instance="flaky",source="shop"}'
+        values: 1+0x35
+      - series: 'memo_source_checks_total{job="api",instance="flaky",source="shop",outcome="success"}'
+        values: 0+80x35
+      - series: 'memo_source_checks_total{job="api",instance="flaky",source="shop",outcome="error"}'
+        values: 0+20x35
+    alert_rule_test:
+      - { eval_time: 3m, alertname: MemoSourceNotFollowed, exp_alerts: [] }
+      - eval_time: 4m
+        alertname: MemoSourceNotFollowed
+        exp_alerts:
+          - exp_labels: { severity: critical, job: api, instance: cut, source: shop }
+            exp_annotations:
+              summary: cut of api cannot check shop for changes
+              description: Nothing that reads this database is cached, so it takes every query. The log and the operator's page give the cause.
+      - { eval_time: 20m, alertname: MemoSourceNotFollowed, exp_alerts: [] }
+      - { eval_time: 9m, alertname: MemoSourceChecksFailing, exp_alerts: [] }
+      - eval_time: 15m
+        alertname: MemoSourceChecksFailing
+        exp_alerts: &flaky
+          - exp_labels: { severity: warning, job: api, instance: flaky, source: shop }
+            exp_annotations:
+              summary: 20% of the checks of shop fail on flaky of api
+              description: Calls then run their queries. Look for a slow database, a blocked event loop, or too short a timeout on the source.
+      - { eval_time: 22m, alertname: MemoSourceChecksFailing, exp_alerts: *flaky }

@@ -14,6 +14,9 @@ const VARIABLES = Object.fromEntries([
   ...dashboard.templating.list.map(({ name, allValue }) => [`$${name}`, allValue]),
 ])
 export const expand = (query) => query.replace(/\$\w+/g, (name) => VARIABLES[name])
+export const dashboardQueries = dashboard.panels.flatMap(({ targets = [] }) =>
+  targets.map(({ expr }) => expand(expr)),
+)
 export const eventually = (check) => vi.waitFor(check, { timeout: 60_000, interval: 500 })
 
 /** For `describe.skipIf`. Never true under CI=true, where a missing binary fails the tests instead. */

@@ -2,7 +2,15 @@ import { describe, expect, it, onTestFinished } from 'vitest'
 import { startExample } from '../example/start-example.js'
 import { scratchFolder } from '../package/support.js'
 import { noRedis, startRedis } from '../redis/support/redis.js'
-import { dashboard, eventually, expand, noPrometheus, promtool, startPrometheus } from './prometheus.js'
+import {
+  dashboard,
+  dashboardQueries,
+  eventually,
+  expand,
+  noPrometheus,
+  promtool,
+  startPrometheus,
+} from './prometheus.js'
 
 describe.skipIf(noPrometheus || noRedis)(
   'a real Prometheus that scrapes two example servers on Redis',
@@ -23,7 +31,8 @@ describe.skipIf(noPrometheus || noRedis)(
         (await ask('query', { query })).result.map(({ value }) => Number(value[1]))
       const alerts = async () => (await ask('alerts')).alerts.map(({ labels }) => labels.alertname)
 
-      const queries = dashboard.panels.flatMap(({ targets = [] }) => targets.map(({ expr }) => expand(expr)))
+      // source.test.ts has the others.
+      const queries = dashboardQueries.filter((query) => !query.includes('memo_source_'))
       expect(queries.length).toBeGreaterThan(0)
       let user = 0
       await eventually(async () => {

@@ -29,6 +29,8 @@ export interface Features<C> {
   readonly weigher: Weigher<C>
   /** Comes before the first eviction, and then before one in every few. It may give the cache a `StoreWatcher`. */
   onEvictions(cache: C): void
+  /** A rule is about to delete the entry in `slot`. */
+  onSweep(cache: C, slot: number, matcher: Matcher): void
   /** Asked as a load begins. */
   guardFor(cache: C): Guard | undefined
 }

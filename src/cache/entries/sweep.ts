@@ -3,10 +3,12 @@ import type { Steps } from '../process/index.js'
 import type { Matcher } from '../rules/index.js'
 import { candidates } from '../store/candidates.js'
 import type { Store } from '../store/store.js'
+import type { Features } from './seams.js'
 
 /** What a sweep needs of its cache. */
 interface Swept {
   readonly store: Store
+  readonly features: Pick<Features<Swept>, 'onSweep'>
   readonly hooks: { flush(): void } | undefined
   sweeps: readonly Sweep[] | undefined
   deleteSlot(slot: number, source: DeleteSource): void
@@ -39,6 +41,7 @@ export class Sweep {
   visit(slot: number): boolean {
     const { store } = this.cache
     if (!store.matches(slot, this.matcher) || this.spared.has(slot)) return false
+    this.cache.features.onSweep(this.cache, slot, this.matcher)
     this.cache.deleteSlot(slot, this.source)
     this.deleted++
     return true

@@ -5,6 +5,7 @@ import { dependencies } from './dependencies/dependencies.js'
 import { offerSample } from './sizing/sampling.js'
 import { checkThrashing } from './sizing/thrashing.js'
 import { sourceChecker } from './source/checks.js'
+import { countDelete } from './source/deletes.js'
 import { followSet, sourceTracker } from './source/tracker.js'
 import { lagGuard } from './source-lag/lag.js'
 import { verifier } from './verify/check.js'
@@ -20,6 +21,7 @@ export const FEATURES: Features<Cache<unknown>> = {
   checker: sourceChecker,
   weigher: byteWeigher,
   guardFor: lagGuard,
+  onSweep: countDelete,
   onEvictions(cache) {
     checkThrashing(cache)
     offerSample(cache)

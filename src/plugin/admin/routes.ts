@@ -11,6 +11,7 @@ import { registerUi } from '../ui/index.js'
 import { hintFor } from './hint.js'
 import { readDeleteQuery, readKeysQuery, writeCursor } from './query.js'
 import { type DeleteAnswer, deleteSchema, keysSchema, statsSchema } from './schemas.js'
+import { sourceReports } from './sources.js'
 
 const NOT_PUBLISHED = 'Redis did not take the delete. It holds in this process, and is retried.'
 
@@ -57,6 +58,7 @@ async function showStats(_request: FastifyRequest, reply: FastifyReply): Promise
     caches,
     mismatches: mismatches.length === 0 ? undefined : mismatches.sort((a, b) => b.at - a.at),
     process: { pid: process.pid, hostname: hostname(), uptimeMs: Math.round(process.uptime() * 1000) },
+    sources: sourceReports(),
     tier: attachedTier()?.status(),
   })
 }

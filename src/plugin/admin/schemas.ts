@@ -3,32 +3,13 @@ import type { InvalidateResult } from '../../cache/index.js'
 import type { NamedCacheStats } from '../../cache/process/index.js'
 import type { TierStatus } from '../../cache/tier/index.js'
 import { DEFAULT_LIMIT, HIGHEST_LIMIT, LONGEST_SELECTOR } from './query.js'
+import { array, integer, nullable, number, object, type Schema, string } from './schema-parts.js'
+import { sourceSchema } from './source-schema.js'
 
 /** What `DELETE /_cache` answers. */
 export interface DeleteAnswer extends InvalidateResult {
   /** Only when nothing matched, and the selector shows a likely cause. */
   hint?: string | undefined
-}
-
-type Schema = Record<string, unknown>
-
-const integer = (description: string): Schema => ({ type: 'integer', description })
-const number = (description: string): Schema => ({ type: 'number', description })
-const string = (description: string): Schema => ({ type: 'string', description })
-const array = (items: Schema): Schema => ({ type: 'array', items })
-const nullable = (schema: Schema): Schema => ({ ...schema, nullable: true })
-
-function object(
-  description: string,
-  always: Record<string, Schema>,
-  sometimes: Record<string, Schema> = {},
-): Schema {
-  return {
-    type: 'object',
-    description,
-    required: Object.keys(always),
-    properties: { ...always, ...sometimes },
-  }
 }
 
 const selectorText = { type: 'string', minLength: 1, maxLength: LONGEST_SELECTOR }
@@ -182,6 +163,7 @@ export const statsSchema: Schema = {
       {
         tier: object('With a tier: the state of Redis', tierFields, optionalTierFields),
         mismatches: array(mismatch),
+        sources: array(sourceSchema),
       },
     ),
     ...refusals,

@@ -1,7 +1,14 @@
 import { Counter, Gauge, type Metric } from 'prom-client'
+import { attachedSources, deletesBy } from '../../cache/features/source/index.js'
 import { lifetimeStats, type Observer } from '../../cache/process/index.js'
 import { attachedTier, type TierStatus } from '../../cache/tier/index.js'
-import { CACHE_METRICS, type Definition, TIER_METRICS } from './definitions.js'
+import {
+  CACHE_METRICS,
+  type Definition,
+  SOURCE_METRICS,
+  type SourceFigures,
+  TIER_METRICS,
+} from './definitions.js'
 import { LoadDurations } from './load-durations.js'
 
 /** The metrics for one prom-client registry, not yet in it. */
@@ -20,6 +27,7 @@ export function createMetrics(): Metrics {
       [durations.name, durations],
       // Not `namespace`, which Kubernetes puts on every target.
       ...readAtScrape(TIER_METRICS, 'fleet', tierStatus),
+      ...readAtScrape(SOURCE_METRICS, 'source', sourceFigures),
     ]),
     observer: durations,
   }
@@ -30,24 +38,30 @@ function tierStatus(): Map<string, TierStatus> {
   return new Map(status === undefined ? [] : [[status.namespace, status]])
 }
 
-/** Metrics with a series for each source that `readSources` gives, under its name in the label `by`. */
+function sourceFigures(): Map<string, SourceFigures> {
+  return new Map(
+    attachedSources().map((source) => [source.name, { ...source.status(), deletes: deletesBy(source) }]),
+  )
+}
+
+/** Metrics with a series for each subject that `readSubjects` gives, under its name in the label `by`. */
 function readAtScrape<S>(
   definitions: readonly Definition<S>[],
   by: string,
-  readSources: () => Map<string, S>,
+  readSubjects: () => Map<string, S>,
 ): [string, Metric][] {
-  const sources = oncePerScrape(readSources)
-  return definitions.map(({ name, help, read, label, aggregator = 'sum' as const }) => {
+  const subjects = oncePerScrape(readSubjects)
+  return definitions.map(({ name, help, read, labels = [], aggregator = 'sum' as const }) => {
     const collect = (): void => {
       metric.reset()
-      for (const [sourceName, source] of sources()) {
-        const value = read(source)
-        const labels = { [by]: sourceName }
-        if (typeof value === 'number') metric.inc(labels, value)
-        else for (const part in value) metric.inc({ ...labels, [label as string]: part }, value[part])
+      for (const [subjectName, subject] of subjects()) {
+        const value = read(subject) ?? []
+        const own = { [by]: subjectName }
+        if (typeof value === 'number') metric.inc(own, value)
+        else for (const [others, part] of value) metric.inc({ ...own, ...others }, part)
       }
     }
-    const labelNames = label === undefined ? [by] : [by, label]
+    const labelNames = [by, ...labels]
     const config = { name, help, labelNames, aggregator, collect, registers: [] }
     const metric = name.endsWith('_total') ? new Counter(config) : new Gauge(config)
     return [name, metric]

@@ -1,14 +1,18 @@
 // Every metric that is read at scrape time. docs/metrics.md and monitoring/ are tested against what they give.
+import type { SourceStatus } from '../../cache/features/source/index.js'
 import type { NamedCacheStats } from '../../cache/process/index.js'
 import type { TierStatus } from '../../cache/tier/index.js'
+
+/** One of a metric's values, with its labels. */
+type Series = readonly [labels: Record<string, string>, value: number]
 
 /** One metric, read from an `S`. A name that ends in `_total` is a counter, and any other a gauge. */
 export interface Definition<S> {
   readonly name: string
   readonly help: string
-  /** The value, or one for each value of `label`. Without one there is no series. */
-  readonly read: (source: S) => number | Record<string, number> | undefined
-  readonly label?: string
+  /** The value, or one for each combination of `labels`. Without one there is no series. */
+  readonly read: (subject: S) => number | readonly Series[] | undefined
+  readonly labels?: readonly string[]
   /** How prom-client's `AggregatorRegistry` joins the workers of a cluster. Default: it adds them up. */
   readonly aggregator?: 'min' | 'max'
 }
@@ -40,12 +44,12 @@ export const CACHE_METRICS: readonly Definition<NamedCacheStats>[] = [
   {
     name: 'memo_cache_loads_total',
     help: 'Loads that have ended, by outcome.',
-    label: 'outcome',
-    read: ({ loads, loadErrors, loadTimeouts }) => ({
-      success: loads - loadErrors,
-      error: loadErrors - loadTimeouts,
-      timeout: loadTimeouts,
-    }),
+    labels: ['outcome'],
+    read: ({ loads, loadErrors, loadTimeouts }) => [
+      [{ outcome: 'success' }, loads - loadErrors],
+      [{ outcome: 'error' }, loadErrors - loadTimeouts],
+      [{ outcome: 'timeout' }, loadTimeouts],
+    ],
   },
   {
     name: 'memo_cache_errors_total',
@@ -127,5 +131,42 @@ export const TIER_METRICS: readonly Definition<TierStatus>[] = [
     help: 'Processes on the roster, as this one last saw it.',
     aggregator: 'max',
     read: (status) => status.processes,
+  },
+]
+
+/** A source's state, and the entries that it has deleted, by cache and then by table. */
+export interface SourceFigures extends SourceStatus {
+  readonly deletes: ReadonlyMap<string, ReadonlyMap<string, number>>
+}
+
+export const SOURCE_METRICS: readonly Definition<SourceFigures>[] = [
+  {
+    name: 'memo_source_following',
+    help: "1 if this process's last check of the source succeeded, else 0.",
+    aggregator: 'min',
+    read: (source) => Number(source.following),
+  },
+  {
+    name: 'memo_source_checks_total',
+    help: 'Checks for changes, by outcome. An idle process makes none.',
+    labels: ['outcome'],
+    read: ({ checks, failedChecks }) => [
+      [{ outcome: 'success' }, checks - failedChecks],
+      [{ outcome: 'error' }, failedChecks],
+    ],
+  },
+  {
+    name: 'memo_source_changes_total',
+    help: 'Changes that this process has read from the source.',
+    read: (source) => source.changes,
+  },
+  {
+    name: 'memo_source_deletes_total',
+    help: 'Entries that were deleted by changes of a table.',
+    labels: ['cache', 'table'],
+    read: ({ deletes }) =>
+      [...deletes].flatMap(([cache, byTable]) =>
+        [...byTable].map(([table, entries]): Series => [{ cache, table }, entries]),
+      ),
   },
 ]

@@ -58,6 +58,16 @@ export interface SourceStatus {
   readonly changes: number
 }
 
+/** A query of a cache's loads that cannot be followed (`refusal` says why), or that depends on whole tables. It holds no value. */
+export interface QueryFinding {
+  readonly cache: string
+  readonly statement: string
+  readonly refusal: string | undefined
+  readonly wholeTables: readonly { readonly table: string; readonly reason: string }[]
+  /** How often it has run. */
+  readonly count: number
+}
+
 /** A database that tells the caches what to delete. `postgresSource` makes one. No method throws or rejects but `open`. */
 export interface Source {
   /** Tells it from the process's other sources, and is shown to operators. It holds no password. */
@@ -73,4 +83,5 @@ export interface Source {
   /** Applies the changes that such a call has to see. Resolves to `false` if that cannot be done in time. */
   check(calledAt: number): Promise<boolean>
   status(): SourceStatus
+  findings?(): readonly QueryFinding[]
 }
