@@ -5,7 +5,7 @@ import type { FastifyRequest } from 'fastify'
 import { shorten } from '../../cache/rules/index.js'
 
 /** A parameter's name up to any nesting, if no query parser could read it as another name. */
-const PLAIN_NAME = /^[\w$-]+(?=$|[=.[]|%5b)/i
+const PLAIN_NAME = /[\w$-]+(?=$|[&=.[]|%5b)/iy
 /** A query with more parameters than this is left as it is. A parser may stop reading before its end. */
 const MAX_PARAMETERS = 100
 
@@ -33,12 +33,11 @@ export function idOf(method: string, request: RequestHead, user: string, query: 
   const target = raw.url as string
   // A handler behind `rewriteUrl` may answer by the URL that the client sent.
   const { originalUrl } = raw as { originalUrl?: string }
-  const sent =
-    originalUrl === undefined || originalUrl === target ? '' : normalizeQuery(originalUrl, query, false)
+  const sent = originalUrl === undefined || originalUrl === target ? '' : filterQuery(originalUrl, query)
   const sameUrl =
     target === last.target && sent === last.sent && host === last.host && protocol === last.protocol
   if (sameUrl && method === last.method && user === last.user && query === last.query) return last.id
-  const url = normalizeQuery(target, query)
+  const url = sortQuery(filterQuery(target, query))
   // The lengths come first, where they survive shortening, so that no part can pose as another.
   const id = shorten(
     `${method} ${protocol.length} ${host.length} ${url.length} ${sent.length} ${user.length} ${protocol}${host}${url}${sent}${user}`,
@@ -53,7 +52,7 @@ export function readableKey(keyPrefix: string, url: string, query?: Query): stri
     const character = String.fromCharCode(Number.parseInt(escaped.slice(1), 16))
     return /[\w.~-]/.test(character) ? character : escaped.toUpperCase()
   })
-  return shorten(keyPrefix + normalizeQuery(plain, query))
+  return shorten(keyPrefix + sortQuery(filterQuery(plain, query)))
 }
 
 /** A request header by its lower-case name: as it is now or, if a hook or a schema removed it, as it was sent. */
@@ -82,19 +81,39 @@ export function rootName(name: string): string {
   return /[^.[\]]+/.exec(decode(name.replaceAll('+', ' ')))?.[0].toLowerCase() ?? ''
 }
 
-/**
- * Drops the parameters that `query` does not list, and orders the rest by name. Those of one name keep their
- * order, as does a query with a doubtful name.
- */
-function normalizeQuery(url: string, query: Query, sort = true): string {
-  if (query === undefined && !url.includes('&')) return url
-  const start = url.indexOf('?')
-  if (start < 0 || url.includes('#') || url.includes(';')) return url
+/** Drops the parameters that `query` does not list, unless parsers may differ on where those begin. */
+function filterQuery(url: string, query: Query): string {
+  const start = query === undefined || /[#;]/.test(url) ? -1 : url.indexOf('?')
+  if (start < 0) return url
   const all = url.slice(start + 1).split('&')
   if (all.length > MAX_PARAMETERS) return url
-  const kept = query === undefined ? all : all.filter((text) => query.has(rootName(text.split('=', 1)[0])))
-  const named = kept.map((text) => ({ text, name: PLAIN_NAME.exec(text)?.[0] ?? '' }))
-  if (sort && named.every(({ name }) => name !== ''))
-    named.sort((a, b) => Number(a.name > b.name) - Number(a.name < b.name))
-  return url.slice(0, start) + named.map(({ text }, at) => (at === 0 ? '?' : '&') + text).join('')
+  const kept = all.filter((text) => query?.has(rootName(text.split('=', 1)[0])))
+  return kept.length === 0 ? url.slice(0, start) : url.slice(0, start + 1) + kept.join('&')
+}
+
+/** Orders parameters by name. Those of one name keep their order, as does a query with a doubtful name. */
+function sortQuery(url: string): string {
+  if (!url.includes('&')) return url
+  const start = url.indexOf('?') + 1
+  if (start === 0 || url.includes('#') || url.includes(';')) return url
+  const parameters: { name: string; text: string }[] = []
+  let moved = false
+  for (let from = start, end = 0; end < url.length; from = end + 1) {
+    end = url.indexOf('&', from)
+    if (end < 0) end = url.length
+    PLAIN_NAME.lastIndex = from
+    if (parameters.length === MAX_PARAMETERS || !PLAIN_NAME.test(url)) return url
+    const name = url.slice(from, PLAIN_NAME.lastIndex)
+    // An insertion sort: this is on the path of a hit, and `Array.sort` is slow to start.
+    let at = parameters.length
+    for (; at > 0 && parameters[at - 1].name > name; at--) {
+      parameters[at] = parameters[at - 1]
+      moved = true
+    }
+    parameters[at] = { name, text: url.slice(from, end) }
+  }
+  if (!moved) return url
+  let sorted = url.slice(0, start) + parameters[0].text
+  for (let at = 1; at < parameters.length; at++) sorted += `&${parameters[at].text}`
+  return sorted
 }
