@@ -1,27 +1,16 @@
-// The core may answer a request while its load goes on. The run must then end without its client.
+// With `softTimeout`, a request is answered while its load goes on. The run must then end without its client.
 import cookie from '@fastify/cookie'
-import { expect, it, vi } from 'vitest'
-import { CacheTimeoutError } from '../../src/index.js'
+import { expect, it } from 'vitest'
 import { settled } from '../support/by-hand.js'
 import { addManualRoute, newApp, seen } from './support.js'
-
-const waits = vi.hoisted(() => [])
-
-vi.mock('../../src/cache/index.js', async (original) => {
-  const core = await original()
-  const answer = (cache, request) =>
-    Promise.race([core.answer(cache, request), new Promise((_resolve, reject) => waits.push(reject))])
-  return { ...core, answer }
-})
 
 /** A run whose client has had a 503. */
 async function answeredEarly() {
   const app = await newApp().register(cookie)
-  const route = addManualRoute(app, { ttl: '1m', statusCodes: [200, 404] })
+  const route = addManualRoute(app, { ttl: '1m', softTimeout: 500, statusCodes: [200, 404] })
   const response = route.get()
   const run = await route.run(1)
   run.reply.header('x-early', '1')
-  waits.pop()(new CacheTimeoutError('route', 1))
   const { statusCode, headers } = await response
   expect([statusCode, headers['x-early'], run.request.signal.aborted]).toEqual([503, undefined, false])
   return { route, run }

@@ -25,8 +25,8 @@ export interface LoadRequest<T> extends EntryAddress {
   readonly changedId?: (() => Id | undefined) | undefined
   /** Whether the caller has aborted a signal that it passed. */
   readonly wasAborted?: (() => boolean) | undefined
-  /** The request by which a hit is compared with a new result, if it is not this one. */
-  readonly forCheck?: (() => LoadRequest<T>) | undefined
+  /** The request by which a hit is compared with a new result, if it is not this one. Nothing if it cannot be. */
+  readonly forCheck?: (() => LoadRequest<T> | undefined) | undefined
   /** For that comparison, in place of `equals` and a deep one: the path at which two values differ. */
   readonly difference?: ((stored: T, loaded: T) => string | undefined) | undefined
   /** Called just before this call is answered with an expired value. `refreshing`: `run` is about to start. */

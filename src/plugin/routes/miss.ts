@@ -82,8 +82,9 @@ export class Miss implements LoadRequest<StoredResponse> {
     return false
   }
 
-  forCheck(): Check {
-    return new Check(this.call)
+  /** A HEAD request cannot check GET's entry, as a handler may leave out the body for it. */
+  forCheck(): Check | undefined {
+    return this.call.headId === undefined ? new Check(this.call) : undefined
   }
 
   onStale(refreshing: boolean): void {

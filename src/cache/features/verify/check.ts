@@ -49,7 +49,8 @@ export const verifier: HitWatcher<Cache<unknown>> = {
 
   onHit(cache, request) {
     due.delete(cache.settings)
-    checkHit(cache, (request.forCheck?.() ?? request) as LoadRequest<unknown>)
+    const check = request.forCheck === undefined ? request : request.forCheck()
+    if (check !== undefined) checkHit(cache, check as LoadRequest<unknown>)
   },
 }
 
