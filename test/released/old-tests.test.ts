@@ -28,11 +28,11 @@ test("the released tests pass against today's build", { timeout: TIMEOUT }, asyn
   const only = process.env.RELEASED_TESTS?.split(' ') ?? []
   const vitest = [process.execPath, join(root, 'node_modules/vitest/vitest.mjs'), 'run', ...only]
   const skipped = process.env.SKIP_UNCHANGED ? unchangedSlowFiles() : []
-  vitest.push(...skipped.map((path) => `--exclude=${path}`))
   const config = ['--root', cwd, '--config', join(import.meta.dirname, 'suite.config.ts')]
   const reporters = ['--reporter=dot', '--reporter=json', '--outputFile=report.json']
   const { code, stdout, stderr } = await attempt([...vitest, ...config, ...reporters], {
     cwd,
+    env: { SKIPPED_FILES: JSON.stringify(skipped) },
     timeout: TIMEOUT,
   })
   expect(code, stripVTControlCharacters(stdout + stderr)).toBe(0)

@@ -8,7 +8,7 @@ const shared = {
   execArgv: ['--expose-gc'],
   testTimeout: 30_000,
   hookTimeout: 60_000,
-  exclude: wholeFiles,
+  exclude: [...wholeFiles, ...JSON.parse(process.env.SKIPPED_FILES ?? '[]')],
   setupFiles: join(import.meta.dirname, 'skip-excluded.ts'),
   // Node itself loads the builds, as it does for a user.
   server: { deps: { external: [/\/dist\/(esm|cjs)\//] } },
