@@ -24,6 +24,16 @@ function keysOf(bounds: readonly Bound[], values: RunValues): Key[] {
   return keys
 }
 
+/** Each of `labels` with the hash of each of `values` after it. */
+function extended(labels: readonly string[], values: readonly string[]): string[] {
+  const longer: string[] = []
+  for (const value of values) {
+    const hash = hashOfValue(value)
+    for (const label of labels) longer.push(label + hash)
+  }
+  return longer
+}
+
 /** `run.since` is when the query's snapshot was taken at the earliest, on `performance.now()`. */
 export function readsOf(plans: readonly ReadPlan[], run: Run & { since: number }, shapes: Shapes): Read[] {
   const values = new RunValues(run)
@@ -38,10 +48,7 @@ export function readsOf(plans: readonly ReadPlan[], run: Run & { since: number }
     const shape = shapes.find(table, { keys: names, columns, onlyUpdates }, run.since)
     if (shape === undefined) return { table, description: table }
     let labels = [shape.id]
-    for (const [, allowed] of keys) {
-      const hashes = allowed.map(hashOfValue)
-      labels = labels.flatMap((start) => hashes.map((hash) => start + hash))
-    }
+    for (const [, allowed] of keys) labels = extended(labels, allowed)
     return { table, labels, description: shape.description }
   }
 

@@ -43,7 +43,7 @@ function elementsOf(array: unknown): readonly unknown[] | undefined {
 
 function operandValues(operand: Operand, { parameters, literals }: Run): readonly unknown[] {
   if (operand.from === 'keyword') return [operand.text]
-  const value = operand.from === 'parameter' ? parameters[operand.index] : literals[operand.index].text
+  const value = operand.from === 'parameter' ? parameters[operand.index] : literals[operand.index]?.text
   return operand.isArray ? (elementsOf(value) ?? [undefined]) : [value]
 }
 
@@ -73,10 +73,7 @@ export class RunValues {
 
   /** The distinct values that a bound allows, if each is certain. */
   of({ keyType, values }: Bound): string[] | undefined {
-    const found =
-      'path' in values
-        ? this.inResult(values.path)
-        : values.operands.flatMap((operand) => operandValues(operand, this.run))
+    const found = 'path' in values ? this.inResult(values.path) : this.given(values.operands)
     const texts = new Set<string>()
     for (const value of found) {
       if (value === null) continue
@@ -85,6 +82,12 @@ export class RunValues {
       if (normalised === undefined || texts.add(normalised).size > MAX_VALUES) return undefined
     }
     return texts.size === 0 && 'needsValue' in values ? undefined : [...texts]
+  }
+
+  private given(operands: readonly Operand[]): readonly unknown[] {
+    const found: unknown[] = []
+    for (const operand of operands) for (const value of operandValues(operand, this.run)) found.push(value)
+    return found
   }
 
   private inResult({ column, steps }: ResultPath): readonly unknown[] {

@@ -79,7 +79,9 @@ export class ReadTracker {
   async open(): Promise<void> {
     const { closings } = this
     const pg = await importPeer('pg', () => import('pg'))
-    await importPeer('libpg-query', importParser)
+    const parse = await importPeer('libpg-query', importParser)
+    // The first parse compiles much of the parser, which a user's first query should not wait for.
+    parse('select a, count(*) from t left join u on a = b where c in ($1, 1) group by a order by a limit 1')
     if (closings === this.closings) follow(this.follower, pg.default)
   }
 

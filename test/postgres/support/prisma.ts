@@ -26,24 +26,27 @@ const PATIENT = { maxWait: 30_000, timeout: 30_000 }
 let folder
 
 /** Generates the client for the suite that calls it. */
-export function usePrisma() {
+export function usePrisma(schema = SCHEMA) {
   beforeAll(async () => {
     folder = mkdtempSync(join(tmpdir(), 'memo-prisma-'))
     const engine = join(folder, 'no-engine')
     writeFileSync(engine, '')
-    const command = [require.resolve('prisma/build/index.js'), 'generate', '--no-hints', '--schema', SCHEMA]
+    const command = [require.resolve('prisma/build/index.js'), 'generate', '--no-hints', '--schema', schema]
     const env = { ...process.env, ...offline(engine), CLIENT_FOLDER: join(folder, 'client') }
     await promisify(execFile)(process.execPath, command, { env })
   })
   afterAll(() => rmSync(folder, { recursive: true, force: true }))
 }
 
-export function connectPrisma(connectionString) {
+/** Loads the generated client, or gives its exports again. */
+export const loadPrisma = () => require(join(folder, 'client'))
+
+export function connectPrisma(connectionString, poolOptions) {
   // Prisma names the schema in each query, whatever the search path.
   const schema = new URL(connectionString).searchParams.get('options').split('=')[1]
-  const { PrismaClient } = require(join(folder, 'client'))
+  const { PrismaClient } = loadPrisma()
   return new PrismaClient({
-    adapter: new PrismaPg({ connectionString }, { schema }),
+    adapter: new PrismaPg({ connectionString, ...poolOptions }, { schema }),
     transactionOptions: PATIENT,
   })
 }

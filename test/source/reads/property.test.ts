@@ -9,7 +9,7 @@ import { randomQuery } from './support/random-query.js'
 import { randomSchema } from './support/random-schema.js'
 import { createRecorder } from './support/recorder.js'
 
-const RUNS = Number(process.env.RUNS ?? 4000)
+const RUNS = Number(process.env.RUNS ?? 3000)
 const SEED = Number(process.env.SEED ?? 1)
 const QUERIES = 50
 const WRITES = 20

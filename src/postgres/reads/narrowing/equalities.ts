@@ -89,13 +89,15 @@ function trustIn(found: readonly Found[], { parameterUses }: Model): (operand: O
   for (const each of found) {
     for (const operand of 'operands' in each ? each.operands : []) {
       if (operand.from !== 'parameter') continue
-      types.set(operand.index, [...(types.get(operand.index) ?? []), keyTypeOf(each.column)])
+      const uses = types.get(operand.index) ?? []
+      uses.push(keyTypeOf(each.column))
+      types.set(operand.index, uses)
     }
   }
   return (operand) => {
     if (operand.from !== 'parameter') return true
     const uses = types.get(operand.index) ?? []
-    return uses.length === parameterUses.get(operand.index) && new Set(uses).size === 1
+    return uses.length === parameterUses.get(operand.index) && uses.every((type) => type === uses[0])
   }
 }
 

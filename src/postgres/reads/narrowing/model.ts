@@ -68,6 +68,8 @@ export interface LeftJoin {
 export interface Column {
   readonly range: Range
   readonly name: string
+  /** Whether an alias has given it that name. */
+  readonly isRenamed?: boolean | undefined
   /** Set for a table's column. */
   readonly definition?: ColumnRow | undefined
   /** Set for a subquery's column. */
@@ -93,7 +95,7 @@ export interface Expression {
   /** The ranges of its own SELECT that it names, in its subqueries too. */
   readonly reaches: Set<Range>
   readonly subqueries: { readonly select: Select; readonly usesOutputs: boolean }[]
-  readonly aggregates: { readonly isDistinct: boolean }[]
+  readonly aggregates: { readonly ignoresRepeats: boolean }[]
   hasWindow: boolean
   returnsSet: boolean
   usage: Usage

@@ -32,6 +32,8 @@ const isRow = (node: Node | undefined): boolean => node !== undefined && 'RowExp
 /** A subquery's row becomes a JSON object with a member for each column. */
 function asJson(term: Term): Term {
   if (term.kind !== 'row') return term
+  // Whether the names that an alias gives the columns show in JSON depends on the server's version.
+  if (term.columns.some(({ isRenamed }) => isRenamed)) return OTHER
   return {
     kind: 'json',
     members: new Map(term.columns.map((column) => [column.name, { kind: 'column', column }])),
@@ -54,8 +56,10 @@ class ExpressionResolver {
     }
     if ('A_Const' in node) {
       const operand = this.scope.resolution.literals.operandOf(node.A_Const)
-      // A number is an integer before any cast: 042::text is '42'.
-      return operand ? { kind: 'operand', operand, casts: node.A_Const.ival ? ['int8'] : [] } : OTHER
+      // A number or a boolean has a type before any cast: 042::text is '42', and true::text is 'true'.
+      const { ival, boolval } = node.A_Const
+      const casts = [ival && 'int8', boolval && 'bool'].filter((type) => type !== undefined)
+      return operand ? { kind: 'operand', operand, casts } : OTHER
     }
     if ('ParamRef' in node) {
       const index = (node.ParamRef.number ?? 0) - 1
@@ -155,7 +159,7 @@ class ExpressionResolver {
       if (namesAny && !columns.some(({ range }) => range.select === expression.select)) {
         throw new Unrecognised("an aggregate that may be an outer query's")
       }
-      expression.aggregates.push({ isDistinct: call.agg_distinct === true })
+      expression.aggregates.push({ ignoresRepeats: call.agg_distinct === true || /^(min|max)$/.test(name) })
       expression.select.isGrouped = true
     }
     return call.agg_filter === undefined && !call.func_variadic ? this.json(call, args) : OTHER

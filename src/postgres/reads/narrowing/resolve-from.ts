@@ -15,6 +15,8 @@ import {
 import { resolveDeciding } from './resolve-expression.js'
 import { allColumns, bothNames, columnNamed, type Names, NO_NAMES, type Scope } from './scope.js'
 
+const MAX_RANGES = 100
+
 type ColumnSource = Pick<Column, 'name' | 'definition' | 'output'>
 
 function decidingExpression(select: Select): Expression {
@@ -32,15 +34,10 @@ function addRange(
   const { select } = parts.entry
   const range: Range = { select, isOpen: false, columns: [], ...parts }
   for (const [at, column] of columns.entries()) {
-    range.columns.push({
-      ...column,
-      name: renamed[at] ?? column.name,
-      range,
-      usage: Usage.none,
-      equalities: [],
-    })
+    const [name, isRenamed] = [renamed[at] ?? column.name, at < renamed.length]
+    range.columns.push({ ...column, name, isRenamed, range, usage: Usage.none, equalities: [] })
   }
-  select.ranges.push(range)
+  if (select.ranges.push(range) > MAX_RANGES) throw new Unrecognised(`more than ${MAX_RANGES} items in FROM`)
   return range
 }
 

@@ -12,6 +12,7 @@ const MAX_SELECTS = 200
 
 function withCtes({ ctes = [], recursive }: WithClause, outer: Scope): Scope {
   if (recursive) throw new Unrecognised('WITH RECURSIVE')
+  if (ctes.length > MAX_SELECTS) throw new Unrecognised(`more than ${MAX_SELECTS} subqueries`)
   let scope = outer
   for (const cte of ctes.flatMap((node) => ('CommonTableExpr' in node ? [node.CommonTableExpr] : []))) {
     scope = { ...scope, ctes: new Map([...scope.ctes, [cte.ctename ?? '', { cte, scope }]]) }

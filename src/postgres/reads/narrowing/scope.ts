@@ -3,7 +3,7 @@ import type { CommonTableExpr, Node, SelectStmt } from 'libpg-query'
 import type { Catalog } from '../catalog/catalog.js'
 import { lastName, namesOf } from '../statements/tree.js'
 import type { Literals } from './literals.js'
-import { type Column, type Expression, type Range, type Select, Unrecognised } from './model.js'
+import { type Column, type Expression, type Range, type Select, Unrecognised, Usage } from './model.js'
 
 /** What all scopes of a statement have in common. */
 export interface Resolution {
@@ -75,7 +75,7 @@ export function lookUp(fields: readonly Node[] | undefined, scope: Scope): Colum
     if (name === undefined) return rowOf(range)
     const column = columnNamed(range.columns, name)
     if (column !== undefined) return column
-    if (range.isOpen) return { range, name, usage: 0, equalities: [] }
+    if (range.isOpen) return { range, name, usage: Usage.none, equalities: [] }
     throw new Unrecognised(`a name, ${name}, that is no column of its tables`)
   }
   if (name === undefined) return allColumns(scope)

@@ -36,6 +36,7 @@ export function randomQuery({ pick, chance, upTo, oneOf, times }, schema) {
       () => `${keyOf(own)} is ${pick(['', 'not'])} null`,
       depth > 0 && (() => `(${inner()} ${pick(['or', 'and'])} ${inner()})`),
       depth > 0 && (() => `not (${inner()})`),
+      depth > 0 && (() => `${keyOf(own)} = (${single([...own, ...outer], depth - 1, 'key', true)})`),
       depth > 0 && (() => `${pick(['', 'not'])} exists (${select([...own, ...outer], depth - 1).sql})`),
       depth > 0 &&
         (() => `${keyOf(own)} ${pick(['in', 'not in'])} (${single([...own, ...outer], depth - 1, 'key')})`),
@@ -92,6 +93,7 @@ export function randomQuery({ pick, chance, upTo, oneOf, times }, schema) {
     const source = from(outer, depth)
     const leading = source.first && chance(0.7) ? source.first : source
     const where = times(pick([0, 0, 1, 1, 2]), () => condition(leading.columns, outer, depth))
+    if (chance(0.2)) where.push(`${keyOf(source.columns)} = ${key()}`)
     if (outer.length > 0 && chance(0.8)) where.push(`${keyOf(leading.columns)} = ${keyOf(outer)}`)
     return {
       ...source,
@@ -127,7 +129,7 @@ export function randomQuery({ pick, chance, upTo, oneOf, times }, schema) {
     const sql = pick([
       'count(*)',
       `count(distinct ${keyOf(source.columns)})`,
-      `sum(${anyOf(source.columns, 'int')})`,
+      `${pick(['sum', 'sum', 'max'])}(${anyOf(source.columns, 'int')})`,
     ])
     return { type, sql: `${sql} ${filter}` }
   }
