@@ -1,5 +1,7 @@
-import { existsSync, readdirSync } from 'node:fs'
+import { existsSync, readdirSync, readFileSync } from 'node:fs'
 import { dirname, join, resolve } from 'node:path'
+import { gzipSync } from 'node:zlib'
+import { build } from 'esbuild'
 import { beforeAll, describe, expect, test } from 'vitest'
 import { readPage } from './markdown.js'
 import { attempt, linkedProject, root, run, strictConfig, tsc, writeFiles } from './support.js'
@@ -60,6 +62,18 @@ describe('code in the manual', () => {
     expect(printed).toContain('MISS,Ann HIT,Ann MISS,Bob')
     expect(printed).toContain('# TYPE memo_cache_hits_total counter')
   })
+})
+
+test.each([
+  ['*', /(\d+) kB when minified by esbuild, and (\d+) kB gzipped/],
+  ['{ MemoryCache }', /alone is (\d+) kB, and (\d+) kB gzipped/],
+])("a browser's bundle of %s is within a tenth of the README's sizes", async (names, sentence) => {
+  const stdin = { contents: `export ${names} from 'fastify-memo/cache'`, resolveDir: root }
+  const options = { bundle: true, minify: true, format: 'esm', target: 'es2022', write: false }
+  const [{ contents }] = (await build({ stdin, ...options })).outputFiles
+  const [, minified, gzipped] = sentence.exec(readFileSync(join(root, 'README.md'), 'utf8'))
+  expect(Math.abs(contents.length / 1000 / minified - 1)).toBeLessThan(0.1)
+  expect(Math.abs(gzipSync(contents).length / 1000 / gzipped - 1)).toBeLessThan(0.1)
 })
 
 describe('links in the manual', () => {

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs'
 import { resolve } from 'node:path'
 import { root } from './support.js'
 
-const FENCED = /^( *)(`{3,})(\w*).*\n([\s\S]*?)^\1\2 *$/gm
+const FENCED = /^( *)(`{3,})(\w*)(.*)\n([\s\S]*?)^\1\2 *$/gm
 
 export function readPage(path) {
   const text = readFileSync(resolve(root, path), 'utf8')
@@ -13,7 +13,9 @@ export function readPage(path) {
     /** The line of the opening fence. */
     line: text.slice(0, match.index).split('\n').length,
     language: match[3],
-    code: match[4],
+    /** What follows the language on that line. */
+    info: match[4].trim(),
+    code: match[5],
   }))
   const targets = prose
     .replace(/`[^`\n]*`/g, '')

@@ -131,7 +131,9 @@ describe.skipIf(noPostgres)('the recipes of docs/databases.md', () => {
     })
   })
 
-  describe('for tests', () => {
+  describe('for tests, in docs/verify.md', () => {
+    const page = 'docs/verify.md'
+
     /** Reads the price, changes it behind the cache's back, and gives the service. */
     async function outdated() {
       const { prices, url } = await open(RECIPES[0])
@@ -142,13 +144,17 @@ describe.skipIf(noPostgres)('the recipes of docs/databases.md', () => {
 
     it('turns caching off', async () => {
       const untilTestEnds = (options) => onTestFinished(configure(options))
-      runBlock('In tests', { modules: { 'fastify-memo': { configure: untilTestEnds } } })
+      runBlock('In tests', { page, modules: { 'fastify-memo': { configure: untilTestEnds } } })
       expect(await (await outdated()).get(1)).toBe(30)
     })
 
     it('clears every cache before a test', async () => {
       const hooks = []
-      runBlock('In tests', { index: 1, modules: { vitest: { beforeEach: (hook) => hooks.push(hook) } } })
+      runBlock('In tests', {
+        page,
+        index: 1,
+        modules: { vitest: { beforeEach: (hook) => hooks.push(hook) } },
+      })
       const prices = await outdated()
       expect(await prices.get(1)).toBe(10)
       for (const hook of hooks) await hook()

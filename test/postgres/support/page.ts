@@ -1,28 +1,26 @@
-// Runs the code of docs/databases.md as it stands, on the built package.
+// Runs the code of a page as it stands, on the built package.
 import { readFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { transformSync } from 'esbuild'
 import { readPage } from '../../package/markdown.js'
 
-const PAGE = 'docs/databases.md'
-const lines = readFileSync(new URL(`../../../${PAGE}`, import.meta.url), 'utf8').split('\n')
 const require = createRequire(import.meta.url)
 
-/** The page's code blocks, each with the heading above it. */
-const blocks = readPage(PAGE).blocks.map(({ line, code }) => ({
-  heading: lines
-    .slice(0, line)
-    .findLast((text) => text.startsWith('#'))
-    .replace(/^#+ /, ''),
-  code,
-}))
+function blocksUnder(heading, page) {
+  const lines = readFileSync(new URL(`../../../${page}`, import.meta.url), 'utf8').split('\n')
+  const headingAbove = (line) => lines.slice(0, line).findLast((text) => text.startsWith('#'))
+  return readPage(page).blocks.filter(({ line }) => headingAbove(line).replace(/^#+ /, '') === heading)
+}
 
 /**
  * Runs a block under a heading, the first unless `index` says otherwise, and gives its exports.
  * `declared` has what the block only declares, and `modules` stand in for its imports.
  */
-export function runBlock(heading, { index = 0, declared = {}, modules = {} } = {}) {
-  const { code } = blocks.filter((block) => block.heading === heading)[index]
+export function runBlock(
+  heading,
+  { page = 'docs/databases.md', index = 0, declared = {}, modules = {} } = {},
+) {
+  const { code } = blocksUnder(heading, page)[index]
   const tsconfigRaw = { compilerOptions: { experimentalDecorators: code.includes('@nestjs/') } }
   const compiled = transformSync(code, { loader: 'ts', format: 'cjs', target: 'es2022', tsconfigRaw })
   const module = { exports: {} }
