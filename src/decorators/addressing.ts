@@ -9,7 +9,7 @@ import { NeverHits } from './keys/never-hits.js'
 import { RecentIds } from './keys/recent-ids.js'
 
 const NEVER_HITS =
-  'calls keep missing, since each has a new argument that goes by identity or differs in hidden state, such as a ' +
+  'calls keep missing, since each has a new argument that is compared by identity or differs in hidden state, such as a ' +
   'function, a signal, or an instance with private fields. Give a "key" function that picks what identifies the call. ' +
   'If the argument is a transaction, use inTransaction() or "bypass" instead.'
 

@@ -90,11 +90,15 @@ export class Call implements LoadRequest<unknown> {
     if (own.local && cache.link !== undefined) {
       cache.warnOnce(
         'local',
-        'an argument goes by identity, so its entry stays in this process. Give a "key".',
+        'an argument, such as a function or a signal, can be compared only by identity, so its entry stays in this process. ' +
+          'Give a "key" function that picks what identifies the call.',
       )
     }
     if (parts !== args && own.anchors !== undefined && Array.isArray(parts[0]) && !args.includes(parts[0])) {
-      cache.warnOnce('array', 'key gave an array, which goes by identity. To join values, use keyOf(a, b).')
+      cache.warnOnce(
+        'array',
+        'key gave an array, which is compared by identity, so a new one never hits. To join values, use keyOf(a, b).',
+      )
     }
   }
 
@@ -127,7 +131,10 @@ export class Call implements LoadRequest<unknown> {
 
   isPrivate(): boolean {
     if (this.changedId() === undefined) return false
-    this.cache.warnOnce('changed', 'an argument changed during a load, so its value was not stored.')
+    this.cache.warnOnce(
+      'changed',
+      'an argument changed during a load, so its value was not stored. Pass a copy, or leave the argument alone until the call has ended.',
+    )
     return true
   }
 

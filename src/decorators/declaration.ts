@@ -74,12 +74,12 @@ export function toDeclaration(owner: string, fn: AnyFunction, options: CachedOpt
   if (shared && !isAsync(fn)) refuse('a shared cache has to wait for its tier. Declare the function async')
   if (shared && declaration.scope === 'instance') {
     refuse(
-      "other processes do not have this one's instances. With shared, leave scope out or make it 'class'",
+      "a shared cache cannot have entries for each instance, as other processes have other instances. With shared, leave scope out or make it 'class'",
     )
   }
   if (shared && declaration.compare === 'identity') {
     refuse(
-      "other processes do not have this one's objects. With shared, leave compare out or make it 'value'",
+      "a shared cache cannot compare objects by identity, as other processes have other objects. With shared, leave compare out or make it 'value'",
     )
   }
   declareCache(owner, settings)

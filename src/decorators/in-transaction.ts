@@ -30,7 +30,10 @@ export function inTransaction(...given: unknown[]): unknown {
 }
 
 function wrap({ fn, label }: Member): AnyFunction {
-  if (isGenerator(fn)) throw new CacheConfigError(`@inTransaction on ${label}: a generator has no known end`)
+  if (isGenerator(fn))
+    throw new CacheConfigError(
+      `@inTransaction on ${label}: a generator returns before its work is done. Make it an async method`,
+    )
   function transactional(this: unknown, ...args: unknown[]): unknown {
     return runInTransaction(() => fn.apply(this, args))
   }

@@ -77,7 +77,9 @@ function wrap(
   deletesOf: (self: unknown, args: unknown[]) => Deletes,
 ): AnyFunction {
   if (isGenerator(fn))
-    throw new CacheConfigError(`${owner}: a generator has no known end. Call invalidate() in it`)
+    throw new CacheConfigError(
+      `${owner}: a generator returns before its work is done, so the delete would come too early. Call invalidate() in it`,
+    )
   let warned = false
   const warnIfObservable = (result: unknown): void => {
     if (warned || !isColdObservable(result)) return

@@ -93,5 +93,5 @@ function saysYes(bypass: Correctness['bypass'], args: readonly unknown[]): boole
   const answer = typeof bypass === 'function' ? bypass(...args) : bypass
   if (!(answer instanceof Promise)) return Boolean(answer)
   ignoreRejection(answer)
-  throw new TypeError('bypass gave a promise. It has to answer at once.')
+  throw new TypeError('bypass gave a promise. It has to answer at once: remove "async".')
 }

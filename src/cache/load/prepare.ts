@@ -70,7 +70,7 @@ function isUnshareable<T>(cache: Cache<T>, value: T): boolean {
   if (!isSingleUse(value)) return false
   cache.warnOnce(
     'stream',
-    'a stream or iterator can be read only once, so it is not stored. Collect it first.',
+    'a stream or iterator can be read only once, so it is not stored. Collect it into an array or a Buffer, and return that.',
   )
   return true
 }

@@ -58,14 +58,18 @@ function isTransient<T>(cache: Cache<T>, error: unknown): boolean {
 
 /** Logs an error that a stale value keeps from all callers. */
 export function reportCovered<T>(cache: Cache<T>, error: unknown): void {
-  cache.reportError('a load failed behind a stale value', undefined, error)
+  cache.reportError(
+    'a load failed behind a stale value, which callers got in place of the error',
+    undefined,
+    error,
+  )
   const statuses = [error, Object(error).response].flatMap((each) => [each?.status, each?.statusCode])
   const status = statuses.find((each) => each >= 400 && each < 500)
   if (status === undefined || cache.settings.isTransient !== undefined) return
   cache.warnOnce(
     'transient',
     `a stale value covers an error with status ${status}, so what was revoked or removed may still be served. ` +
-      'Say with "isTransient" which errors it may cover.',
+      'Give the cache an "isTransient" function that returns false for such errors.',
   )
 }
 

@@ -8,7 +8,9 @@ export class CacheTimeoutError extends Error {
   override name = 'CacheTimeoutError'
 
   constructor(cache: string, timeoutMs: number, option: 'timeout' | 'softTimeout' = 'timeout') {
-    super(`${cache}: the load did not end within ${timeoutMs} ms. Check its source, or raise "${option}".`)
+    super(
+      `${cache}: the load did not end within ${timeoutMs} ms. Look for a slow query or API call, or raise "${option}".`,
+    )
   }
 }
 

@@ -62,7 +62,7 @@ export function warnOfUntracked(deletedFrom: ReadonlySet<string>): void {
       warned.add('untracked')
       const message =
         `${outer}: its loader calls ${inner}, and a delete took entries from that cache but none from this one, ` +
-        'which may now serve old data. Set "trackDependencies: true", or false on this cache if that is as meant.'
+        'which may now serve old data. Set "trackDependencies: true". If old data is fine here, set it to false on this cache.'
       report({ level: 'warn', cache: outer, message })
     }
   }

@@ -20,7 +20,8 @@ const BUILT_FROM_STALE_MS = 1000
 
 const UNSEEN_CALLS =
   'a load showed no cached call, though others of this cache do, so it depends on all the caches that those call. ' +
-  'If it reached them through a queue, a batcher or a callback, wrap that function in AsyncResource.bind().'
+  'That costs hits. If the load made its calls in a queued job or a callback, wrap that function in ' +
+  'AsyncResource.bind(). For a batcher such as DataLoader, see docs/lost-context.md in the package.'
 
 /** Passes a load's result on to the loads that wait for it. It takes no notes of its own. */
 export class RelayTracker implements Tracker {

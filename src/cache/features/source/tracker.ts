@@ -10,7 +10,8 @@ import { freshnessOf } from './calls.js'
 
 const UNSEEN_QUERIES =
   'a load showed no query, though others of this cache do, so it depends on all the tables that those read. ' +
-  'If it queried through a queue, a batcher or a callback, wrap that function in AsyncResource.bind().'
+  'That costs hits. If the load queried in a queued job or a callback, wrap that function in ' +
+  'AsyncResource.bind(). For a batcher such as DataLoader, see docs/lost-context.md in the package.'
 const UNNAMED =
   'it has no name, so changes in the database cannot reach what its loaders read there. ' +
   'Give it a "name", or "source: false" to live by its TTL.'

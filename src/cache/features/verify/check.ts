@@ -90,7 +90,7 @@ function checkHit<T>(cache: Cache<T>, request: LoadRequest<T>): void {
     .catch(() =>
       cache.warnOnce(
         'check',
-        `a check of ${describe(request.key)} threw or did not end, so it proves nothing.`,
+        `a check of ${describe(request.key)} threw or did not end, so it proves nothing. "verify" runs the function again after a hit: if that cannot work here, set "verify: false".`,
       ),
     )
     .then(() => {
@@ -180,7 +180,7 @@ function reportMismatch<T>(
   const age = storedAt === undefined ? 'stored before verify was set' : `${Date.now() - storedAt} ms old`
   const message =
     `${cache.label}: the entry ${JSON.stringify(key)}, ${age}, differs from its source ${path === '' ? 'as a whole' : `at ${path}`}, ` +
-    'and is deleted. Look for a write that deletes nothing, a result that depends on more than the key, or a caller that changes it.'
+    'and is deleted. Look for a write that deletes nothing, a result that depends on more than the key, or a caller that changes the cached value.'
   report({ level: 'warn', cache: cache.label, message })
   deleteEntry(cache, request, 'invalidate')
 }
