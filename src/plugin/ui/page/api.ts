@@ -1,12 +1,15 @@
-import type { KeyInfo, NamedCacheStats, RecentMismatch } from '../../../cache/process/index.js'
+import type { RecentMismatch } from '../../../cache/index.js'
+import type { KeyInfo, NamedCacheStats } from '../../../cache/process/index.js'
 import type { TierStatus } from '../../../cache/tier/index.js'
 import type { DeleteAnswer } from '../../admin/schemas.js'
+import type { SourceReport } from '../../admin/sources.js'
 
 /** What one process says of itself. */
 export interface Snapshot {
   caches: Record<string, NamedCacheStats>
   process: { pid: number; hostname: string; uptimeMs: number }
   tier?: TierStatus
+  sources?: SourceReport[]
   /** Newest first. */
   mismatches?: RecentMismatch[]
 }

@@ -1,6 +1,7 @@
 import type { NamedCacheStats } from '../../../cache/process/index.js'
+import type { SourceReport } from '../../admin/sources.js'
 import { hitRateChart } from './chart.js'
-import { byId, NamedChildren, newRow, type Parts, setLiveText, setText } from './dom.js'
+import { byId, fromTemplate, NamedChildren, type Parts, setLiveText, setText } from './dom.js'
 import { diagnose, type Finding, timeSaved } from './findings.js'
 import { count, counted, duration, NONE, percent } from './format.js'
 import type { Sample, Series } from './history.js'
@@ -8,18 +9,21 @@ import { browseCache } from './key-search.js'
 import { limitsOf } from './limits.js'
 
 const rows = new NamedChildren(byId('cache-rows'), (name: string) => {
-  const row = newRow('cache-row')
+  const row = fromTemplate('cache-row')
   setText(row.part('name'), name)
   row.part('name').addEventListener('click', () => browseCache(name))
   return row
 })
 
-export function showCaches(series: Series): void {
+export function showCaches(series: Series, sources: readonly SourceReport[] = []): void {
   let troubled = 0
   for (const [name, { part }] of rows.sync([...series.keys()])) {
     const samples = series.get(name) as readonly Sample[]
     const { stats } = samples[samples.length - 1]
-    const finding = diagnose(samples)
+    const finding = diagnose(
+      samples,
+      sources.flatMap(({ caches }) => (Object.hasOwn(caches, name) ? caches[name] : [])),
+    )
     if (finding !== undefined) troubled++
     showFigures(part, stats)
     showFill(part, stats)

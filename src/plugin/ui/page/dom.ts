@@ -1,7 +1,7 @@
 /** How something is coloured. */
 export type Tone = 'plain' | 'good' | 'warn' | 'bad'
 
-/** Finds the elements of one row by their `data-part`. */
+/** Finds the elements of one copy of a template by their `data-part`. */
 export type Parts = (name: string) => HTMLElement
 
 export function byId<T extends HTMLElement = HTMLElement>(id: string): T {
@@ -14,10 +14,10 @@ function find<T extends Element>(root: ParentNode, selector: string): T {
   return found
 }
 
-/** A new table row from a `<template>`. */
-export function newRow(template: string): { element: HTMLElement; part: Parts } {
+/** A copy of the element in a `<template>`. */
+export function fromTemplate(template: string): { element: HTMLElement; part: Parts } {
   const element = document.importNode(
-    find<HTMLElement>(byId<HTMLTemplateElement>(template).content, 'tr'),
+    find<HTMLElement>(byId<HTMLTemplateElement>(template).content, '*'),
     true,
   )
   return { element, part: (name: string): HTMLElement => find(element, `[data-part="${name}"]`) }

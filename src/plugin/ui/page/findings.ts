@@ -1,5 +1,6 @@
 import type { NamedCacheStats } from '../../../cache/process/index.js'
-import { count } from './format.js'
+import type { CacheReport } from '../../admin/sources.js'
+import { count, tableName } from './format.js'
 import { type Counts, difference, type Sample } from './history.js'
 import { type Limit, limitsOf } from './limits.js'
 
@@ -10,7 +11,7 @@ export interface Finding {
   tone: 'warn' | 'bad'
 }
 
-/** Fewer misses or evictions than this are a cache warming up. */
+/** Fewer misses, evictions or deletes than this are a cache warming up. */
 const ENOUGH = 50
 const ENOUGH_FAILURES = 5
 /** How far the hit rates in `sizing` may be off. */
@@ -22,14 +23,19 @@ export function timeSaved({ hits, loads, loadTimeMs }: NamedCacheStats): number 
 }
 
 /** The gravest finding, if any. Recent counts go first, since weeks of good totals hide a bad night. */
-export function diagnose(samples: readonly Sample[]): Finding | undefined {
+export function diagnose(
+  samples: readonly Sample[],
+  reports: readonly CacheReport[] = [],
+): Finding | undefined {
   const { stats } = samples[samples.length - 1]
   const recent = difference(samples[0].stats, stats)
   return (
     failing(recent.loads >= ENOUGH_FAILURES ? recent : stats) ??
     wrongValues(stats) ??
+    notStored(reports) ??
     tooSmall(recent, stats) ??
     tooSmall(stats, stats) ??
+    oftenDeleted(stats, reports) ??
     neverHits(stats)
   )
 }
@@ -43,6 +49,22 @@ function failing({ loads, loadErrors }: Counts): Finding | undefined {
 function wrongValues({ mismatches = 0 }: NamedCacheStats): Finding | undefined {
   if (mismatches === 0) return undefined
   return { verdict: 'Wrong values', advice: 'Look for a missing delete or partition.', tone: 'bad' }
+}
+
+function notStored(reports: readonly CacheReport[]): Finding | undefined {
+  if (!reports.some(({ queries }) => queries.some(({ refusal }) => refusal !== undefined))) return undefined
+  return { verdict: 'Not stored', advice: 'A query cannot be followed. See below.', tone: 'warn' }
+}
+
+function oftenDeleted(
+  { deletes, hits }: NamedCacheStats,
+  reports: readonly CacheReport[],
+): Finding | undefined {
+  const [most] = reports.flatMap((report) => report.deletes).sort((a, b) => b.entries - a.entries)
+  // A source's counts go on past `resetStats`.
+  const deleted = Math.min(most?.entries ?? 0, deletes)
+  if (deleted < ENOUGH || deleted <= hits) return undefined
+  return { verdict: 'Often deleted', advice: `Mostly by changes of ${tableName(most.table)}.`, tone: 'warn' }
 }
 
 function tooSmall({ evictions, hits }: Counts, stats: NamedCacheStats): Finding | undefined {

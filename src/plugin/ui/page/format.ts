@@ -40,3 +40,8 @@ export function duration(ms: number): string {
   if (hours < 24) return `${hours} h ${minutes % 60} min`
   return `${exact.format(Math.floor(hours / 24))} d ${hours % 24} h`
 }
+
+/** A table as a source names it, where `*` stands for all of them. */
+export function tableName(table: string): string {
+  return table === '*' ? 'every table' : table
+}

@@ -1,8 +1,9 @@
 import type { KeyInfo } from '../../../cache/process/index.js'
 import { fetchKeys, type Selector, toApiError } from './api.js'
 import { showDependencies } from './dependencies.js'
-import { byId, create, newRow, setLiveText, setText } from './dom.js'
+import { byId, create, fromTemplate, setLiveText, setText } from './dom.js'
 import { counted, duration } from './format.js'
+import { readsOf } from './reads.js'
 
 const PAGE_SIZE = 50
 
@@ -97,13 +98,14 @@ export class KeyList {
     )
   }
 
-  private rowOf({ cache, key, ttlMs, tags, partition, dependsOn }: KeyInfo): HTMLElement {
-    const { element, part } = newRow('key-row')
+  private rowOf({ cache, key, ttlMs, tags, partition, dependsOn, reads }: KeyInfo): HTMLElement {
+    const { element, part } = fromTemplate('key-row')
     setText(part('key'), key)
     setText(part('cache'), cache)
     if (ttlMs === null || ttlMs === 0) setText(part('left'), ttlMs === null ? 'no limit' : 'stale')
     else this.deadlines.set(part('left'), Date.now() + ttlMs)
     showDependencies(part('depends'), dependsOn)
+    if (reads !== undefined) part('depends').after(readsOf(reads))
     for (const tag of tags) {
       part('tags').append(button(tag, 'tag', 'Find the keys with this tag', () => this.actions.onTag(tag)))
     }

@@ -1,5 +1,5 @@
-import type { RecentMismatch } from '../../../cache/process/index.js'
-import { byId, newRow, setText } from './dom.js'
+import type { RecentMismatch } from '../../../cache/index.js'
+import { byId, fromTemplate, setText } from './dom.js'
 
 const MOST_ROWS = 10
 
@@ -16,7 +16,7 @@ export function showMismatches(mismatches: readonly RecentMismatch[] = []): void
 }
 
 function rowOf({ cache, key, path, at }: RecentMismatch): HTMLElement {
-  const { element, part } = newRow('mismatch-row')
+  const { element, part } = fromTemplate('mismatch-row')
   const found = new Date(at)
   const isToday = found.toDateString() === new Date().toDateString()
   setText(part('key'), key)
