@@ -12,7 +12,7 @@ const alerts = readFileSync(ALERTS, 'utf8')
 const manual = readFileSync(join(root, 'docs/metrics.md'), 'utf8')
 
 const namesIn = (text, pattern) => [...new Set(text.match(pattern))].sort()
-const metricsIn = (text) => namesIn(text.replaceAll('_bucket', ''), /\bmemo_(cache|redis|source)_\w+/g)
+const metricsIn = (text) => namesIn(text.replaceAll('_bucket', ''), /\bmemo_(cache|budget|redis|source)_\w+/g)
 const alertsIn = (text) => namesIn(text, /\bMemo[A-Z]\w+/g)
 
 describe('the files agree with the plugin', () => {

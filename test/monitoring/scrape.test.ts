@@ -31,8 +31,8 @@ describe.skipIf(noPrometheus || noRedis)(
         (await ask('query', { query })).result.map(({ value }) => Number(value[1]))
       const alerts = async () => (await ask('alerts')).alerts.map(({ labels }) => labels.alertname)
 
-      // source.test.ts has the others.
-      const queries = dashboardQueries.filter((query) => !query.includes('memo_source_'))
+      // These servers have no source and no budget: source.test.ts has those panels.
+      const queries = dashboardQueries.filter((query) => !/memo_source_|budget_ratio/.test(query))
       expect(queries.length).toBeGreaterThan(0)
       let user = 0
       await eventually(async () => {

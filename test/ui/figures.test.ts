@@ -104,6 +104,13 @@ describe('findings', () => {
     )
   })
 
+  it('blames the memory budget for the evictions of a cache that has room', () => {
+    const thrashing = { evictions: 500, budgetShare: 0.2 }
+    expect(diagnose(samples({ ...thrashing, size: 7 })).advice).toContain('maxTotalBytes')
+    expect(diagnose(samples({ ...thrashing, size: 7, maxSize: 0 })).advice).toContain('maxTotalBytes')
+    expect(diagnose(samples({ ...thrashing, size: 100 })).advice).toContain('maxSize')
+  })
+
   it('names the limit that is in the way', () => {
     const thrashing = { evictions: 500, maxWeight: 1000 }
     expect(diagnose(samples({ ...thrashing, size: 7 })).advice).toContain('maxWeight')

@@ -1,6 +1,12 @@
 import { hostname } from 'node:os'
 import type { FastifyInstance, FastifyReply, FastifyRequest, RouteOptions } from 'fastify'
-import { type InvalidateResult, invalidate, recentMismatches } from '../../cache/index.js'
+import {
+  type BudgetStats,
+  budgetStats,
+  type InvalidateResult,
+  invalidate,
+  recentMismatches,
+} from '../../cache/index.js'
 import { cacheStats, countMatches, listKeys } from '../../cache/process/index.js'
 import { toRule } from '../../cache/rules/index.js'
 import { attachedTier } from '../../cache/tier/index.js'
@@ -58,9 +64,16 @@ async function showStats(_request: FastifyRequest, reply: FastifyReply): Promise
     caches,
     mismatches: mismatches.length === 0 ? undefined : mismatches.sort((a, b) => b.at - a.at),
     process: { pid: process.pid, hostname: hostname(), uptimeMs: Math.round(process.uptime() * 1000) },
+    budget: budgetInUse(),
     sources: sourceReports(),
     tier: attachedTier()?.status(),
   })
+}
+
+/** The memory budget, if it was set or has made itself felt. That is when caches have a `budgetShare`. */
+function budgetInUse(): BudgetStats | undefined {
+  const budget = budgetStats()
+  return (budget.isDefault ? budget.evictions : budget.maxTotalBytes) > 0 ? budget : undefined
 }
 
 async function showKeys(request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {

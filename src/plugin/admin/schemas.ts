@@ -1,5 +1,5 @@
 // What @fastify/swagger shows of the admin routes. query.ts does the checking.
-import type { InvalidateResult } from '../../cache/index.js'
+import type { BudgetStats, InvalidateResult } from '../../cache/index.js'
 import type { NamedCacheStats } from '../../cache/process/index.js'
 import type { TierStatus } from '../../cache/tier/index.js'
 import { DEFAULT_LIMIT, HIGHEST_LIMIT, LONGEST_SELECTOR } from './query.js'
@@ -53,7 +53,7 @@ const optionalCacheFields = {
   bypassed: integer('Calls that ran uncached, as in a transaction'),
   checks: integer('Hits that verify compared with the source'),
   mismatches: integer('The checks that found the entry wrong'),
-  bytes: number('With maxBytes: the estimated memory of the entries'),
+  bytes: number('With maxBytes or a memory budget: the estimated memory of the entries'),
   maxBytes: number('The most memory'),
   budgetShare: number('With a memory budget: the part of it that the entries take, from 0 to 1'),
   sizing: array(
@@ -104,6 +104,13 @@ const tierFields: Record<Exclude<keyof TierStatus, 'outOfReach'>, Schema> = {
 
 const optionalTierFields = {
   outOfReach: integer('Shared values dropped before their TTL, as the log no longer reached back to them'),
+}
+
+const budgetFields: Record<keyof BudgetStats, Schema> = {
+  bytes: number('The estimated memory of all entries that are counted'),
+  maxTotalBytes: number('The most memory'),
+  isDefault: { type: 'boolean', description: 'Whether the option maxTotalBytes is not set' },
+  evictions: integer('Entries that were evicted to stay within the budget'),
 }
 
 const address = { cache: string("Its cache's name"), key: string('Its key') }
@@ -163,6 +170,10 @@ export const statsSchema: Schema = {
       {
         tier: object('With a tier: the state of Redis', tierFields, optionalTierFields),
         mismatches: array(mismatch),
+        budget: object(
+          'With maxTotalBytes, or once its default has evicted: the memory of all caches',
+          budgetFields,
+        ),
         sources: array(sourceSchema),
       },
     ),

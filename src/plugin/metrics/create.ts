@@ -1,8 +1,9 @@
 import { Counter, Gauge, type Metric } from 'prom-client'
 import { attachedSources, deletesBy } from '../../cache/features/source/index.js'
-import { lifetimeStats, type Observer } from '../../cache/process/index.js'
+import { budgetStats, lifetimeStats, type Observer } from '../../cache/process/index.js'
 import { attachedTier, type TierStatus } from '../../cache/tier/index.js'
 import {
+  BUDGET_METRICS,
   CACHE_METRICS,
   type Definition,
   SOURCE_METRICS,
@@ -25,6 +26,7 @@ export function createMetrics(): Metrics {
     byName: new Map<string, object>([
       ...readAtScrape(CACHE_METRICS, 'cache', lifetimeStats),
       [durations.name, durations],
+      ...readAtScrape(BUDGET_METRICS, undefined, () => new Map([['', budgetStats()]])),
       // Not `namespace`, which Kubernetes puts on every target.
       ...readAtScrape(TIER_METRICS, 'fleet', tierStatus),
       ...readAtScrape(SOURCE_METRICS, 'source', sourceFigures),
@@ -44,10 +46,10 @@ function sourceFigures(): Map<string, SourceFigures> {
   )
 }
 
-/** Metrics with a series for each subject that `readSubjects` gives, under its name in the label `by`. */
+/** Metrics with a series for each subject that `readSubjects` gives, under its name in the label `by`, if there is one. */
 function readAtScrape<S>(
   definitions: readonly Definition<S>[],
-  by: string,
+  by: string | undefined,
   readSubjects: () => Map<string, S>,
 ): [string, Metric][] {
   const subjects = oncePerScrape(readSubjects)
@@ -56,12 +58,12 @@ function readAtScrape<S>(
       metric.reset()
       for (const [subjectName, subject] of subjects()) {
         const value = read(subject) ?? []
-        const own = { [by]: subjectName }
+        const own = by === undefined ? {} : { [by]: subjectName }
         if (typeof value === 'number') metric.inc(own, value)
         else for (const [others, part] of value) metric.inc({ ...own, ...others }, part)
       }
     }
-    const labelNames = [by, ...labels]
+    const labelNames = by === undefined ? labels : [by, ...labels]
     const config = { name, help, labelNames, aggregator, collect, registers: [] }
     const metric = name.endsWith('_total') ? new Counter(config) : new Gauge(config)
     return [name, metric]

@@ -1,6 +1,6 @@
 // Every metric that is read at scrape time. docs/metrics.md and monitoring/ are tested against what they give.
 import type { SourceStatus } from '../../cache/features/source/index.js'
-import type { NamedCacheStats } from '../../cache/process/index.js'
+import type { BudgetStats, NamedCacheStats } from '../../cache/process/index.js'
 import type { TierStatus } from '../../cache/tier/index.js'
 
 /** One of a metric's values, with its labels. */
@@ -89,7 +89,7 @@ export const CACHE_METRICS: readonly Definition<NamedCacheStats>[] = [
   },
   {
     name: 'memo_cache_bytes',
-    help: 'The estimated memory of the entries; 0 without maxBytes.',
+    help: 'The estimated memory of the entries; 0 without maxBytes or a memory budget.',
     read: (stats) => stats.bytes ?? 0,
   },
   {
@@ -97,7 +97,31 @@ export const CACHE_METRICS: readonly Definition<NamedCacheStats>[] = [
     help: 'The most memory; 0 for no limit.',
     read: (stats) => stats.maxBytes ?? 0,
   },
+  {
+    name: 'memo_cache_budget_ratio',
+    help: "The entries' share of the memory budget, from 0 to 1.",
+    aggregator: 'max',
+    read: (stats) => stats.budgetShare,
+  },
   { name: 'memo_cache_loads_in_flight', help: 'Loads running now.', read: (stats) => stats.loadsInFlight },
+]
+
+export const BUDGET_METRICS: readonly Definition<BudgetStats>[] = [
+  {
+    name: 'memo_budget_bytes',
+    help: 'The estimated memory of all entries that count for the budget.',
+    read: (budget) => budget.bytes,
+  },
+  {
+    name: 'memo_budget_max_bytes',
+    help: 'maxTotalBytes, or its default; 0 for no limit.',
+    read: (budget) => budget.maxTotalBytes,
+  },
+  {
+    name: 'memo_budget_evictions_total',
+    help: 'Entries that were evicted to stay within the budget.',
+    read: (budget) => budget.evictions,
+  },
 ]
 
 export const TIER_METRICS: readonly Definition<TierStatus>[] = [

@@ -1,5 +1,5 @@
 import type { RecentMismatch } from '../../../cache/index.js'
-import type { KeyInfo, NamedCacheStats } from '../../../cache/process/index.js'
+import type { BudgetStats, KeyInfo, NamedCacheStats } from '../../../cache/process/index.js'
 import type { TierStatus } from '../../../cache/tier/index.js'
 import type { DeleteAnswer } from '../../admin/schemas.js'
 import type { SourceReport } from '../../admin/sources.js'
@@ -9,6 +9,7 @@ export interface Snapshot {
   caches: Record<string, NamedCacheStats>
   process: { pid: number; hostname: string; uptimeMs: number }
   tier?: TierStatus
+  budget?: BudgetStats
   sources?: SourceReport[]
   /** Newest first. */
   mismatches?: RecentMismatch[]

@@ -14,6 +14,8 @@ export interface Finding {
 /** Fewer misses, evictions or deletes than this are a cache warming up. */
 const ENOUGH = 50
 const ENOUGH_FAILURES = 5
+/** A cache that is less full than this evicts for the memory budget, not for a limit of its own. */
+const NEARLY_FULL = 0.9
 /** How far the hit rates in `sizing` may be off. */
 const SIZING_ERROR = 0.03
 
@@ -72,6 +74,10 @@ function tooSmall({ evictions, hits }: Counts, stats: NamedCacheStats): Finding 
   if (stats.maxSize === stats.instances) return undefined
   if (evictions <= hits || evictions < Math.max(ENOUGH, 2 * stats.size)) return undefined
   const [limit] = limitsOf(stats)
+  const hasRoom = limit === undefined || limit.used < NEARLY_FULL * limit.most
+  if (hasRoom && stats.budgetShare !== undefined) {
+    return { verdict: 'Too small', advice: 'It evicts more than it hits. Raise maxTotalBytes.', tone: 'warn' }
+  }
   if (limit === undefined) return undefined
   const advice = sizingAdvice(stats, limit) ?? `It evicts more than it hits. Raise ${limit.option}.`
   return { verdict: 'Too small', advice, tone: 'warn' }

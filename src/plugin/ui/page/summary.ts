@@ -3,13 +3,13 @@ import type { TierStatus } from '../../../cache/tier/index.js'
 import type { Snapshot } from './api.js'
 import { byId, setLiveText, type Tone } from './dom.js'
 import { timeSaved } from './findings.js'
-import { count, counted, duration, NONE, percent } from './format.js'
+import { count, counted, duration, memory, NONE, percent } from './format.js'
 
 /** Deletes that are this far behind are worth an operator's notice. */
 const LAGGING_MS = 2000
 
 /** Shows which process answered, its totals, and the state of Redis. */
-export function showSummary({ caches, process, tier }: Snapshot, processCount: number): void {
+export function showSummary({ caches, process, tier, budget }: Snapshot, processCount: number): void {
   const all = Object.values(caches)
   const sum = (figure: (stats: NamedCacheStats) => number): number =>
     all.reduce((total, stats) => total + figure(stats), 0)
@@ -23,7 +23,10 @@ export function showSummary({ caches, process, tier }: Snapshot, processCount: n
     'total-rate-note': lookups === 0 ? 'no lookups yet' : `${count(hits)} of ${count(lookups)} lookups`,
     'total-saved': saved === 0 ? NONE : duration(saved),
     'total-entries': count(sum((stats) => stats.size)),
-    'total-entries-note': `in ${counted(all.length, 'cache')} of this process`,
+    'total-entries-note':
+      budget === undefined
+        ? `in ${counted(all.length, 'cache')} of this process`
+        : `${memory(budget.bytes)} of a ${memory(budget.maxTotalBytes)} budget`,
     'redis-note': redis.note,
     'many-processes':
       `${processCount} processes have answered in the last 2 minutes, through a load balancer or after a restart. ` +
