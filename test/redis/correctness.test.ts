@@ -82,25 +82,30 @@ describe.skipIf(noRedis)('sourceLag in a fleet', () => {
 })
 
 describe.skipIf(noRedis)('a transaction in a fleet', () => {
-  it.each(['resolve', 'reject'])('sends its deletes as one rule when it ends, on %s', async (end) => {
-    const { redis, source, a, b } = await startPair()
-    const rules = async () =>
-      (await redis.admin.xrange('memo:test:{log}', '2', '+')).map(([, fields]) => JSON.parse(fields[3]))
-    const keys = Array.from({ length: 50 }, (_, id) => `user:${id}`)
-    const read = () => Promise.all(['shared', 'local'].map((cache) => versionOf(b.get('user:1', cache))))
-    await read()
+  it.each(['resolve', 'reject'])(
+    'sends its deletes as one rule at once, and again when it ends, on %s',
+    async (end) => {
+      const { redis, source, a, b } = await startPair()
+      const rules = async () =>
+        (await redis.admin.xrange('memo:test:{log}', '2', '+')).map(([, fields]) => JSON.parse(fields[3]))
+      const keys = Array.from({ length: 50 }, (_, id) => `user:${id}`)
+      const read = () => Promise.all(['shared', 'local'].map((cache) => versionOf(b.get('user:1', cache))))
+      await read()
 
-    const transaction = a.transact([...keys, ...keys].map((key) => ({ key })).concat({ tags: 'orders' }))
-    await eventually(() => expect(source.commit.runs).toHaveLength(1))
-    // Until the commit the source has the old row, and nobody may keep what they read of it.
-    expect([await rules(), await read(), await versionOf(a.get('user:1'))]).toEqual([[], [1, 1], 1])
-    source.version = 2
-    source.commit.runs[0][end](end === 'reject' ? new Error('rolled back') : undefined)
-    await Promise.allSettled([transaction])
+      const transaction = a.transact([...keys, ...keys].map((key) => ({ key })).concat({ tags: 'orders' }))
+      await eventually(() => expect(source.commit.runs).toHaveLength(1))
+      // Until the commit the source has the old row, and nobody may keep what they read of it.
+      const rule = { keys, tags: ['orders'] }
+      await eventually(async () => expect(await rules()).toEqual([rule]))
+      expect([await read(), await versionOf(a.get('user:1'))]).toEqual([[1, 1], 1])
+      source.version = 2
+      source.commit.runs[0][end](end === 'reject' ? new Error('rolled back') : undefined)
+      await Promise.allSettled([transaction])
 
-    expect([await read(), await versionOf(a.get('user:1'))]).toEqual([[2, 2], 2])
-    expect(await rules()).toEqual([{ keys, tags: ['orders'] }])
-  })
+      expect([await read(), await versionOf(a.get('user:1'))]).toEqual([[2, 2], 2])
+      expect(await rules()).toEqual([rule, rule])
+    },
+  )
 })
 
 describe.skipIf(noRedis)('a shared value that was built from an unshared one', () => {

@@ -6,7 +6,14 @@ const INNER_MODULES = 'It tests inner modules, which the package does not export
 const FILE_NAMES = 'It pins the files of the source or of the build, which no program imports.'
 
 /** Tests that pin a wrong result that has since been corrected. The reason says what was wrong. */
-const CORRECTED = []
+const CORRECTED = [
+  {
+    file: 'test/redis/correctness.test.ts',
+    test: 'sends its deletes as one rule when it ends',
+    reason:
+      "The fleet heard of a delete only when the transaction ended, which could be a stranger's. It now hears at once too.",
+  },
+]
 
 /** Tests that do not go through the public entry points. */
 const NOT_PUBLIC = [
