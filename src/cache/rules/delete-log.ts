@@ -1,4 +1,5 @@
-import { firstWhere, type Indexed, RuleIndex } from './rule-index.js'
+import { type Indexed, RuleIndex } from './rule-index.js'
+import { firstWhere } from './search.js'
 import { hasUnknown, type Subject } from './subject.js'
 
 /** When a delete was made: its number, and its time on a clock that never goes back. */

@@ -1,10 +1,14 @@
 import { shorten } from './long-key.js'
 import { Pattern } from './pattern.js'
+import { indexOfPatterns } from './pattern-index.js'
 import { hasLists, type Rule } from './rule.js'
 import type { Dependency, Notes, Subject } from './subject.js'
 
 /** Which entries a matcher takes: those that the rule names, those built from them, or both. */
 type Reach = 'named' | 'dependents' | 'both'
+
+/** Up to this many patterns are tried one by one. */
+const FEW_PATTERNS = 8
 
 /** A rule made ready to test entries. Caches of other copies of the package read it, so members must stay. */
 export class Matcher {
@@ -83,6 +87,7 @@ export class Matcher {
   mayMatchKeysFrom(start: string): boolean {
     if (this.anyKey) return true
     for (const key of this.keys) if (key.startsWith(start)) return true
+    if (this.patterns.length > FEW_PATTERNS) return indexOfPatterns(this.patterns).mayMatchKeysFrom(start)
     return this.patterns.some(({ head }) => head.startsWith(start) || start.startsWith(head))
   }
 
@@ -100,8 +105,14 @@ export class Matcher {
   private names(key: string, tags: readonly string[] | undefined, partition: string | undefined): boolean {
     if (!this.covers(partition)) return false
     if (this.anyKey || (this.keys.size > 0 && this.keys.has(key))) return true
-    for (const pattern of this.patterns) if (pattern.matches(key)) return true
+    if (this.patterns.length > 0 && this.hasPatternFor(key)) return true
     return tags !== undefined && this.tags.size > 0 && tags.some((tag) => this.tags.has(tag))
+  }
+
+  private hasPatternFor(key: string): boolean {
+    if (this.patterns.length > FEW_PATTERNS) return indexOfPatterns(this.patterns).matches(key)
+    for (const pattern of this.patterns) if (pattern.matches(key)) return true
+    return false
   }
 
   private mayName({ cache, key, tags, partition, unknown, source }: Dependency): boolean {

@@ -4,8 +4,8 @@ import { isShortened, KEPT_START } from './long-key.js'
 export class Pattern {
   /** The text that every match starts with. */
   readonly head: string
-  private readonly middle: readonly string[]
-  private readonly tail: string
+  readonly middle: readonly string[]
+  readonly tail: string
 
   /** `pieces` has at least two. */
   constructor(pieces: readonly string[]) {

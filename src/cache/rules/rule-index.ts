@@ -1,5 +1,6 @@
 import { Matcher } from './matcher.js'
 import type { Rule } from './rule.js'
+import { firstWhere } from './search.js'
 import { hasUnknown, type Subject } from './subject.js'
 
 /** A rule in an index. */
@@ -100,11 +101,4 @@ function labelsOf(rule: Rule): Iterable<string> {
   for (const tag of matcher.tags) labels.add(`#${tag}`)
   for (const { head } of matcher.patterns) labels.add(`*${head.slice(0, LONGEST_HEAD)}`)
   return labels
-}
-
-/** Binary search: the first index in [`low`, `high`) that passes, or `high`. All later ones must pass too. */
-export function firstWhere(low: number, high: number, passes: (at: number) => boolean): number {
-  if (low >= high) return high
-  const middle = Math.floor((low + high) / 2)
-  return passes(middle) ? firstWhere(low, middle, passes) : firstWhere(middle + 1, high, passes)
 }

@@ -1,4 +1,4 @@
-import { KEPT_START, labelsToSearch, type Matcher } from '../rules/index.js'
+import { indexOfPatterns, KEPT_START, labelsToSearch, type Matcher } from '../rules/index.js'
 import { KeyIndex } from './key-index.js'
 import type { Store } from './store.js'
 
@@ -64,7 +64,7 @@ function* fromKeyIndex(store: Store, matcher: Matcher): Batches {
     yield []
   }
   index.builtUpTo = Infinity
-  for (const { head } of matcher.patterns) {
+  for (const head of indexOfPatterns(matcher.patterns).heads) {
     for (const slots of index.near(head.slice(0, KEPT_START), false)) yield* inBatches(slots)
   }
   if (store.idsAreKeys) return
