@@ -18,6 +18,7 @@ const SUITES = [
   'http',
   'hit-ratio',
   'size',
+  'budget',
   'fleet',
   'postgres-log',
 ]

@@ -33,7 +33,7 @@ import {
   toSettings,
   toWriteOptions,
 } from './options/index.js'
-import { declareCache, fileGroup, maxBytesOf, members, register } from './process/index.js'
+import { countsBytes, declareCache, fileGroup, members, register } from './process/index.js'
 import { Registered } from './registered.js'
 import { type SharedName, TierLink } from './tier/fleet.js'
 
@@ -109,8 +109,7 @@ export class MemoryCache<T = unknown> {
     checkOptionNames(owner, options, CACHE_OPTIONS)
     const ttl = options.ttl ?? BUILT_IN_LIMITS.ttl
     const maxBytes = parseByteLimit(owner, 'maxBytes', options.maxBytes ?? 0)
-    const maxSize = options.maxSize ?? (maxBytes === Infinity ? BUILT_IN_LIMITS.maxSize : 0)
-    const settings = toSettings(owner, { ...options, ttl, maxSize, maxBytes })
+    const settings = toSettings(owner, { ...options, ttl, maxBytes })
     if (settings.shared && settings.name === undefined) {
       throw new CacheConfigError('MemoryCache: a shared cache needs a name, by which other processes know it')
     }
@@ -253,15 +252,13 @@ export class MemoryCache<T = unknown> {
     return freshSlots(this.cache).map((slot) => [this.cache.store.keyOf(slot), this.cache.read(slot)])
   }
 
-  /** The counts since the last `resetStats`, and what the cache holds now; with `maxBytes`, in `bytes` too. */
+  /** The counts since the last `resetStats`, and what the cache holds now; with `maxBytes` or a budget, in `bytes` too. */
   getStats(): CacheStats & { bytes?: number } {
     const size = this.size()
     const { counters, store } = this.cache
     const { hits, misses, evictions, expirations } = counters
     const stats = { hits, misses, evictions, expirations, size, weight: store.weight }
-    return maxBytesOf(this.cache.settings) === Infinity
-      ? stats
-      : { ...stats, bytes: store.ledger?.total ?? 0 }
+    return countsBytes(this.cache.settings) ? { ...stats, bytes: store.ledger?.total ?? 0 } : stats
   }
 
   /** Sets the counts to 0. Prometheus counters are not affected. */

@@ -54,7 +54,8 @@ export class Registered<T> implements RegisteredCache {
       weight: cache.store.weight,
       maxSize: cache.maxSize,
       maxWeight: cache.settings.maxWeight,
-      ...(maxBytes !== Infinity && { bytes: cache.store.ledger?.total ?? 0, maxBytes }),
+      bytes: cache.store.ledger?.total ?? 0,
+      ...(maxBytes !== Infinity && { maxBytes }),
       sample: cache.watcher?.counts,
       loadsInFlight: cache.loadsInFlight,
       lastAccess: this.lastAccess,
@@ -95,6 +96,10 @@ export class Registered<T> implements RegisteredCache {
 
   dropFlagged(flag: number): string[] {
     return this.drop((slot) => (this.cache.store.flags[slot] & flag) !== 0)
+  }
+
+  joinBudget(): void {
+    this.cache.features.weigher.weighAll(this.cache)
   }
 
   detachLoads(): void {

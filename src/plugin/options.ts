@@ -84,7 +84,7 @@ interface PluginSettings {
 /** How messages name the plugin. */
 export const OWNER = 'memoPlugin'
 
-const OPTIONS = ['admin', 'metrics', 'defaults', 'tier', 'source', ...CORRECTNESS_OPTIONS]
+const OPTIONS = ['admin', 'metrics', 'defaults', 'maxTotalBytes', 'tier', 'source', ...CORRECTNESS_OPTIONS]
 
 export function toPluginSettings(
   app: FastifyInstance,

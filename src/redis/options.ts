@@ -4,9 +4,11 @@ import {
   checkOptionNames,
   type Duration,
   LONGEST_TIMER_MS,
+  type Numeric,
   optionalText,
   parseDuration,
   toMilliseconds,
+  toNumber,
 } from '../cache/options/index.js'
 
 /** An ioredis `Redis` or `Cluster`, of version 5 or 6. */
@@ -50,7 +52,7 @@ export interface RedisTierOptions {
   /** The oldest value that a process serves while off the roster. Default 5 seconds; 0 caches nothing then. */
   disconnectedTtl?: Duration | undefined
   /** How many deletes and sets the log keeps. A value older than all of them is a miss. Default 20,000. */
-  maxRules?: number | undefined
+  maxRules?: Numeric | undefined
   /** For values that the built-in format cannot keep whole. Default: such values stay in their process. */
   serialize?: Serializer | undefined
 }
@@ -97,9 +99,9 @@ export function toTierSettings(options: RedisTierOptions): TierSettings {
   const namespace = optionalText(OWNER, 'namespace', options.namespace) ?? 'default'
   // Braces would decide the Cluster slot of every key.
   if (/[{}]/.test(namespace)) throw badOption(OWNER, 'namespace', 'text without { or }', namespace)
-  const maxRules = options.maxRules ?? 20_000
+  const maxRules = toNumber(options.maxRules ?? 20_000)
   if (!Number.isSafeInteger(maxRules) || maxRules < FEWEST_RULES) {
-    throw badOption(OWNER, 'maxRules', `a whole number, ${FEWEST_RULES} or more`, maxRules)
+    throw badOption(OWNER, 'maxRules', `a whole number, ${FEWEST_RULES} or more`, options.maxRules)
   }
   const serialize = options.serialize ?? undefined
   if (

@@ -187,7 +187,7 @@ describe('bad input', () => {
     ['ttl', '5 parsecs'],
     ['ttl', ''],
     ['maxSize', -1],
-    ['maxSize', '10'],
+    ['maxSize', '10 rows'],
     ['maxWeight', 5],
     ['jitter', 2],
     ['timeout', 'soon'],

@@ -13,6 +13,11 @@ const CORRECTED = [
     reason:
       "The fleet heard of a delete only when the transaction ended, which could be a stranger's. It now hears at once too.",
   },
+  {
+    file: 'test/cache/entries.test.ts',
+    test: 'refuses maxSize: "10" and names it',
+    reason: 'A number from the environment was refused, although a duration from there was taken.',
+  },
 ]
 
 /** Tests that do not go through the public entry points. */

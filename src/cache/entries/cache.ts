@@ -58,7 +58,9 @@ export class Cache<T> {
     /** Absent if the cache is not shared. */
     readonly link?: TierLink,
   ) {
-    this.store = new Store(settings.policy, settings.keyStart === undefined, features.weigher.newLedger)
+    this.store = new Store(settings.policy, settings.keyStart === undefined, () =>
+      features.weigher.newLedger(this),
+    )
     this.hooks =
       settings.hooks &&
       new HookQueue(settings.hooks, (name, key, error) => {

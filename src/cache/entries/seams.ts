@@ -72,15 +72,25 @@ export interface StoreWatcher {
   resetCounts(): void
 }
 
-/** Limits a cache by the cost of its entries. */
+/** Limits a cache, and all caches together, by the cost of their entries. */
 export interface Weigher<C> {
-  newLedger(): Ledger
+  newLedger(cache: C): Ledger
   /** Nothing if the cache has no such limit. It may run the user's code, as in a proxy. */
-  costOf(cache: C, address: EntryAddress, entry: Entry): Cost | undefined
+  costOf(
+    cache: C,
+    address: EntryAddress,
+    entry: Pick<Entry, 'value' | 'ttl' | 'tags' | 'extras'>,
+  ): Cost | undefined
   /** Whether the entry is over the limit by itself. */
   isTooLarge(cache: C, cost: Cost): boolean
   /** Whether there is room for the entry, in place of the one in `slot` if that is not 0. */
   fits(cache: C, cost: Cost, slot: number): boolean
+  /** Makes room for the entry among all caches. It may evict from any of them, and the entry in `slot` too. */
+  reserve(cache: C, id: Id, cost: Cost, slot: number): void
+  /** A write is complete, so the hooks of other caches may hear of what `reserve` took. */
+  flushHooks(): void
+  /** Gives a cost to the entries that were stored without one. */
+  weighAll(cache: C): void
 }
 
 /** Says whether a load's result may be stored. */

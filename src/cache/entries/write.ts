@@ -14,8 +14,6 @@ import type { Entry } from './seams.js'
 const PRUNE_ABOVE = 128
 /** The most expired entries that one write removes, so that no write pays for a whole burst. */
 const PRUNE_PER_WRITE = 1024
-/** The most entries that a write moves to give memory back. */
-const COMPACT_PER_WRITE = 8192
 /** `Features.onEvictions` hears of one eviction in this many. */
 const EVICTIONS_PER_NOTICE = 128
 
@@ -52,6 +50,7 @@ export function set<T>(
     propagate(cache, { keys: [key], partition }, 'set', shared)
   }
   cache.hooks?.flush()
+  if (entry.cost !== undefined) cache.features.weigher.flushHooks()
 }
 
 /** Puts a value in the store, making room for it. None of the user's code runs until it is there. */
@@ -70,6 +69,7 @@ export function write<T>(cache: Cache<T>, address: EntryAddress, entry: Entry<T>
     store.reuse(slot, id, key, held, entry, now + entry.ttl)
   } else {
     if (!isPlain && refuse(cache, id, entry, slot)) return
+    if (entry.cost !== undefined) cache.features.weigher.reserve(cache, id, entry.cost, slot)
     const fits = hasRoom(cache, entry, slot)
     const isCrowded = !fits || (slot === 0 && (store.size >= cache.maxSize || store.size > PRUNE_ABOVE))
     if (isCrowded) prune(cache, now, PRUNE_PER_WRITE)
@@ -99,6 +99,19 @@ export function prune<T>(cache: Cache<T>, now: number, limit: number): number {
   return pruned
 }
 
+/** Removes an entry for the sake of all caches: an expired one, or else the policy's victim, whose id it gives. */
+export function evictOne<T>(cache: Cache<T>): Id | undefined {
+  const { store } = cache
+  if (store.expiry !== undefined && store.hasExpired(Date.now())) {
+    cache.expire(store.expiry.first, 'prune')
+    return undefined
+  }
+  const slot = countEviction(cache, store.policy.victim(store.ids))
+  const id = store.ids[slot]
+  store.remove(slot)
+  return id
+}
+
 /** Says whether the entry cannot stay. The old one in `slot` must not stand in for it then, and goes. */
 function refuse<T>(cache: Cache<T>, id: Id, { ttl, weight, cost }: Entry<T>, slot: number): boolean {
   const { settings, features } = cache
@@ -124,7 +137,7 @@ function makeRoom<T>(cache: Cache<T>, entry: Entry<T>, now: number): void {
     if (store.hasExpired(now)) cache.expire(store.expiry?.first ?? 0, 'prune')
     else store.remove(countEviction(cache, chooseVictim(cache, store.size >= maxSize)))
   }
-  if (store.isSparse && store.size <= COMPACT_PER_WRITE) store.compact()
+  store.compactIfQuick()
 }
 
 /** The entry that has to make room. `isFull` says that the number of entries is the reason. */

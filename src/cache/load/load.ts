@@ -236,6 +236,7 @@ export class Load<T> extends Validity<T> implements RunningLoad, Tracked {
       tags = tagsOfUnstored(cache, request, value)
     this.commit(this.conclude(tags, shared) ? entry : undefined, shared === undefined)
     this.finish('success')
+    if (entry?.cost !== undefined) cache.features.weigher.flushHooks()
   }
 
   /** The one place where a loaded value is stored. */

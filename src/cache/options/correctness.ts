@@ -1,5 +1,6 @@
 import { type Duration, parseDuration } from './duration.js'
 import { badOption, optionalChoice } from './errors.js'
+import { type Numeric, toNumber } from './number.js'
 
 /** The options that keep answers right, for a call that takes `A`. A cache's own `false` opts it out. */
 export type CorrectnessOptions<A extends unknown[] = []> = {
@@ -12,7 +13,7 @@ export type CorrectnessOptions<A extends unknown[] = []> = {
   /** Delete an entry along with the entries that its load read. Default `false`. */
   trackDependencies?: boolean | undefined
   /** The fraction of hits, from 0 to 1, that are checked against the source in the background. Default 0. */
-  verify?: number | false | undefined
+  verify?: Numeric | false | undefined
 }
 
 /** Checked `CorrectnessOptions`, in milliseconds. One that was not given is absent. */
@@ -41,7 +42,8 @@ export function toCorrectness(owner: string, options: CorrectnessOptions<never>)
   if (partition != null && partition !== false && typeof partition !== 'function') {
     throw badOption(owner, 'partition', "a function that gives the caller's tenant, or false", partition)
   }
-  if (verify != null && verify !== false && !(typeof verify === 'number' && verify >= 0 && verify <= 1)) {
+  const fraction = verify == null || verify === false ? 0 : toNumber(verify)
+  if (!(fraction >= 0 && fraction <= 1)) {
     throw badOption(owner, 'verify', 'a fraction from 0 to 1, or false', verify)
   }
   const lag =
@@ -52,7 +54,7 @@ export function toCorrectness(owner: string, options: CorrectnessOptions<never>)
     partition: partition ?? undefined,
     sourceLag: lag,
     trackDependencies: optionalChoice(owner, 'trackDependencies', options.trackDependencies, [true, false]),
-    verify: verify == null ? undefined : Number(verify),
+    verify: verify == null ? undefined : fraction,
   }
 }
 

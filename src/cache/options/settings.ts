@@ -16,6 +16,7 @@ import {
   optionalText,
 } from './errors.js'
 import { type CacheHooks, HOOK_NAMES } from './hooks.js'
+import { toNumber } from './number.js'
 import type { CacheOptions, CommonOptions, LoadOptions, Ttl } from './types.js'
 
 /** Checked limits, with Infinity for none. */
@@ -25,6 +26,8 @@ export interface Limits {
   readonly maxBytes?: number
   /** Replaces `maxSize` for a cache that has no `maxBytes` of its own. Older copies of the package lack both. */
   readonly maxSizeWithBytes?: number
+  /** Replaces `maxSize` while there is a `maxTotalBytes`. */
+  readonly maxSizeInBudget?: number
 }
 
 /** A checked TTL: milliseconds, with Infinity for no limit, or the user's function. */
@@ -57,6 +60,8 @@ export interface Settings<T> extends Correctness {
   readonly asksEachCall: boolean
   /** How all keys start, for a function or a route. Absent for a `MemoryCache`, whose ids are its keys. */
   readonly keyStart: string | undefined
+  /** A route counts its bytes, whatever its limits are. */
+  readonly isRoute?: boolean
 }
 
 /** Checked options of one write or load. */
@@ -93,7 +98,7 @@ export const SET_OPTIONS: readonly string[] = ['ttl', 'tags']
 const LOAD_OPTIONS: readonly string[] = [...SET_OPTIONS, 'cacheIf']
 
 /** The limits where neither a cache nor `defaults` names any. */
-export const BUILT_IN_LIMITS: Limits = { ttl: 300_000, maxSize: 100 }
+export const BUILT_IN_LIMITS: Limits = { ttl: 300_000, maxSize: 100, maxSizeInBudget: Infinity }
 export const NO_WRITE_OPTIONS: WriteOptions<unknown> = { ttl: undefined, tags: undefined, cacheIf: undefined }
 
 /** Checks the options that every kind of cache has. `owner` is how error messages name the cache. */
@@ -104,13 +109,13 @@ export function toSettings<T>(
 ): Settings<T> {
   const maxWeight = toLimit(owner, 'maxWeight', options.maxWeight ?? 0)
   const sizeCalculation = optionalFunction(owner, 'sizeCalculation', options.sizeCalculation)
-  if (options.maxWeight && sizeCalculation === undefined) {
+  const isWeighed = toNumber(options.maxWeight ?? 0) !== 0
+  if (isWeighed && sizeCalculation === undefined) {
     throw new CacheConfigError(`${owner}: sizeCalculation is required when maxWeight is greater than 0`)
   }
-  const jitter = options.jitter ?? 0
-  if (!(typeof jitter === 'number' && jitter >= 0 && jitter <= 1)) {
-    throw badOption(owner, 'jitter', 'a fraction from 0 to 1', jitter)
-  }
+  const jitter = toNumber(options.jitter ?? 0)
+  if (!(jitter >= 0 && jitter <= 1))
+    throw badOption(owner, 'jitter', 'a fraction from 0 to 1', options.jitter)
   const staleWhileRevalidate = parseDuration(owner, 'staleWhileRevalidate', options.staleWhileRevalidate ?? 0)
   const staleIfError = parseDuration(owner, 'staleIfError', options.staleIfError ?? 0)
   const timeout = parseDuration(owner, 'timeout', options.timeout ?? 0) || Infinity
@@ -136,7 +141,7 @@ export function toSettings<T>(
     maxSize: maxSize === undefined ? undefined : toMaxSize(owner, maxSize),
     maxBytes,
     maxWeight,
-    sizeCalculation: options.maxWeight ? sizeCalculation : undefined,
+    sizeCalculation: isWeighed ? sizeCalculation : undefined,
     hooks: toHooks(owner, options.hooks),
     policy: optionalChoice(owner, 'policy', options.policy, ['lru', 'adaptive']) ?? 'lru',
     staleWhileRevalidate,
@@ -186,7 +191,8 @@ function toTtl<T>(owner: string, ttl: Ttl<T> | undefined): TtlSetting<T> | undef
 }
 
 function toLimit(owner: string, option: string, value: unknown): number {
-  if (typeof value === 'number' && value >= 0) return value || Infinity
+  const limit = toNumber(value)
+  if (limit >= 0) return limit || Infinity
   throw badOption(owner, option, 'a non-negative number (0 for no limit)', value)
 }
 

@@ -2,6 +2,7 @@ import type { ByteSize } from './bytes.js'
 import type { CorrectnessOptions } from './correctness.js'
 import type { Duration } from './duration.js'
 import type { CacheHooks } from './hooks.js'
+import type { Numeric } from './number.js'
 
 /** A duration (0: no limit), or a function that gives one for each value (0 or less: do not store). */
 export type Ttl<T> = Duration | ((value: T) => Duration)
@@ -17,12 +18,12 @@ export type CommonOptions<T = unknown> = {
   name?: string
   /** How long an entry lives, counted from when it is stored. Default 5 minutes; 0 for no limit. */
   ttl?: Ttl<T>
-  /** The most entries. Default 100, or no limit with `maxBytes`; 0 for no limit. */
-  maxSize?: number
+  /** The most entries. Default 100, or no limit with `maxBytes` or `maxTotalBytes`; 0 for no limit. */
+  maxSize?: Numeric
   /** The most memory, by a built-in estimate: bytes, or text such as `'64mb'`. Default 0: no limit. */
   maxBytes?: ByteSize
   /** The most total weight, in the units of `sizeCalculation`. Default 0: no limit. */
-  maxWeight?: number
+  maxWeight?: Numeric
   /** The weight of one entry: a finite number, 0 or more. Needed with `maxWeight`. */
   sizeCalculation?: (value: T, key: string) => number
   /** Observers of hits, misses, loads and removals. */
@@ -40,7 +41,7 @@ export type CommonOptions<T = unknown> = {
   /** How long a load may take. It then fails with a `CacheTimeoutError`, and its result is dropped. Default 0: no limit. */
   timeout?: Duration
   /** The largest fraction, from 0 to 1, by which each TTL is randomly shortened. Default 0. */
-  jitter?: number
+  jitter?: Numeric
   /** Give each caller its own copy: `true` for a deep one, or a function. Default `false`. */
   clone?: boolean | ((value: T) => unknown)
   /** Keep values in the attached tier too, for the whole fleet. Needs a `name`. Default `false`. */
@@ -73,8 +74,8 @@ export interface LoadContext {
 export type CacheDefaults = {
   /** Default 5 minutes; 0 for no limit. */
   ttl?: Duration
-  /** Default 100, or no limit with `maxBytes`; 0 for no limit. */
-  maxSize?: number
+  /** Default 100, or no limit with `maxBytes` or `maxTotalBytes`; 0 for no limit. */
+  maxSize?: Numeric
   /** For each cache: bytes, or text such as `'64mb'`. Default 0: no limit. */
   maxBytes?: ByteSize
 }

@@ -1,6 +1,6 @@
 // The limit and the figures of the memory budget. features/bytes/budget.ts keeps the caches within it.
-import { heapLimit } from '../options/index.js'
-import { processWide } from './registry.js'
+import { heapLimit, oldSpaceLimit } from '../options/index.js'
+import { members, processWide } from './registry.js'
 
 /** The memory of all caches together. */
 export interface BudgetStats {
@@ -17,22 +17,44 @@ export interface BudgetStats {
 interface Budget {
   /** The newest `maxTotalBytes` in force, with Infinity for no limit. */
   limit: number | undefined
+  /** What each `configure` that is in force gave, newest first. */
+  layers: readonly { readonly limit: number }[]
   bytes: number
   evictions: number
+  /** Whether an entry has been evicted while no `maxTotalBytes` was set. */
+  hasReachedDefault: boolean
 }
 
 export const budget: Budget = /* @__PURE__ */ processWide<Budget>('budget', () => ({
   limit: undefined,
+  layers: [],
   bytes: 0,
   evictions: 0,
+  hasReachedDefault: false,
 }))
 
+/** Entries live in the old space. On Node 24 the heap's limit is 192 MB more, so half of a small one would not fit. */
+const SHARE_OF_OLD_SPACE = 0.6
+
 let defaultLimit: number | undefined
+
+/** Makes `limit` the budget, until the returned function is called. */
+export function useBudget(limit: number): () => void {
+  const layer = { limit }
+  setLayers([layer, ...budget.layers])
+  return () => setLayers(budget.layers.filter((other) => other !== layer))
+}
+
+function setLayers(layers: Budget['layers']): void {
+  budget.layers = layers
+  budget.limit = layers.at(0)?.limit
+  if (hasBudget()) for (const member of members()) member.cache.deref()?.joinBudget?.()
+}
 
 /** The limit in force, with Infinity for none. */
 export function maxTotalBytes(): number {
   if (budget.limit !== undefined) return budget.limit
-  defaultLimit ??= Math.floor(heapLimit() / 2)
+  defaultLimit ??= Math.floor(Math.min(heapLimit() / 2, SHARE_OF_OLD_SPACE * oldSpaceLimit()))
   return defaultLimit
 }
 

@@ -1,12 +1,15 @@
 import {
   asksEachCall,
+  type ByteSize,
   type CacheDefaults,
   CORRECTNESS_OPTIONS,
   type Correctness,
   type CorrectnessOptions,
   checkOptionNames,
+  parseTotalBytes,
   toCorrectness,
 } from '../options/index.js'
+import { useBudget } from './budget.js'
 import { countSlowCalls, requireAsyncContext } from './context.js'
 import { useDefaults } from './defaults.js'
 import { RecentDeletes } from './recent-deletes.js'
@@ -16,6 +19,11 @@ import { members, processWide } from './registry.js'
 export type ProcessOptions = CorrectnessOptions & {
   /** The limits of decorators that name none. */
   defaults?: CacheDefaults | undefined
+  /**
+   * The most memory of all caches together: bytes, `'512mb'`, or `'40%'` of the heap's limit; 0 for no limit. It lifts
+   * the default `maxSize`. Default: half of the heap's limit, for routes and caches with `maxBytes` alone.
+   */
+  maxTotalBytes?: ByteSize | undefined
 }
 
 interface Configuration {
@@ -63,14 +71,17 @@ export function configure(options: ProcessOptions): () => void {
 
 /** `configure`, with `owner` as its name in error messages. */
 export function configureAs(owner: string, options: ProcessOptions): () => void {
-  checkOptionNames(owner, options, [...CORRECTNESS_OPTIONS, 'defaults'])
+  checkOptionNames(owner, options, [...CORRECTNESS_OPTIONS, 'defaults', 'maxTotalBytes'])
   const layer = toCorrectness(owner, options)
   if (layer.trackDependencies) requireAsyncContext(owner, 'trackDependencies')
+  const limit = options.maxTotalBytes == null ? undefined : parseTotalBytes(owner, options.maxTotalBytes)
   const dropDefaults =
     options.defaults == null ? undefined : useDefaults(`${owner}: defaults`, options.defaults)
   update([layer, ...configuration.layers])
+  const dropBudget = limit === undefined ? undefined : useBudget(limit)
   return () => {
     dropDefaults?.()
+    dropBudget?.()
     update(configuration.layers.filter((other) => other !== layer))
   }
 }

@@ -8,6 +8,7 @@ import {
   type Settings,
   toMaxSize,
 } from '../options/index.js'
+import { hasBudget } from './budget.js'
 import { registry } from './registry.js'
 
 /** Makes `defaults` the limits of decorators that name none, until the returned function is called. */
@@ -17,6 +18,7 @@ export function useDefaults(owner: string, defaults: CacheDefaults): () => void 
   const limits: Limits = {
     ttl: parseDuration(owner, 'ttl', defaults.ttl ?? BUILT_IN_LIMITS.ttl) || Infinity,
     maxSize: toMaxSize(owner, defaults.maxSize ?? BUILT_IN_LIMITS.maxSize),
+    maxSizeInBudget: toMaxSize(owner, defaults.maxSize ?? 0),
     ...(maxBytes !== Infinity && { maxBytes, maxSizeWithBytes: toMaxSize(owner, defaults.maxSize ?? 0) }),
   }
   registry.defaults = [limits, ...registry.defaults]
@@ -30,14 +32,21 @@ export function defaultLimits(): Limits {
   return registry.defaults.length === 0 ? BUILT_IN_LIMITS : registry.defaults[0]
 }
 
-type OwnLimits = Pick<Settings<unknown>, 'maxSize' | 'maxBytes'>
+type OwnLimits = Pick<Settings<unknown>, 'name' | 'maxSize' | 'maxBytes' | 'keyStart' | 'isRoute'>
 
-export function maxSizeOf({ maxSize, maxBytes }: OwnLimits): number {
+export function maxSizeOf({ name, maxSize, maxBytes, keyStart }: OwnLimits): number {
   if (maxSize !== undefined) return maxSize
-  const limits = defaultLimits()
+  // `defaults` are not for a MemoryCache.
+  const limits = keyStart === undefined ? BUILT_IN_LIMITS : defaultLimits()
+  if (hasBudget() && name !== undefined) return limits.maxSizeInBudget ?? limits.maxSize
   return (maxBytes === undefined ? limits.maxSizeWithBytes : undefined) ?? limits.maxSize
 }
 
 export function maxBytesOf({ maxBytes }: OwnLimits): number {
   return maxBytes ?? defaultLimits().maxBytes ?? Infinity
+}
+
+/** Whether a cache's entries are weighed as they are stored, and so count for the budget. */
+export function countsBytes(own: OwnLimits): boolean {
+  return own.isRoute === true || maxBytesOf(own) !== Infinity || (hasBudget() && own.name !== undefined)
 }

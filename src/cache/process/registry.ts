@@ -32,7 +32,7 @@ export interface Gauges {
   weight: number
   maxSize: number
   maxWeight: number
-  /** Only for a cache that counts its bytes. */
+  /** 0 or absent for a cache that counts no bytes. */
   bytes?: number
   maxBytes?: number
   sample?: SampleCounts | undefined
@@ -72,6 +72,8 @@ export interface RegisteredCache {
   dropFlagged?(flag: number): string[]
   /** A source has been detached, and the running loads may have queried it unseen since. */
   detachLoads?(): void
+  /** `maxTotalBytes` has changed: the entries have to be counted, and to fit. */
+  joinBudget?(): void
 }
 
 /** A rule that has yet to reach some caches. */

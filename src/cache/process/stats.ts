@@ -83,7 +83,8 @@ export function summarize(counters: Counters, gauges: readonly Gauges[]): NamedC
   const lookups = counters.hits + counters.misses
   const lastAccess = gauges.reduce((latest, each) => Math.max(latest, each.lastAccess ?? -1), -1)
   const { bypassed, checks, mismatches, ...always } = counters
-  const showsShare = hasBudget() || (budget.evictions > 0 && budget.limit === undefined && sum('bytes') > 0)
+  const showsShare =
+    hasBudget() || (budget.hasReachedDefault && budget.limit === undefined && sum('bytes') > 0)
   const sizing = toSizing(
     counters,
     gauges.flatMap(({ sample }) => sample ?? []),

@@ -12,6 +12,8 @@ export interface Ledger {
   grow(capacity: number): void
   add(slot: number, cost: Cost): void
   remove(slot: number): void
+  /** The store has let go of all entries, and of the ledger. */
+  close(): void
   costOf(slot: number): Cost
   /** The most that `total` would be with one more entry, in place of the one in `slot` if that is not 0. */
   totalWith(cost: Cost, slot: number): number

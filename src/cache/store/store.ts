@@ -37,6 +37,8 @@ interface Backoff {
 const FIRST_CAPACITY = 4
 /** Below this, giving memory back is not worth the work. */
 const COMPACT_FROM = 1024
+/** The most entries that a write moves to give memory back. */
+const COMPACT_PER_WRITE = 8192
 
 /**
  * The entries of one cache. An entry is a slot: one index into several columns, most of them typed arrays.
@@ -177,6 +179,7 @@ export class Store {
 
   clear(): void {
     const { walks, scanned } = this
+    this.ledger?.close()
     Object.assign(this, new Store(this.policyName, this.idsAreKeys, this.newLedger), { walks, scanned })
   }
 
@@ -201,6 +204,11 @@ export class Store {
     }
   }
 
+  /** `compact`, if a write can afford it. */
+  compactIfQuick(): void {
+    if (this.size <= COMPACT_PER_WRITE) this.compact()
+  }
+
   setDeadline(slot: number, deadline: number): void {
     if (this.expiry === undefined && deadline !== Infinity) this.expiry = this.sized(new Expiry())
     this.expiry?.set(slot, deadline)
@@ -222,6 +230,14 @@ export class Store {
     if (labels.length > 0) this.noteIndex ??= new Labels()
     this.noteIndex?.file(slot, labels)
     return extras
+  }
+
+  /** For a slot that has none. */
+  setCost(slot: number, cost: Cost): void {
+    if (this.newLedger === undefined) return
+    this.hasDetails = true
+    this.ledger ??= this.sized(this.newLedger())
+    this.ledger.add(slot, cost)
   }
 
   private name(slot: number, id: Id, key: string): void {
@@ -253,10 +269,7 @@ export class Store {
       this.tagIndex.add(slot, tags)
     }
     if (extras !== undefined) this.setExtras(slot, extras)
-    if (cost !== undefined && this.newLedger !== undefined) {
-      this.ledger ??= this.sized(this.newLedger())
-      this.ledger.add(slot, cost)
-    }
+    if (cost !== undefined) this.setCost(slot, cost)
   }
 
   private removeDetails(slot: number): void {

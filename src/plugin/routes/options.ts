@@ -15,6 +15,7 @@ import {
   toSettings,
   type WriteOptions,
 } from '../../cache/options/index.js'
+import { hasBudget } from '../../cache/process/index.js'
 import { CacheControl } from './cache-control.js'
 import { copyAsText } from './copies.js'
 import { rootName } from './identity.js'
@@ -66,11 +67,11 @@ export type RouteCacheOptions<Route extends RouteGenericInterface = RouteGeneric
     /** The `Cache-Control` for clients, in place of `Age`. It does not decide what is stored. Default: the handler's. */
     cacheControl?: string
     /** The most responses. Default 0: only their bytes limit them. */
-    maxSize?: number
+    maxSize?: number | `${number}`
     /** The most memory: bytes, or text such as `'64mb'`; 0 for no limit. Default: the plugin's `defaults.maxBytes`. */
     maxBytes?: ByteSize
-    /** The most bytes of bodies, headers and keys; 0 for no limit. Default 32 MiB, or no limit with `maxBytes`. */
-    maxWeight?: number
+    /** The most bytes of bodies, headers and keys; 0 for no limit. Default 32 MiB, or none with `maxBytes` or `maxTotalBytes`. */
+    maxWeight?: number | `${number}`
     /** Keep responses in the plugin's tier too, for the whole fleet. Default `false`. */
     shared?: boolean
     /** `false`: live by the TTL and by deletes, whatever an attached source says has changed. Default `true`. */
@@ -132,11 +133,11 @@ export function toRouteSettings(owner: string, given: unknown, keyPrefix: string
     name: options.name ?? owner,
     ttl: typeof ttl === 'function' ? undefined : ttl,
     maxSize: options.maxSize ?? 0,
-    maxWeight: options.maxWeight ?? (options.maxBytes == null ? DEFAULT_MAX_WEIGHT : 0),
+    maxWeight: options.maxWeight ?? (options.maxBytes == null && !hasBudget() ? DEFAULT_MAX_WEIGHT : 0),
     sizeCalculation: (response: StoredResponse): number => response.bytes,
   }
   return {
-    cache: toSettings(owner, cacheOptions, keyPrefix),
+    cache: { ...toSettings(owner, cacheOptions, keyPrefix), isRoute: true },
     key: optionalFunction(owner, 'key', options.key),
     cacheIf: optionalFunction(owner, 'cacheIf', options.cacheIf),
     public: optionalChoice(owner, 'public', options.public, [true, false]) ?? false,

@@ -1,5 +1,7 @@
 import { extend, NO_FLOATS } from '../../store/columns.js'
 import type { Cost, Ledger } from '../../store/ledger.js'
+import type { Account } from './account.js'
+import { book } from './budget.js'
 
 /**
  * The memory of a store's entries. A slice keeps its whole buffer alive, whether that is shared by one entry or by
@@ -10,6 +12,8 @@ export class ByteCount implements Ledger {
   private bytes = NO_FLOATS
   private readonly buffers = new Map<number, readonly ArrayBufferLike[]>()
   private readonly holders = new Map<ArrayBufferLike, { count: number; readonly bytes: number }>()
+
+  constructor(readonly account: Account) {}
 
   grow(capacity: number): void {
     this.bytes = extend(this.bytes, capacity)
@@ -28,7 +32,7 @@ export class ByteCount implements Ledger {
 
   add(slot: number, { bytes, buffers }: Cost): void {
     this.bytes[slot] = bytes
-    this.total += bytes
+    this.change(bytes)
     if (buffers === undefined) return
     this.buffers.set(slot, buffers)
     for (const buffer of buffers) {
@@ -36,12 +40,12 @@ export class ByteCount implements Ledger {
       const holders = this.holders.get(buffer) ?? { count: 0, bytes: buffer.byteLength }
       if (holders.count++ > 0) continue
       this.holders.set(buffer, holders)
-      this.total += holders.bytes
+      this.change(holders.bytes)
     }
   }
 
   remove(slot: number): void {
-    this.total -= this.bytes[slot]
+    this.change(-this.bytes[slot])
     this.bytes[slot] = 0
     const buffers = this.buffers.get(slot)
     if (buffers === undefined) return
@@ -50,8 +54,17 @@ export class ByteCount implements Ledger {
       const holders = this.holders.get(buffer)
       if (holders === undefined || --holders.count > 0) continue
       this.holders.delete(buffer)
-      this.total -= holders.bytes
+      this.change(-holders.bytes)
     }
+  }
+
+  close(): void {
+    this.change(-this.total)
+  }
+
+  private change(bytes: number): void {
+    this.total += bytes
+    book(this.account, this.total)
   }
 }
 

@@ -1,9 +1,11 @@
-// `maxBytes`: what an entry counts for, and whether it fits.
+// `maxBytes` and `maxTotalBytes`: what an entry counts for, and whether it fits.
 import type { Cache } from '../../entries/cache.js'
 import type { Weigher } from '../../entries/seams.js'
 import { formatBytes } from '../../options/index.js'
-import { maxBytesOf } from '../../process/index.js'
+import { budget, countsBytes, maxBytesOf, maxTotalBytes } from '../../process/index.js'
+import type { Id } from '../../store/policy.js'
 import { footprintOf } from '../../values/index.js'
+import { accountOf, ageOfBudget, flushHooks, reclaim } from './budget.js'
 import { ByteCount, bytesAlone } from './byte-count.js'
 import { labelBytes, slotBytes } from './overhead.js'
 
@@ -14,16 +16,15 @@ const ANCHOR_BYTES = 200
 const BUFFER_LIST_BYTES = 140
 
 export const byteWeigher: Weigher<Cache<unknown>> = {
-  newLedger: () => new ByteCount(),
+  newLedger: (cache) => new ByteCount(accountOf(cache)),
 
   costOf(cache, { id, key, anchors }, { value, ttl, tags, extras }) {
-    const maxBytes = maxBytesOf(cache.settings)
-    if (maxBytes === Infinity || ttl <= 0) return undefined
-    const { bytes, buffers, opaque } = footprintOf(value, maxBytes)
+    if (!countsBytes(cache.settings) || ttl <= 0) return undefined
+    const { bytes, buffers, opaque } = footprintOf(value, limitOf(cache))
     if (opaque && cache.maxSize === Infinity) {
       cache.warnOnce(
         'opaque',
-        'maxBytes cannot see into functions or #private fields, so the cache may hold more than its limit. ' +
+        `${optionOf(cache)} cannot see into functions or #private fields, so the cache may hold more than its limit. ` +
           'Store plain data, or add maxSize.',
       )
     }
@@ -33,16 +34,51 @@ export const byteWeigher: Weigher<Cache<unknown>> = {
   },
 
   isTooLarge(cache, cost) {
-    const maxBytes = maxBytesOf(cache.settings)
-    if (bytesAlone(cost) <= maxBytes) return false
+    const limit = limitOf(cache)
+    if (bytesAlone(cost) <= limit) return false
+    const option = optionOf(cache)
     cache.warnOnce(
       'maxBytes',
-      `a value, with all that it refers to, is larger than maxBytes (${formatBytes(maxBytes)}), ` +
-        'so it is not stored. Raise maxBytes, or store only the data that is needed.',
+      `a value, with all that it refers to, is larger than ${option} (${formatBytes(limit)}), ` +
+        `so it is not stored. Raise ${option}, or store only the data that is needed.`,
     )
     return true
   },
 
   fits: ({ store, settings }, cost, slot) =>
     (store.ledger?.totalWith(cost, slot) ?? 0) <= maxBytesOf(settings),
+
+  reserve(cache, id, cost, slot) {
+    const ledger = cache.store.ledger as ByteCount | undefined
+    const limit = maxTotalBytes()
+    ledger?.account.onWrite(id, cost.bytes, ageOfBudget())
+    // Asked anew each time, since an eviction may take the entry in `slot`, or the last holder of a shared buffer.
+    while (budget.bytes + (ledger ? ledger.totalWith(cost, slot) - ledger.total : bytesAlone(cost)) > limit)
+      reclaim(cache, ledger?.account)
+  },
+
+  flushHooks,
+
+  weighAll(cache) {
+    const { store } = cache
+    for (const slot of store.policy.slots()) {
+      if (!store.isLive(slot) || store.ledger?.costOf(slot).bytes) continue
+      const address = { id: store.ids[slot] as Id, key: store.keyOf(slot) }
+      const [tags, extras] = [store.tagIndex?.tagsOf(slot), store.extras?.[slot]]
+      const cost = this.costOf(cache, address, { value: cache.stored(slot), ttl: Infinity, tags, extras })
+      if (cost !== undefined) store.setCost(slot, cost)
+    }
+    while (budget.bytes > maxTotalBytes()) reclaim()
+    flushHooks()
+  },
+}
+
+/** The most that one entry may take. */
+function limitOf({ settings }: Cache<unknown>): number {
+  return Math.min(maxBytesOf(settings), maxTotalBytes())
+}
+
+/** The option that sets `limitOf`. */
+function optionOf({ settings }: Cache<unknown>): string {
+  return maxBytesOf(settings) <= maxTotalBytes() ? 'maxBytes' : 'maxTotalBytes'
 }

@@ -1,6 +1,6 @@
 // Which caches of a name keep a sample of their evicted keys, so that all together stay under 1 MB.
 import type { Cache } from '../../entries/cache.js'
-import { type Group, maxBytesOf } from '../../process/index.js'
+import { type Group, hasBudget, maxBytesOf, maxTotalBytes, registry } from '../../process/index.js'
 import { GhostSample } from './ghost-sample.js'
 
 /** The bytes of each sample. Most names have one cache, which gets the first. */
@@ -28,9 +28,10 @@ export function offerSample<T>(cache: Cache<T>): void {
   const previous = refs[place]?.deref()
   if (previous !== undefined) previous.watcher = undefined
   refs[place] = new WeakRef(cache)
+  const equalShare = hasBudget() ? maxTotalBytes() / registry.groups.size : Infinity
   const budget = Math.min(
     BUDGETS[place],
-    Math.max(LEAST_BUDGET, SHARE_OF_MAX_BYTES * maxBytesOf(cache.settings)),
+    Math.max(LEAST_BUDGET, SHARE_OF_MAX_BYTES * Math.min(maxBytesOf(cache.settings), equalShare)),
   )
   cache.watcher = new GhostSample(cache.settings.policy, budget)
 }
