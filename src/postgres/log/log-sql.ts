@@ -35,8 +35,13 @@ create table fastify_memo.pruning (
 );`
 
 /**
- * As a function it keeps its plans on the server, also behind a pooler, and the planner's settings keep those plans on
- * the index, however small the log was when they were made.
+ * Plans stay on the index, however small the log was when they were made. A wait for a lock ends before the source gives
+ * its connection up, or each try would leave one more of the server's processes waiting.
+ */
+const READER_SETTINGS = `${FIXED_SEARCH_PATH} set enable_seqscan = off set jit = off set lock_timeout = '2s'`
+
+/**
+ * As a function it keeps its plans on the server, also behind a pooler.
  *
  * It first finds which transactions have ended since the cursor, and then reads their rows in a later snapshot, in
  * which all of them are visible. So each row is given once. A standby's snapshot lists no running transactions, so
@@ -44,8 +49,8 @@ create table fastify_memo.pruning (
  */
 const CHANGES_SINCE = `
 create or replace function fastify_memo.changes_since(next_xid xid8, open_xids xid8[]) returns json
-language plpgsql security definer ${FIXED_SEARCH_PATH}
-set enable_seqscan = off set plan_cache_mode = force_generic_plan set jit = off as $function$
+language plpgsql security definer ${READER_SETTINGS}
+set plan_cache_mode = force_generic_plan as $function$
 declare
   snapshot pg_snapshot := pg_current_snapshot();
   oldest xid8 := pg_snapshot_xmin(snapshot);
@@ -96,7 +101,7 @@ $function$;`
  */
 const PRUNE = `
 create or replace function fastify_memo.prune(keep interval default '5 minutes') returns integer
-language plpgsql security definer ${FIXED_SEARCH_PATH} set enable_seqscan = off set jit = off as $function$
+language plpgsql security definer ${READER_SETTINGS} as $function$
 declare
   state fastify_memo.pruning;
   oldest xid8 := pg_snapshot_xmin(pg_current_snapshot());

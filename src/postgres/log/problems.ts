@@ -39,11 +39,15 @@ export function connectionProblemOf(error: unknown): string {
 /** The cause and the remedy for an error of a check. */
 export function problemOf(error: unknown): string {
   if (error instanceof LogProblem) return error.message
-  const { code, message } = error as { code?: string; message?: string }
+  const { code, message, severity } = error as { code?: string; message?: string; severity?: string }
   if (code === '3F000' || code === '42883' || code === '42P01') return NO_SETUP
-  if (code !== '42501') return connectionProblemOf(error)
-  return (
-    `this role may not read the log of changes (${message}). ` +
-    'Run the set-up with "--reader <role>", or setupSql({ readers: [role] }).'
-  )
+  if (code === '55P03') return 'a transaction has locked the log of changes. End that transaction.'
+  if (code === '42501') {
+    return (
+      `this role may not read the log of changes (${message}). ` +
+      'Run the set-up with "--reader <role>", or setupSql({ readers: [role] }).'
+    )
+  }
+  if (severity === 'ERROR') return `the server refused a check (${message}). Its log has the statement.`
+  return connectionProblemOf(error)
 }

@@ -191,6 +191,18 @@ describe.skipIf(noPostgres)('a source', () => {
       await read.follows(() => db.psql(ADD))
     })
 
+    it('a locked log', async () => {
+      const db = await create(COUNTER)
+      const locker = await connect(db.url)
+      await locker.query('begin; lock fastify_memo.log')
+      const { source, read } = await serve(db.url)
+      await db.psql('select pg_current_xact_id()')
+      await until(async () => !(await source.check(performance.now())))
+      expect(source.status().problem).toContain('locked the log of changes. End that transaction')
+      await locker.query('commit')
+      await read.follows(() => db.psql(ADD))
+    })
+
     it('a log of a newer version', async () => {
       const db = await create(COUNTER)
       await db.rows(`create or replace function fastify_memo.changes_since(next_xid xid8, open_xids xid8[])
