@@ -102,8 +102,8 @@ from pg_class c join pg_namespace n on n.oid = c.relnamespace,
 lateral (
   select
     json_agg(json_build_object(
-      'name', a.attname, 'typeName', t.typname, 'keyType', ${KEY_TYPE}, 'notNull', a.attnotnull) order by a.attnum) list,
-    string_agg(concat_ws(' ', a.attnum, a.atttypid, a.atttypmod, a.attcollation, a.attacl), ',' order by a.attnum) types
+      'name', a.attname, 'typeName', t.typname, 'keyType', ${KEY_TYPE}, 'notNull', a.attnotnull) order by a.attnum) as list,
+    string_agg(concat_ws(' ', a.attnum, a.atttypid, a.atttypmod, a.attcollation, a.attacl), ',' order by a.attnum) as types
   from pg_attribute a join pg_type t on t.oid = a.atttypid
   where a.attrelid = c.oid and a.attnum > 0 and not a.attisdropped) columns,
 lateral (
@@ -112,7 +112,7 @@ lateral (
     when c.relrowsecurity then (
       select string_agg(concat(polroles, polpermissive, polqual), ' ' order by oid)
       from pg_policy where polrelid = c.oid and polcmd in ('r', '*'))
-  end tree offset 0) stored
+  end as tree offset 0) stored
 where c.relkind in ('r', 'p', 'v', 'm', 'f', 'S') and c.oid >= ${FIRST_USER_OID}
   and n.nspname not in ('information_schema', '${LOG_SCHEMA}')`
 
