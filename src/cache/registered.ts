@@ -94,8 +94,8 @@ export class Registered<T> implements RegisteredCache {
     if (this.cache.settings.source) this.dropLoaded(false)
   }
 
-  dropFlagged(flag: number): string[] {
-    return this.drop((slot) => (this.cache.store.flags[slot] & flag) !== 0)
+  dropFlagged(flag: number): void {
+    this.drop((slot) => (this.cache.store.flags[slot] & flag) !== 0)
   }
 
   joinBudget(): void {
@@ -113,13 +113,10 @@ export class Registered<T> implements RegisteredCache {
     this.drop((slot) => andOthers || (this.cache.store.flags[slot] & PROMISED) !== 0)
   }
 
-  private drop(goes: (slot: number) => boolean): string[] {
+  private drop(goes: (slot: number) => boolean): void {
     const { cache } = this
-    const slots = cache.store.policy.slots().filter(goes)
-    const keys = slots.map((slot) => cache.store.keyOf(slot))
-    for (const slot of slots) cache.expire(slot, 'prune')
+    for (const slot of cache.store.policy.slots().filter(goes)) cache.expire(slot, 'prune')
     cache.hooks?.flush()
-    return keys
   }
 
   *countMatches(matcher: Matcher): Steps<number> {

@@ -2,8 +2,9 @@ import { invalidateByRule, invalidateNow, runInWrite } from '../cache/index.js'
 import { badOption, CacheConfigError } from '../cache/options/index.js'
 import { endWrite, nextSerial, report } from '../cache/process/index.js'
 import { type Rule, type Selector, toRule } from '../cache/rules/index.js'
-import { isColdObservable, isThenable } from '../cache/values/index.js'
+import { isColdObservable, isObject, isThenable } from '../cache/values/index.js'
 import type { ArgumentsOf, ValueOf } from './cached.js'
+import { cachedFunctionsOf } from './directory.js'
 import { decorate, isDecoratorCall, type Member, type MemberDecorator } from './member.js'
 import type { AnyMember } from './options.js'
 import { type AnyFunction, copyMetadata, isAsync, isGenerator } from './wrapping.js'
@@ -66,6 +67,11 @@ interface Deletes {
   readonly onFailure?: Rule
 }
 
+/** Until the result names what to delete, the method is taken to outdate all that its own object has cached. */
+function ownCaches(self: unknown): Rule[] {
+  return isObject(self) ? cachedFunctionsOf(self).map(({ settings }) => ({ cache: settings.name })) : []
+}
+
 function checkGiven(decorator: string, given: readonly unknown[]): Selector | AnyFunction {
   if (!isDecoratorCall(given)) return given[0] as Selector | AnyFunction
   throw new CacheConfigError(`${decorator} needs a selector, as in ${decorator}(() => ({ prefix: 'user:' }))`)
@@ -95,7 +101,7 @@ function wrap(
     const everywhere = (rule: Rule): Promise<unknown> => endWrite(since, () => invalidateByRule(rule))
     let result: unknown
     try {
-      result = runInWrite(onFailure, () => fn.apply(this, args))
+      result = runInWrite(onFailure ? [onFailure] : ownCaches(this), () => fn.apply(this, args))
     } catch (error) {
       if (onFailure !== undefined) now(onFailure)
       throw error

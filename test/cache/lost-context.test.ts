@@ -65,11 +65,12 @@ it('does not store a load that showed no call if a delete came while it ran', as
   expect(await card(1)).toBe('new')
 })
 
-it('drops such entries, and those built from them, when the first load shows a call', async () => {
+it('drops what was built from such a load, even an evicted one, when the first load shows a call', async () => {
   reports()
-  const card = memoize(async (id) => (id === 0 ? user(id) : db.get(id)), { name: uniqueName() })
+  const card = memoize(async (id) => (id === 0 ? user(id) : db.get(id)), { name: uniqueName(), maxSize: 1 })
   const page = memoize((id) => card(id), { name: uniqueName() })
   await page(1)
+  await card(2)
   await write(1)
   await card(0)
   expect(await page(1)).toBe('new')

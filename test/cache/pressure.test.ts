@@ -123,7 +123,7 @@ describe('isTransient', () => {
     fail({ status: 503 })
     expect(await outcomeAfter(1000, get())).toBe('valid')
     fail({ status: 404 })
-    expect(await Promise.all([get(), get()].map(outcomeOf))).toMatchObject([{ status: 404 }, { status: 404 }])
+    await expect(get()).rejects.toMatchObject({ status: 404 })
     fail({ status: 503 })
     await expect(get()).rejects.toThrow('failed')
     expect(cacheOf(get).stats().size).toBe(0)

@@ -104,6 +104,41 @@ describe.each([{ key: 'user:1' }, { prefix: 'user:' }, { tags: 'people' }])(
   },
 )
 
+describe('inside an @invalidates method', () => {
+  it('concurrent calls to an unrelated function still share one load', async () => {
+    configured({ trackDependencies: true })
+    const users = service({ tags: 'people' })
+    expect(await users.rename(() => Promise.all([users.other(), users.other()]))).toEqual([1, 1])
+  })
+
+  it('a recursive function that it outdates runs once for each argument', async () => {
+    const run = vi.fn((n) => (n < 2 ? n : fibonacci(n - 1) + fibonacci(n - 2)))
+    const fibonacci = memoize(run, { name: uniqueName(), prefix: 'fib' })
+    expect(await service({ prefix: 'fib:' }).rename(() => fibonacci(15))).toBe(610)
+    expect(run).toHaveBeenCalledTimes(16)
+  })
+
+  it("that names its delete by the result, its own object's methods show the write", async () => {
+    class Users {
+      row = 'old'
+
+      @cached('1h', { name: uniqueName(), prefix: 'user' })
+      async get(id) {
+        return { id, row: this.row }
+      }
+
+      @invalidates.after(({ id }) => ({ key: `user:${id}` }))
+      async rename(id) {
+        this.row = 'new'
+        return this.get(id)
+      }
+    }
+    const users = new Users()
+    await users.get(1)
+    expect((await users.rename(1)).row).toBe('new')
+  })
+})
+
 it("tells the fleet of a delete in a transaction's context while that is still open", async () => {
   const publish = await attachOldTier()
   await openTransaction().run(() => Promise.all([invalidate({ key: 'a' }), invalidate({ key: 'b' })]))
@@ -115,6 +150,11 @@ it('warns once of an inTransaction that ends before the commit', async () => {
   const logged = reports()
   const handle = { commit() {}, rollback() {} }
   await inTransaction(async () => ({ ...handle, finished: 'commit' }))
+  const client = { query() {}, finish() {} }
+  await inTransaction(async () => {
+    await client.query('begin')
+    await client.finish()
+  })
   expect(logged).toEqual([])
   for (const _ of [1, 2]) await inTransaction(async () => handle)
   expect(logged.map(({ message }) => message)).toEqual([

@@ -100,3 +100,16 @@ it("each user's response is stored though it is marked private, and refreshed th
   await until(() => route.stats().loads === 3)
   expect(await get('ann')).toBe('HIT 3')
 })
+
+it.each([
+  ['credentials', {}],
+  ['key', { key: (request) => request.headers['x-api-key'] }],
+  ['partition', { public: true, partition: () => 'north' }],
+])('a response that is stored by %s is not offered to a CDN', async (_by, options) => {
+  const app = newApp()
+  app.get('/', { config: { cache: { cacheControl: 'public, max-age=60', ...options } } }, async () => 'mine')
+  for (const source of ['MISS', 'HIT']) {
+    const { headers } = await app.inject({ url: '/', headers: { 'x-api-key': 'ann' } })
+    expect([headers['x-cache'], headers['cache-control']]).toEqual([source, undefined])
+  }
+})

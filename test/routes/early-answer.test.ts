@@ -44,3 +44,20 @@ it('a response that then gets a cookie is not stored', async () => {
   await route.idle()
   expect(seen(await route.fill('new'))).toBe('MISS new')
 })
+
+it('the handler reads back its own headers and status, not those that its client got', async () => {
+  const { route, run } = await answeredEarly()
+  run.reply.raw.setHeader('x-raw', '1')
+  run.resolve([run.reply.statusCode, run.reply.getHeader('x-early'), run.reply.hasHeader('content-type')])
+  await route.idle()
+  const hit = await route.get()
+  expect([hit.json(), hit.headers['x-raw']]).toEqual([[200, '1', false], '1'])
+})
+
+it('a status that is then set on the raw response counts', async () => {
+  const { route, run } = await answeredEarly()
+  run.reply.raw.statusCode = 403
+  run.resolve('forbidden')
+  await route.idle()
+  expect(seen(await route.fill('new'))).toBe('MISS new')
+})

@@ -2,11 +2,10 @@
 
 import { asksEachCall, badOption, type Correctness } from '../options/index.js'
 import { configuration, currentTransaction, currentWrite, hasSlowCalls, inForce } from '../process/index.js'
-import { isPartition, type Matcher } from '../rules/index.js'
+import { isPartition } from '../rules/index.js'
 import type { Partition } from '../store/address.js'
 import { ignoreRejection } from '../values/index.js'
 import type { Cache } from './cache.js'
-import type { LoadRequest } from './request.js'
 
 /** What `admit` gives for a call that is to run uncached. */
 export const BYPASS: unique symbol = Symbol('bypass')
@@ -29,33 +28,6 @@ export function admit<T>(cache: Cache<T>, args: readonly unknown[]): Partition |
 export function countBypass<T>(cache: Cache<T>): void {
   cache.counters.bypassed++
   cache.features.reads.onBypass(cache)
-}
-
-/**
- * Whether a call comes from an `@invalidates` method whose delete may take the answer. The method may have made its write
- * by now, so the call has to load for itself. `slot` is that of the call's entry, or 0.
- */
-export function readsOwnWrite<T>(cache: Cache<T>, request: LoadRequest<T>, slot: number): boolean {
-  if (!hasSlowCalls() || cache.group === undefined || cache.settings.bypass === false) return false
-  for (let write = currentWrite(); write !== undefined; write = write.outer && currentWrite(write.outer)) {
-    if (write.matcher !== undefined && mayTake(write.matcher, cache, request, slot)) return true
-  }
-  return false
-}
-
-function mayTake<T>(matcher: Matcher, cache: Cache<T>, request: LoadRequest<T>, slot: number): boolean {
-  const { store } = cache
-  const { id, key, partition, options } = request
-  const here = matcher.concerns(cache.label) ? matcher : matcher.withReach('dependents')
-  if (
-    store.matches(slot, here) ||
-    here.matches(key, typeof options.tags === 'function' ? [] : options.tags, partition)
-  )
-    return true
-  if (slot !== 0 && Date.now() <= store.deadlineOf(slot)) return false
-  // What another call or process has loaded tells its tags and notes only when it is there.
-  const isFromOthers = cache.loads?.get(id) !== undefined || cache.link?.shares(request) === true
-  return isFromOthers && (here.tags.size > 0 || configuration.isTracking)
 }
 
 export function isInTransaction<T>({ settings }: Cache<T>): boolean {

@@ -112,7 +112,7 @@ export interface ReadWatcher<C> {
   concernsFleet(cache: C, change: Change): boolean
   /** A change that leaves the entries of other caches in this group alone. */
   onLocalChange(cache: C, rule: Rule, isPublished: boolean): void
-  /** The user is about to set this entry of a function. */
+  /** The user is about to set this entry. */
   onSet(cache: C, entry: Entry): void
   /** A cache's own delete took entries. */
   onDeleted(cache: C): void

@@ -1,5 +1,5 @@
 import type { WriteOptions } from '../options/index.js'
-import { hasSlowCalls, registry } from '../process/index.js'
+import { areChangesWatched, hasSlowCalls, registry } from '../process/index.js'
 import type { EntryAddress } from '../store/address.js'
 import type { Id } from '../store/policy.js'
 import type { Store } from '../store/store.js'
@@ -31,7 +31,7 @@ export function set<T>(
   }
   const { id, key, partition } = address
   const entry = toEntry(cache, address, value, options, flags)
-  if (!cache.store.idsAreKeys) cache.features.reads.onSet(cache, entry)
+  if (areChangesWatched()) cache.features.reads.onSet(cache, entry)
   entry.cost = cache.features.weigher.costOf(cache, address, entry)
   if (!cache.store.idsAreKeys) {
     cache.fileForDeletes(key, entry.tags !== undefined)

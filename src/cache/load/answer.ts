@@ -1,6 +1,5 @@
 // The one slow path. Functions, `MemoryCache`, batches and routes `admit` a call, may try `quickHit`, and then come here.
 
-import { readsOwnWrite } from '../entries/admit.js'
 import { type Cache, MISS } from '../entries/cache.js'
 import { deleteSameKey, propagate } from '../entries/delete.js'
 import { ABSENT, type LoadRequest } from '../entries/request.js'
@@ -9,6 +8,7 @@ import type { Id } from '../store/policy.js'
 import { isAbortError, isResponse, isSingleUse, NEEDS_CHECK, PROMISED } from '../values/index.js'
 import { breakerFor } from './cycle-breaker.js'
 import { Load } from './load.js'
+import { loadOnce, pendingDeletes, takesAnswer } from './own-write.js'
 import { waitFor } from './soft-timeout.js'
 import { fallbackSlot, isBackingOff, mayServeStale } from './stale.js'
 
@@ -27,14 +27,11 @@ export function quickHit<T>(cache: Cache<T>, id: Id): T | typeof MISS {
 /** Answers a call from its entry, fresh or stale, from the running load or from a new one. */
 export function answer<T>(cache: Cache<T>, request: LoadRequest<T>): Answer<T> {
   let found = cache.find(request.id)
-  if (readsOwnWrite(cache, request, Math.abs(found))) return loadAlone(cache, request)
-  const isChecked = found === 0 || check(cache, request, found)
-  if (typeof isChecked !== 'boolean') {
-    request.onDeferred?.()
-    const giveUp = (error: Error): Answer<T> =>
-      staleOrThrow(cache, request, error, expireUnchecked(cache, request.id))
-    return waitFor(cache, request, isChecked, () => answer(cache, request), giveUp)
-  }
+  const pending = pendingDeletes(cache)
+  if (pending && takesAnswer(pending, cache, request))
+    return loadOnce(cache, request, () => loadAlone(cache, request))
+  const isChecked = found === 0 || askChecker(cache, request, found)
+  if (isChecked instanceof Promise) return answerAfterCheck(cache, request, isChecked)
   if (found > 0 && isChecked) return hit(cache, request, found)
   if (found > 0 && expireUnchecked(cache, request.id)) found = -found
   if (found === 0) cache.dropIfCutOff()
@@ -61,11 +58,27 @@ export function reload<T>(cache: Cache<T>, request: LoadRequest<T>): Answer<T> {
   return startAndWait(cache, request, new Load(cache, request, 'refresh', previous), false)
 }
 
-/** `Checker.check`, if the entry needs it, could answer the call, and the call can wait. */
-function check<T>(cache: Cache<T>, request: LoadRequest<T>, found: number): boolean | Promise<unknown> {
-  const flags = cache.store.flags[Math.abs(found)]
-  if (!(flags & NEEDS_CHECK) || (found < 0 && cache.settings.grace === 0)) return true
-  return !(request.async || flags & PROMISED) || cache.features.checker.check(cache, Math.abs(found), request)
+/** `Checker.check`, if the entry needs it and could answer the call, and the call can wait. */
+function askChecker<T>(cache: Cache<T>, request: LoadRequest<T>, found: number): boolean | Promise<unknown> {
+  const { store, settings, features } = cache
+  const slot = Math.abs(found)
+  const flags = store.flags[slot]
+  if (!(flags & NEEDS_CHECK) || !(request.async || flags & PROMISED)) return true
+  return (
+    (found < 0 && Date.now() > store.deadlineOf(slot) + settings.grace) ||
+    features.checker.check(cache, slot, request)
+  )
+}
+
+function answerAfterCheck<T>(cache: Cache<T>, request: LoadRequest<T>, check: Promise<unknown>): Promise<T> {
+  request.onDeferred?.()
+  const giveUp = (error: Error): Answer<T> => {
+    const hasEntry = expireUnchecked(cache, request.id)
+    // Otherwise, while checks are slower than callers are patient, nothing would be loaded.
+    if (loadToJoin(cache, request) === undefined) new Load(cache, request, 'background').start()
+    return staleOrThrow(cache, request, error, hasEntry)
+  }
+  return waitFor(cache, request, check, () => answer(cache, request), giveUp)
 }
 
 /** An entry that could not be checked in time counts as expired. Says whether there is an entry. */
@@ -182,6 +195,10 @@ export function loadAlone<T>(cache: Cache<T>, request: LoadRequest<T>): Answer<T
 
 /** What one caller gets from a load that has ended. */
 function receive<T>(cache: Cache<T>, request: LoadRequest<T>, load: Load<T>, orStale: boolean): Answer<T> {
+  // What another call or process has loaded shows its tags and notes only now, in its entry.
+  const pending = load.request === request && load.hasCalledLoader ? undefined : pendingDeletes(cache)
+  if (pending && (load.detached || cache.find(request.id) <= 0 || takesAnswer(pending, cache, request)))
+    return loadAlone(cache, request)
   if (load.phase === 'success') {
     const value = load.result as T
     const { clone } = cache.settings

@@ -80,6 +80,10 @@ export class Load<T> extends Validity<T> implements RunningLoad, Tracked {
     return this.phase === 'success' || this.phase === 'error' || this.phase === 'timeout'
   }
 
+  get hasCalledLoader(): boolean {
+    return this.run !== undefined
+  }
+
   get isRefresh(): boolean {
     return this.purpose === 'refresh'
   }

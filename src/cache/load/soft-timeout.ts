@@ -17,13 +17,19 @@ export function waitFor<T, V>(
   if (softTimeout > LONGEST_TIMER_MS) return until.then(next)
   const deadline = deadlines.get(request) ?? Date.now() + softTimeout
   deadlines.set(request, deadline)
-  return new Promise<() => T | Promise<T>>((resolve) => {
-    const onTimeout = (): void =>
-      resolve(() => giveUp(new CacheTimeoutError(label, softTimeout, 'softTimeout')))
-    const timer = setTimeout(onTimeout, Math.min(Math.max(0, deadline - Date.now()), softTimeout))
+  const ms = Math.min(Math.max(0, deadline - Date.now()), softTimeout)
+  return within(ms, until).then((box) =>
+    box ? next(box.value) : giveUp(new CacheTimeoutError(label, softTimeout, 'softTimeout')),
+  )
+}
+
+/** Apart from `waitFor`, so that a load which hangs keeps nothing of the callers that have given up. */
+function within<V>(ms: number, until: Promise<V>): Promise<{ value: V } | undefined> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, ms, undefined)
     void until.then((value) => {
       clearTimeout(timer)
-      resolve(() => next(value))
+      resolve({ value })
     })
-  }).then((proceed) => proceed())
+  })
 }

@@ -120,7 +120,7 @@ export function followsSources({ name, source }: Own & { readonly source: boolea
 
 /** Whether any cache's own deletes and sets can matter to other caches, or to later loads. */
 export function areChangesWatched(): boolean {
-  return configuration.isTracking || configuration.longestLag > 0
+  return configuration.isTracking || configuration.longestLag > 0 || configuration.sources !== undefined
 }
 
 function update(layers: readonly Correctness[]): void {

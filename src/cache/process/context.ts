@@ -19,8 +19,8 @@ export interface Transaction {
 export interface Write {
   isOpen: boolean
   readonly outer: Write | undefined
-  /** What it will delete at its end, if that is known. */
-  readonly matcher: Matcher | undefined
+  /** What it will delete at its end, or may. */
+  readonly matchers: readonly Matcher[]
   readonly since: number
 }
 
@@ -33,13 +33,15 @@ export interface Reader {
   note(dependency: Dependency): void
   /** What it read was deleted at this moment of `registry.serial`. */
   outdate(at: number): void
-  /** What it read may be out of date, so its result must not be stored. */
+  /** What it read may be behind a write, so its result must not be stored. */
   markLagging(): void
 }
 
 export interface Scope {
   readonly transaction?: Transaction | undefined
   readonly write?: Write | undefined
+  /** The answers, by cache and id, under a call that loads for itself because of that write. */
+  readonly loaded?: Map<object, Map<unknown, unknown>> | undefined
   /** Usually one load; a batch's loader serves several. */
   readonly readers?: readonly Reader[] | undefined
   /** Set inside a check of `verify`. */
@@ -52,7 +54,7 @@ interface Storage {
   disable(): void
 }
 
-/** The names are shared with earlier releases, so the functions below say better what the counts are for. */
+/** Earlier releases in the same process read these fields, so they keep their names. Use the functions below. */
 interface Context {
   /** Open transactions and writes, and 1 if the process's options ask something of each call. */
   reasonsToAdmit: number
@@ -136,19 +138,18 @@ export function runInScope<R>(changes: Scope, fn: () => R): R {
     : storage.run({ ...storage.getStore(), ...changes }, fn)
 }
 
-/** The innermost transaction around this call that has not ended. */
-export function currentTransaction(from = currentScope()?.transaction): Transaction | undefined {
-  let transaction = from
-  while (transaction !== undefined && !transaction.isOpen) transaction = transaction.outer
-  return transaction
+function firstOpen<W extends { isOpen: boolean; outer: W | undefined }>(from: W | undefined): W | undefined {
+  let each = from
+  while (each !== undefined && !each.isOpen) each = each.outer
+  return each
 }
 
+/** The innermost transaction around this call that has not ended. */
+export const currentTransaction = (from = currentScope()?.transaction): Transaction | undefined =>
+  firstOpen(from)
+
 /** The innermost `@invalidates` method around this call that has not ended. */
-export function currentWrite(from = currentScope()?.write): Write | undefined {
-  let write = from
-  while (write !== undefined && !write.isOpen) write = write.outer
-  return write
-}
+export const currentWrite = (from = currentScope()?.write): Write | undefined => firstOpen(from)
 
 let endingWrite = Infinity
 

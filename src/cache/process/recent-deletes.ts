@@ -8,7 +8,7 @@ const MOST_WEIGHT = 50_000
 const LONGEST_LOAD_MS = 60_000
 
 export interface Recent extends Indexed, Moment {
-  /** See the function of this name. */
+  /** The number of the moment at which the write that made it began, or 0 if that is not known. */
   readonly writeBeganAt: number
   /** False for a `refresh`, which follows no write that a replica could be behind. */
   readonly followsWrite: boolean

@@ -16,6 +16,8 @@ export interface Dependency extends Omit<Subject, 'dependsOn'> {
   readonly stale?: true | undefined
   /** Set if `cache` is a source and `key` one of its tables: how operators see the reads. It never leaves the process. */
   readonly source?: readonly string[] | undefined
+  /** The table shows each user other rows. */
+  readonly needsPartition?: boolean | undefined
 }
 
 /** What a rule can find an entry by, beside its key and tags. */

@@ -13,16 +13,16 @@ import {
 import { Matcher, type Rule } from '../rules/index.js'
 import { isThenable } from '../values/index.js'
 
-/** Runs a method that will delete by `rule` at its end. Meanwhile, its own calls get no entry that the rule matches. */
-export function runInWrite<R>(rule: Rule | undefined, fn: () => R): R | Promise<unknown> {
+/** Runs a method that may delete by `rules` at its end. Meanwhile, its own calls get no entry that they match. */
+export function runInWrite<R>(rules: readonly Rule[], fn: () => R): R | Promise<unknown> {
   if (!hasAsyncContext()) return fn()
   const write: Write = {
     isOpen: true,
     outer: currentWrite(),
-    matcher: rule && new Matcher(rule),
+    matchers: rules.map((rule) => new Matcher(rule)),
     since: nextSerial(),
   }
-  return runUntilEnd({ write }, fn, () => {
+  return runUntilEnd({ write, loaded: undefined }, fn, () => {
     write.isOpen = false
   })
 }

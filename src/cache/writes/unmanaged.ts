@@ -1,14 +1,14 @@
 import { report } from '../process/index.js'
 
-/** How the calls read that open a transaction and give nothing back, as TypeORM's and MikroORM's do. */
-const OPENS = /\b(startTransaction|beginTransaction)\(|\.begin\(\)|\(\s*['"`](begin|start transaction)\b/i
+/** A function whose last call opens a transaction and gives nothing back, as TypeORM's and MikroORM's do. */
+const ENDS_BY_OPENING =
+  /(\b(startTransaction|beginTransaction)\([^()]*|\.begin\(|\(\s*['"`](begin|start transaction)\b[^()]*)\)[^()]*$/i
 let hasWarned = false
 
 /** Warns, once, of a function that opened a transaction and left the commit to its caller. */
 export function warnIfStillOpen(fn: () => unknown, result: unknown): void {
   if (hasWarned || result === null) return
-  const code = Function.prototype.toString.call(fn)
-  if (!isOpenTransaction(result) && !(OPENS.test(code) && !/commit/i.test(code))) return
+  if (!isOpenTransaction(result) && !ENDS_BY_OPENING.test(Function.prototype.toString.call(fn))) return
   hasWarned = true
   const message =
     'inTransaction: its function only opened a transaction, so deletes are not made again after the commit, and old ' +

@@ -3,7 +3,8 @@ import type { Readable } from 'node:stream'
 import type { FastifyReply } from 'fastify'
 import { ABSENT } from '../../cache/index.js'
 import { untracked } from '../../cache/process/index.js'
-import { COOKIE_METHODS, copyReply, replyWithoutClient, setRawHeaders, shallowCopy } from './copies.js'
+import { copyReply, replyWithoutClient, setRawHeaders, shallowCopy } from './copies.js'
+import { divert } from './divert.js'
 import { HandlerRun, type Outcome, PRIVATE } from './handler-run.js'
 import { changeHooks, isHandlingError, type Next } from './internals.js'
 import { discard, hasDisconnected, hasTimedOut } from './replies.js'
@@ -13,9 +14,6 @@ import { reasonNotToShare } from './sharing.js'
 
 /** A handler may give up in silence when its client leaves. Others wait this long to see if it has. */
 const WAIT_AFTER_CLOSE_MS = 10_000
-
-/** The methods, beside `send`, by which a handler changes its response. */
-const WRITERS = ['code', 'status', 'header', 'removeHeader', 'type', 'trailer', 'hijack', 'callNotFound']
 
 /**
  * A run of the handler with a client's own request and reply.
@@ -32,6 +30,8 @@ export class ClientRun extends HandlerRun {
   private response: CachedResponse | undefined = undefined
   /** The reply as the request's hooks left it, with what they put on `reply.raw`. */
   private untouched!: { reply: FastifyReply; status: number; headers: OutgoingHttpHeaders }
+  /** The reply by which the client was answered in the handler's place. */
+  private client!: FastifyReply
   /** Fastify's own `request.signal`, if the route has a `handlerTimeout`. */
   private readonly fastifySignal: AbortSignal | undefined
 
@@ -77,14 +77,12 @@ export class ClientRun extends HandlerRun {
       discard(this.held?.payload)
       if (this.settled || this.controller.signal.aborted) this.phase = 'dropped'
       this.continueOn(replyWithoutClient(reply, this.phase === 'dropped' ? shallowCopy(request) : request))
-      forward(reply, [...WRITERS, 'serializer', ...COOKIE_METHODS], this.reply)
+      divert(reply, this.reply, () => this.client)
     }
     setRawHeaders(reply.raw, untouched.headers)
     reply.raw.statusCode = untouched.status
-    const client = copyReply(untouched.reply)
-    // `onResponse` hooks get the first reply, and should see what was sent.
-    forward(reply, ['getHeader', 'getHeaders', 'hasHeader'], client)
-    return client
+    this.client = copyReply(untouched.reply)
+    return this.client
   }
 
   protected override sendThrown(error: unknown): void {
@@ -166,7 +164,8 @@ export class ClientRun extends HandlerRun {
     const hasSameStatus = response !== undefined && [response.statusCode, 304].includes(reply.statusCode)
     const isAccepted = hasSameStatus && this.isAccepted(response)
     const isShared = isAccepted && reasonNotToShare(reply, response) === undefined
-    if (isShared || !isHandlingError(reply)) route.settings.cacheControl?.apply(reply, isShared)
+    if (isShared || !isHandlingError(reply))
+      route.settings.cacheControl?.apply(reply, isShared && !this.call.isPerCaller)
     if (hasSameStatus && reply.statusCode === 304) {
       // A compressor's stream is drained, not destroyed, which its plugin would log as an error.
       ;(payload as Partial<Readable> | null | undefined)?.resume?.()
@@ -180,15 +179,5 @@ export class ClientRun extends HandlerRun {
     const stored = passedHooks && isAccepted ? this.recording.toStored(response) : undefined
     if (stored !== undefined && reply.statusCode === 304) route.awaitingRecheck.add(stored)
     this.settle(stored ?? PRIVATE)
-  }
-}
-
-/** Makes these methods of `from` act on `to`. */
-function forward(from: FastifyReply, names: readonly string[], to: FastifyReply): void {
-  for (const name of names.filter((each) => each in to)) {
-    Reflect.set(from, name, (...args: unknown[]): unknown => {
-      const result: unknown = Reflect.apply(Reflect.get(to, name), to, args)
-      return result === to ? from : result
-    })
   }
 }

@@ -65,7 +65,18 @@ export class RouteCache {
     if (expected !== id) this.unpredictedHitStreak++
     if (expected !== id && expected !== undefined) readByHooks = ALL_HEADERS_READ
     const partition = admitted?.toString()
-    let call: RouteCall = { route, handler, request, reply, id, partition, hasKeyOrPublic, readByHooks }
+    const isPerCaller = caller !== '' || partition !== undefined
+    let call: RouteCall = {
+      route,
+      handler,
+      request,
+      reply,
+      id,
+      partition,
+      hasKeyOrPublic,
+      isPerCaller,
+      readByHooks,
+    }
     const getId = request.method === route.method ? undefined : idFor('GET')
     if (getId !== undefined && cache.peek(getId) !== undefined) call = { ...call, id: getId, headId: id }
     const response = quickHit(cache, call.id)

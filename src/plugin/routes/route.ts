@@ -26,6 +26,8 @@ export interface RouteCall {
   readonly partition: string | undefined
   /** Whether the route's `key` or `public` says who may share the response. If not, credentials decide. */
   readonly hasKeyOrPublic: boolean
+  /** Whether other callers of the same URL have other entries, by their credentials, `key` or partition. */
+  readonly isPerCaller: boolean
   /** Which of `Accept` and `Accept-Language` the request's hooks have read, as bits. */
   readonly readByHooks: number
 }
@@ -89,7 +91,7 @@ export class CachedRoute {
       reply.raw.once('finish', () => isMarkedPrivate(reply) && deleteEntry(this.cache, address, 'delete'))
     }
     const { cacheControl } = this.settings
-    if (cacheControl !== undefined) cacheControl.applyOnSend(reply, true)
+    if (cacheControl !== undefined) cacheControl.applyOnSend(reply, !call.isPerCaller)
     else reply.header('age', `${Math.max(0, Math.floor((Date.now() - response.madeAt) / 1000))}`)
     replay(reply.header('x-cache', source), response)
   }

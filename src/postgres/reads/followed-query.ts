@@ -128,13 +128,15 @@ export class FollowedQuery implements QueryWatcher {
       transaction?.owner !== undefined && isSameLoad(transaction.owner, load) ? transaction.owner : load
     const since = transaction?.beganAt ?? this.madeAt
 
+    const needsPartition = analysis.securedTable !== undefined
     // A loader may catch an error, and any row can have caused it.
     for (const table of failed ? analysis.tables : analysis.wholeTables.keys()) {
-      reader.note({ table, description: table === EVERY_TABLE ? 'every table' : table })
+      reader.note({ table, needsPartition, description: table === EVERY_TABLE ? 'every table' : table })
     }
     if (failed) return
     const run = { parameters: this.parameters, literals, rows, since }
-    for (const read of readsOf(analysis.plans, run, this.source.shapes)) reader.note(read)
+    for (const read of readsOf(analysis.plans, run, this.source.shapes))
+      reader.note({ ...read, needsPartition })
   }
 
   private announceWrites(

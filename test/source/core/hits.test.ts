@@ -205,6 +205,58 @@ describe('a cache', () => {
     expect(await get(2)).toBe('new')
   })
 
+  it('follows a value that was set in place of a load that only calls another', async () => {
+    const db = await attachedFake()
+    const inner = cachedFn((id) => db.query(`a/${id}`))
+    const outer = cachedFn(async (id) => inner(id))
+    await outer(1)
+    cacheOf(outer).set([2], 'set')
+    db.write('a/2', 'new')
+    expect(await outer(2)).toBe('new')
+  })
+
+  it('stores no load that shows no query, once another of its loads was refused', async () => {
+    const db = await attachedFake()
+    reports()
+    let runs = 0
+    const get = cachedFn(async (id) => (id === 1 ? db.host.currentLoad().refuse('view', 'a view.') : ++runs))
+    expect([await get(2), await get(1), await get(2), await get(2)]).toEqual([1, undefined, 2, 3])
+  })
+
+  it('stores no load that ended before a load which it started', async () => {
+    const db = await attachedFake()
+    const inner = cachedFn(() => db.query('a/1', settled()))
+    const outer = cachedFn(async () => ({ row: inner() }))
+    await (await outer()).row
+    db.write('a/1', 'new')
+    expect(await (await outer()).row).toBe('new')
+  })
+
+  it('without a partition stores nothing that is built from rows which differ by user', async () => {
+    const db = await attachedFake()
+    const logged = reports()
+    let tenant = 'north'
+    const readOwn = async () => {
+      db.host.currentLoad().note({ table: 'secured', needsPartition: true })
+      return tenant
+    }
+    const inner = cachedFn(readOwn, { partition: () => tenant })
+    const outer = cachedFn(() => inner())
+    await outer()
+    tenant = 'south'
+    expect(await outer()).toBe('south')
+    expect(logged.map(({ message }) => message)).toEqual([expect.stringContaining('row-level security')])
+  })
+
+  it('goes on loading while checks are slower than its softTimeout', async () => {
+    const db = await attachedFake()
+    const get = cachedFn(() => db.query('a/1'), { softTimeout: 5, staleIfError: '1h' })
+    await get()
+    db.check = () => new Promise(() => {})
+    db.rows.set('a/1', 'new')
+    await vi.waitFor(async () => expect(await get()).toBe('new'))
+  })
+
   it("shows operators what an entry has read, which no user's selector matches", async () => {
     const db = await attachedFake()
     const name = uniqueName()

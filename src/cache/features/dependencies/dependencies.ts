@@ -29,6 +29,7 @@ export const dependencies: Omit<ReadWatcher<Cache<unknown>>, 'onSet'> = {
     for (const reader of readers) {
       load.tracker.waiters.add(reader)
       reader.note(known)
+      if (reader instanceof LoadTracker) reader.onWaitFor?.(load.tracker)
     }
   },
 

@@ -54,7 +54,9 @@ export class NoteList {
 
 function bounded(note: Dependency): Dependency {
   if (note.tags.length <= MOST_TAGS) return note
-  return note.source ? wholeTable(note.cache, note.key) : { ...note, tags: NO_TAGS, unknown: 'tags' }
+  return note.source
+    ? { ...note, ...wholeTable(note.cache, note.key) }
+    : { ...note, tags: NO_TAGS, unknown: 'tags' }
 }
 
 function union(first: Dependency, second: Dependency): Dependency {
@@ -62,6 +64,11 @@ function union(first: Dependency, second: Dependency): Dependency {
     a === b ? a : [...new Set([...a, ...b])]
   const tags = both(first.tags, second.tags)
   if (first.source && second.source)
-    return { ...first, tags, source: both(first.source, second.source).slice(0, MOST_DESCRIPTIONS) }
+    return {
+      ...first,
+      tags,
+      needsPartition: first.needsPartition || second.needsPartition,
+      source: both(first.source, second.source).slice(0, MOST_DESCRIPTIONS),
+    }
   return { ...first, tags, unknown: first.unknown ?? second.unknown, stale: first.stale ?? second.stale }
 }

@@ -23,7 +23,7 @@ const UNSEEN_CALLS =
   'That costs hits. If the load made its calls in a queued job or a callback, wrap that function in ' +
   'AsyncResource.bind(). For a batcher such as DataLoader, see docs/lost-context.md in the package.'
 
-/** Passes a load's result on to the loads that wait for it. It takes no notes of its own. */
+/** Hands a load's result and notes on to the loads that wait for it. Only a `LoadTracker` takes any notes. */
 export class RelayTracker implements Tracker {
   readonly waiters = new Set<Reader>()
   readonly scope: readonly Reader[] | undefined
@@ -94,7 +94,7 @@ export class RelayTracker implements Tracker {
 export class LoadTracker extends RelayTracker {
   protected readonly hold: Hold = recentDeletes.hold()
   protected readonly group: Group
-  private readonly usualCalls: UsualReads
+  protected readonly usualCalls: UsualReads
   private hasCalled = false
 
   constructor(load: Tracked, cache: Cache<unknown>) {
@@ -111,13 +111,16 @@ export class LoadTracker extends RelayTracker {
     this.add(dependency)
   }
 
+  /** Its loader has made a call that waits for another load. */
+  onWaitFor?(inner: Reader): void
+
   override mayAskTier(): boolean {
     addDependentOfAll(this.group)
     return true
   }
 
   override inherit({ dependsOn = [] }: Notes): void {
-    this.hasCalled = true
+    this.hasCalled = dependsOn.length > 0
     for (const dependency of dependsOn) this.add(dependency)
   }
 

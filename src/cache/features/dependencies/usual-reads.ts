@@ -3,8 +3,9 @@
 // loads have. That is safe where those others made the hidden calls, as when they share a DataLoader.
 import type { Cache } from '../../entries/cache.js'
 import type { Entry } from '../../entries/seams.js'
-import { applyRule, type Group, report } from '../../process/index.js'
-import { commonStart, type Dependency, wholeCache, wholeTable } from '../../rules/index.js'
+import { applyRule, configuration, type Group, report } from '../../process/index.js'
+import { commonStart, type Dependency, type Rule, wholeCache, wholeTable } from '../../rules/index.js'
+import { publishNow } from '../../tier/fleet.js'
 
 /** How the keys of each cache start that a load has called. */
 const keyStarts = new Map<string, string>()
@@ -24,8 +25,8 @@ export function usualReads({ settings, group }: Cache<unknown>, flag: number): U
 
 /** The whole caches and tables that the loads of one declaration have read. */
 export class UsualReads {
-  /** When one of the loads last made a query that cannot be followed, on `performance.now()`. */
-  refusedAt = -Infinity
+  /** Whether any of the loads has read what cannot be followed. */
+  isRefused = false
   private readonly reads = new Map<string, Dependency>()
   private hasMarked = false
   private hasWarned = false
@@ -39,12 +40,20 @@ export class UsualReads {
     return [...this.reads.values()]
   }
 
-  add({ cache, key, source }: Dependency): void {
+  add({ cache, key, source, needsPartition }: Dependency): void {
     const name = source ? `${cache}\0${key}` : cache
     // A recursive function always has loads that call nothing.
     if (cache === this.group.name || this.reads.has(name)) return
-    this.reads.set(name, source ? wholeTable(cache, key) : wholeCache(cache, keyStarts.get(cache) ?? ''))
-    if (this.hasMarked) this.dropMarked()
+    this.reads.set(
+      name,
+      source ? { ...wholeTable(cache, key), needsPartition } : wholeCache(cache, keyStarts.get(cache) ?? ''),
+    )
+    this.dropMarked()
+  }
+
+  refuse(): void {
+    this.isRefused = true
+    this.dropMarked()
   }
 
   mark(entry: Entry): void {
@@ -60,9 +69,11 @@ export class UsualReads {
 
   /** They may have read what has only now been seen, and have missed its deletes. So may what was built from them. */
   private dropMarked(): void {
-    const { name, members } = this.group
+    if (!this.hasMarked) return
     this.hasMarked = false
-    const keys = [...members].flatMap((member) => member.cache.deref()?.dropFlagged?.(this.flag) ?? [])
-    if (keys.length > 0) void applyRule({ cache: name, keys, dependents: true })
+    for (const member of this.group.members) member.cache.deref()?.dropFlagged?.(this.flag)
+    const rule: Rule = { cache: this.group.name, dependents: true }
+    void applyRule(rule)
+    if (configuration.hasShared) void publishNow(rule)
   }
 }

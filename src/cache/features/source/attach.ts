@@ -115,11 +115,12 @@ function queryingLoad(name: string): QueryingLoad | undefined {
     cache,
     startedAt,
     isPartitioned: loads.every((load) => load.isPartitioned),
-    note({ table, labels, description = table }: Read): void {
+    note({ table, labels, description = table, needsPartition }: Read): void {
       const dependency = {
         ...wholeTable(name, table),
         ...(labels && { tags: labels }),
         source: [description],
+        needsPartition,
       }
       for (const load of loads) load.noteQuery(dependency, query)
     },

@@ -11,13 +11,18 @@ export interface CallState {
   readonly checks: Map<Source, boolean>
 }
 
+/** A queue can run a stranger's call in a load's context. This bounds how old its answer can then be. */
+const LONGEST_INHERITED_MS = 1000
+
 const calls = new WeakMap<object, CallState>()
 
 /** For a call that a loader makes: how fresh the loader's own callers need it. One check then serves all such calls. */
 export function inheritedFreshness(): number | undefined {
   const readers = mayBeInLoad() ? currentReaders() : undefined
   const times = readers?.flatMap((reader: Reader & { freshAsOf?: number }) => reader.freshAsOf ?? [])
-  return times?.length ? times.reduce((a, b) => Math.max(a, b)) : undefined
+  return times?.length
+    ? times.reduce((a, b) => Math.max(a, b), performance.now() - LONGEST_INHERITED_MS)
+    : undefined
 }
 
 /** `request` is the call's, which is being made now if this is the first question about it. */

@@ -42,6 +42,7 @@ async function judge(
 ): Promise<Verdict> {
   if (tracker.isPrivate) return 'alone'
   if (tracker.isOpen) return 'retry'
+  // It read nothing before the call was made, so it is as fresh as a load of the call's own.
   if (tracker.readAt >= call.calledAt) return 'take'
   const { reads } = tracker
   const sources = sourcesOf(reads)

@@ -1,4 +1,4 @@
-// Which tables delete each cache's entries. The work is for each entry that goes, and none for a change that takes nothing.
+// Which tables delete each cache's entries. Only entries that go are counted, so a change that deletes none costs nothing here.
 import type { Cache } from '../../entries/cache.js'
 import { processWide } from '../../process/index.js'
 import type { Matcher } from '../../rules/index.js'

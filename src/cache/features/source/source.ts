@@ -1,7 +1,7 @@
 // What a source implements, and what the core does for one. There is no SQL on this side.
 //
-// A source speaks of tables and labels. A read and a change meet if they are of one table, and either has no labels or
-// they have one in common. What a label stands for, such as "the row whose id is 42", is the source's own matter.
+// A source speaks of tables and labels. A read and a change meet if they have a label in common, or if they are of one
+// table and either has no labels. What a label stands for, such as "the user whose id is 42", is the source's own matter.
 
 /** What one query has read of one table. */
 export interface Read {
@@ -10,6 +10,8 @@ export interface Read {
   readonly labels?: readonly string[] | undefined
   /** How operators see the read, such as `articles (slug, title) by slug`. It holds no value. */
   readonly description?: string | undefined
+  /** The table shows each user other rows, so an entry without a partition must not be built from this one. */
+  readonly needsPartition?: boolean | undefined
 }
 
 /** What has changed in one table. */

@@ -1,8 +1,8 @@
 import type { Cache } from '../../entries/cache.js'
 import type { Entry, Guard, Tracked, Tracker } from '../../entries/seams.js'
-import { addDependent, currentReaders, followsSources, inForce } from '../../process/index.js'
+import { addDependent, currentReaders, followsSources, inForce, type Reader } from '../../process/index.js'
 import type { Dependency } from '../../rules/index.js'
-import { NEEDS_CHECK, NO_QUERIES } from '../../values/index.js'
+import { NEEDS_CHECK, NO_CALLS, NO_QUERIES } from '../../values/index.js'
 import { LoadTracker, RelayTracker } from '../dependencies/tracker.js'
 import { type UsualReads, usualReads } from '../dependencies/usual-reads.js'
 import { attachedSources, type Query, type QueryReader } from './attach.js'
@@ -12,6 +12,9 @@ const UNSEEN_QUERIES =
   'a load showed no query, though others of this cache do, so it depends on all the tables that those read. ' +
   'That costs hits. If the load queried in a queued job or a callback, wrap that function in ' +
   'AsyncResource.bind(). For a batcher such as DataLoader, see docs/lost-context.md in the package.'
+const UNPARTITIONED =
+  'it calls a cache that reads a table with row-level security, but has no "partition" itself, so its results are not ' +
+  'stored. Give it the same "partition", or "source: false" if its key tells users apart.'
 const UNNAMED =
   'it has no name, so changes in the database cannot reach what its loaders read there. ' +
   'Give it a "name", or "source: false" to live by its TTL.'
@@ -25,17 +28,23 @@ export function sourceTracker(cache: Cache<unknown>, load: Tracked): Tracker | u
   return inForce.trackDependencies(cache.settings) ? undefined : new RelayTracker(load, [])
 }
 
-/** A value that the user sets for a function stands for a load's result, and depends on what its loads read. */
+/** A value that the user sets stands for a load's result, and depends on the tables that the cache's loads read. */
 export function followSet(cache: Cache<unknown>, entry: Entry): void {
   if (cache.group === undefined || !followsSources(cache.settings)) return
-  const usual = usualReads(cache, NO_QUERIES)
-  const dependsOn = usual.all()
-  usual.mark(entry)
+  const kinds = [usualReads(cache, NO_QUERIES), usualReads(cache, NO_CALLS)]
+  const dependsOn = tablesOf(kinds)
+  // What is set in a MemoryCache that has never read the database may exist nowhere else.
+  if (dependsOn.length === 0 && cache.store.idsAreKeys) return
+  for (const kind of kinds) kind.mark(entry)
   if (dependsOn.length === 0) return
   for (const dependency of dependsOn) addDependent(cache.group, dependency)
   cache.hasNotes = true
   entry.extras = { ...entry.extras, dependsOn }
   entry.flags |= NEEDS_CHECK
+}
+
+function tablesOf(kinds: readonly UsualReads[]): Dependency[] {
+  return kinds.flatMap((kind) => kind.all()).filter(({ source }) => source)
 }
 
 /** Notes a load's queries as well as its cached calls. */
@@ -52,6 +61,7 @@ export class SourceTracker extends LoadTracker implements QueryReader {
   isPrivate = false
   private readonly usualQueries: UsualReads
   private readonly tracksCalls: boolean
+  private readonly innerLoads: Reader[] = []
   private hasQueried = false
   private isRefused = false
   private warn: ((topic: string, message: string) => void) | undefined
@@ -74,6 +84,13 @@ export class SourceTracker extends LoadTracker implements QueryReader {
   override note(dependency: Dependency): void {
     super.note(dependency)
     if (dependency.source) this.readBy(this.freshAsOf)
+    if (!dependency.needsPartition || this.isPartitioned) return
+    this.keepPrivate()
+    this.warn?.('partition', UNPARTITIONED)
+  }
+
+  override onWaitFor(inner: Reader): void {
+    if (inner instanceof SourceTracker && this.isOpen) this.innerLoads.push(inner)
   }
 
   override markLagging(): void {
@@ -100,7 +117,7 @@ export class SourceTracker extends LoadTracker implements QueryReader {
     this.hasQueried = true
     this.isRefused = true
     this.readBy(madeAt)
-    this.usualQueries.refusedAt = performance.now()
+    this.usualQueries.refuse()
     this.warn?.(topic, message)
   }
 
@@ -112,16 +129,18 @@ export class SourceTracker extends LoadTracker implements QueryReader {
 
   /** A value that read a source is never shared, so there is none to ask for. */
   override mayAskTier(): boolean {
-    return this.usualQueries.all().length === 0 && super.mayAskTier()
+    return tablesOf([this.usualQueries, this.usualCalls]).length === 0 && super.mayAskTier()
   }
 
   override onResult(hasFailed: boolean): void {
     const { usualQueries } = this
     if (!this.hasQueried && this.load?.ended !== undefined) {
-      if (usualQueries.refusedAt >= this.startedAt) this.markRefused()
+      if (usualQueries.isRefused) this.markRefused()
       this.assume(usualQueries, hasFailed ? undefined : UNSEEN_QUERIES)
     }
     super.onResult(hasFailed)
+    // A load that it did not wait for has yet to tell what it reads.
+    if (this.innerLoads.splice(0).some((inner) => inner.isOpen)) this.markRefused()
     this.reads = [...this.notes.values()].filter(({ source }) => source)
     if (this.reads.length > 0 && !this.hasQueried) this.readBy(this.freshAsOf)
   }
