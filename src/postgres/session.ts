@@ -5,7 +5,7 @@ import { report } from '../cache/process/index.js'
 import { CheckSchedule } from './log/check-schedule.js'
 import { Connection } from './log/connection.js'
 import { Follower, SCHEMA_INTERVAL_MS } from './log/follower.js'
-import { problemOf } from './log/problems.js'
+import { isSameProblem, problemOf } from './log/problems.js'
 import { Pruner } from './log/pruner.js'
 import type { SourceSettings } from './options.js'
 import { Findings } from './reads/findings.js'
@@ -136,7 +136,7 @@ export class Session {
     this.counts.checks++
     this.counts.failedChecks++
     const problem = problemOf(error)
-    if (problem !== this.problem)
+    if (!isSameProblem(problem, this.problem))
       this.warn(`${problem} Until then, nothing that reads this database is cached.`)
     this.problem = problem
   }

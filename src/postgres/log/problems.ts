@@ -51,3 +51,9 @@ export function problemOf(error: unknown): string {
   if (severity === 'ERROR') return `the server refused a check (${message}). Its log has the statement.`
   return connectionProblemOf(error)
 }
+
+/** Leaves out the error's own words, in brackets: one outage shows now as a reset, now as a closed connection. */
+export function isSameProblem(problem: string, other: string | undefined): boolean {
+  const BRACKETS = /\(.*\)/s
+  return problem.replace(BRACKETS, '') === other?.replace(BRACKETS, '')
+}
