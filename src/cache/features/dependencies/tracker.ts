@@ -20,7 +20,7 @@ const BUILT_FROM_STALE_MS = 1000
 
 const UNSEEN_CALLS =
   'a load showed no cached call, though others of this cache do, so it depends on all the caches that those call. ' +
-  'That costs hits. If the load made its calls in a queued job or a callback, wrap that function in ' +
+  'If it needed none, all is well. If it made its calls in a queued job or a callback, wrap that function in ' +
   'AsyncResource.bind(). For a batcher such as DataLoader, see docs/lost-context.md in the package.'
 
 /** Hands a load's result and notes on to the loads that wait for it. Only a `LoadTracker` takes any notes. */

@@ -10,7 +10,7 @@ import { freshnessOf } from './calls.js'
 
 const UNSEEN_QUERIES =
   'a load showed no query, though others of this cache do, so it depends on all the tables that those read. ' +
-  'That costs hits. If the load queried in a queued job or a callback, wrap that function in ' +
+  'If it needed none, all is well. If it queried in a queued job or a callback, wrap that function in ' +
   'AsyncResource.bind(). For a batcher such as DataLoader, see docs/lost-context.md in the package.'
 const UNPARTITIONED =
   'it calls a cache that reads a table with row-level security, but has no "partition" itself, so its results are not ' +
