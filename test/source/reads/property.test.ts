@@ -1,25 +1,26 @@
 // Random schemas, queries and writes, on PostgreSQL: whenever a query's result has changed, its entry was deleted.
-// A case is one query across one write. RUNS sets how many there are, and SEED the first schema's seed.
+// A case is one query across one write to a table that it names. RUNS sets how many there are, and SEED the first schema's seed.
 import pg from 'pg'
 import { describe, expect, it, onTestFinished } from 'vitest'
 import { postgresSource, setupSql } from '../../../src/postgres/index.js'
 import { noPostgres, usePostgres } from '../../postgres/support/postgres.js'
 import { randomFrom } from './support/random.js'
 import { randomQuery } from './support/random-query.js'
-import { randomSchema } from './support/random-schema.js'
+import { randomSchema, TABLES } from './support/random-schema.js'
 import { createRecorder } from './support/recorder.js'
 
 const RUNS = Number(process.env.RUNS ?? 3000)
 const SEED = Number(process.env.SEED ?? 1)
-const QUERIES = 50
-const WRITES = 20
+const QUERIES = 100
+const MAX_RANGES = 6
+const WRITES = 24
 
 const AS_TEXT = { getTypeParser: () => (text) => text }
 
 describe.skipIf(noPostgres)('narrowing', () => {
   const postgres = usePostgres()
 
-  it('deletes every entry whose result has changed, and keeps most others', {
+  it('deletes every entry whose result has changed, and keeps many others', {
     timeout: 60_000 + RUNS * 30,
   }, async () => {
     const { url } = await postgres.create('')
@@ -46,7 +47,7 @@ describe.skipIf(noPostgres)('narrowing', () => {
       await client.query(
         `drop schema if exists random cascade; create schema random; ${schema.sql}; ${setupSql()}`,
       )
-      await client.query('analyze p, q, r')
+      await client.query(`analyze ${TABLES}`)
       await catchUp()
       recorder.forget()
 
@@ -54,17 +55,18 @@ describe.skipIf(noPostgres)('narrowing', () => {
       const entries = []
       while (entries.length < QUERIES) {
         const query = randomQuery(random, schema)
-        const loaded = await load(query).catch(() => undefined)
-        if (loaded === undefined) continue
+        const loaded = query.size > MAX_RANGES ? undefined : await load(query).catch(() => undefined)
+        if (loaded === undefined || (loaded.value === '' && random.chance(0.7))) continue
         expect(loaded.refusals, query.text).toEqual([])
         entries.push({ query, loaded })
       }
       for (let count = 0; count < WRITES; count++) {
-        const write = schema.write()
+        const write = schema.write(TABLES[count % TABLES.length])
         await client.query(write).catch((error) => expect(error.code).toBe('23505'))
         await catchUp()
         for (const entry of entries) {
           const { query, loaded } = entry
+          if (![...query.tables].some((table) => write.includes(` ${table} `))) continue
           if (loaded.isDeleted) entry.loaded = await load(query)
           const now = loaded.isDeleted ? entry.loaded.value : await resultOf(query)
           counts.cases++
@@ -82,6 +84,6 @@ describe.skipIf(noPostgres)('narrowing', () => {
     }
     if (process.env.RUNS) process.stderr.write(`${JSON.stringify(counts)}\n`)
     expect(counts.changed).toBeGreaterThan(counts.cases / 20)
-    expect(counts.kept).toBeGreaterThan(counts.cases / 2)
+    expect(counts.kept).toBeGreaterThan(counts.cases / 5)
   })
 })

@@ -7,8 +7,17 @@ const TABLE_COLUMNS = { id: 'key', a: 'key', b: 'key', v: 'int', w: 'int' }
 export function randomQuery({ pick, chance, upTo, oneOf, times }, schema) {
   const values = []
   const ctes = []
+  const tables = new Set()
   const json = pick(['json', 'jsonb', 'jsonb'])
   let names = 0
+
+  /** Mostly one that the query has not named yet: a second mention would cover for a mistake about the first. */
+  function table() {
+    const unnamed = TABLES.filter((name) => !tables.has(name))
+    const name = pick(unnamed.length > 0 && chance(0.9) ? unnamed : TABLES)
+    tables.add(name)
+    return name === 'p' && chance(0.1) ? 'seen' : name
+  }
 
   const parameter = (value) => `$${values.push(value)}`
   const key = () => (chance(0.5) ? parameter(schema.key()) : quote(schema.key()))
@@ -51,9 +60,9 @@ export function randomQuery({ pick, chance, upTo, oneOf, times }, schema) {
       columns: columns.map(({ name, type }) => ({ sql: `${alias}.${name}`, type })),
       ties: ties.map((name) => `${alias}.${name}`),
     })
-    if (depth <= 0 || chance(0.65)) {
+    if (depth <= 0 || chance(0.55)) {
       const columns = Object.entries(TABLE_COLUMNS).map(([name, type]) => ({ name, type }))
-      return named(chance(0.03) ? 'seen' : pick(TABLES), { columns, ties: ['seq', 'w'] })
+      return named(table(), { columns, ties: ['seq', 'w'] })
     }
     const form = pick(['plain', 'lateral', 'lateral', 'with'])
     const inner = select({ plain: outer, lateral: [...outer, ...siblings], with: [] }[form], depth - 1)
@@ -64,7 +73,7 @@ export function randomQuery({ pick, chance, upTo, oneOf, times }, schema) {
     }
   }
 
-  function from(outer, depth, joins = pick([0, 0, 1, 1, 2, 3])) {
+  function from(outer, depth, joins = pick([0, 0, 0, 1, 1, 1, 2])) {
     let left = range(outer, [], depth)
     for (let count = 0; count < joins; count++) {
       const isNested = chance(0.12)
@@ -92,7 +101,7 @@ export function randomQuery({ pick, chance, upTo, oneOf, times }, schema) {
   function rows(outer, depth) {
     const source = from(outer, depth)
     const leading = source.first && chance(0.7) ? source.first : source
-    const where = times(pick([0, 0, 1, 1, 2]), () => condition(leading.columns, outer, depth))
+    const where = times(pick([0, 0, 0, 1, 1, 2]), () => condition(leading.columns, outer, depth))
     if (chance(0.2)) where.push(`${keyOf(source.columns)} = ${key()}`)
     if (outer.length > 0 && chance(0.8)) where.push(`${keyOf(leading.columns)} = ${keyOf(outer)}`)
     return {
@@ -171,7 +180,7 @@ export function randomQuery({ pick, chance, upTo, oneOf, times }, schema) {
       outputs.push(isGrouped ? aggregate(source, outer, depth) : value(source.columns, outer, depth))
     }
     if (form === 'plain' && chance(0.3)) outputs.push({ type: 'json', sql: jsonOf(source, outer, depth) })
-    if (form === 'plain' && chance(0.1)) {
+    if (form === 'plain' && chance(0.2)) {
       const over = `over (${chance(0.5) ? `partition by ${keyOf(source.columns)}` : ''})`
       outputs.push({
         type: 'int',
@@ -194,7 +203,7 @@ export function randomQuery({ pick, chance, upTo, oneOf, times }, schema) {
       isGrouped || form === 'distinct' || chance(0.3) ? pick(sortable) : anyOf(source.leading.columns, 'int')
     const byOutputs = form === 'distinct' ? columns.map((_, at) => at + 1) : ties
     const order = [form === 'distinct on' && keys[0].sql, first, ...byOutputs].filter(Boolean)
-    const isCut = form !== 'total' && chance(isTop ? 0.5 : 0.25)
+    const isCut = form !== 'total' && chance(isTop ? 0.6 : 0.35)
     const isOrdered = isCut || form === 'distinct on' || (isTop && order.length > 0 && chance(0.3))
     const sql = [
       'select',
@@ -204,7 +213,7 @@ export function randomQuery({ pick, chance, upTo, oneOf, times }, schema) {
       form === 'grouped' && `group by ${sqlOf(keys)}`,
       isGrouped && chance(0.15) && `having count(*) > ${upTo(2)}`,
       isOrdered && `order by ${order}`,
-      isCut && `limit ${upTo(4)} ${chance(0.35) ? `offset ${upTo(3)}` : ''}`,
+      isCut && `limit ${upTo(4)} ${chance(0.5) ? `offset ${upTo(3)}` : ''}`,
     ]
     const tieNames = columns
       .filter(({ type }) => form === 'distinct' || type === 'tie')
@@ -219,5 +228,11 @@ export function randomQuery({ pick, chance, upTo, oneOf, times }, schema) {
   }
 
   const { sql, isOrdered } = select([], pick([0, 1, 1, 1, 2]), true)
-  return { text: ctes.length > 0 ? `with ${ctes.join(', ')} ${sql}` : sql, values, isOrdered }
+  return {
+    text: ctes.length > 0 ? `with ${ctes.join(', ')} ${sql}` : sql,
+    values,
+    isOrdered,
+    tables,
+    size: names,
+  }
 }

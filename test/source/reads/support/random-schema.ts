@@ -1,7 +1,7 @@
 // Random tables, and writes to them. Few distinct values make rows meet often.
 // `id`, `a` and `b` are keys of one type, `v` and `w` are numbers, and `seq` tells rows apart, to break ties.
 
-export const TABLES = ['p', 'q', 'r']
+export const TABLES = ['p', 'q', 'r', 's']
 const KEYS = 7
 
 const KEY_TYPES = {
@@ -50,8 +50,7 @@ export function randomSchema({ pick, chance, upTo, oneOf, times }) {
     return [...statements, insert(table, 8)]
   }
 
-  function write() {
-    const table = pick(TABLES)
+  function write(table) {
     const one = `seq = (select seq from ${table} order by md5(seq || '${upTo(1000)}') limit 1)`
     const where = chance(0.85) ? one : `${pick(['a', 'b'])} = ${quote(key())}`
     const set = (assignment) => () => `update ${table} set ${assignment} where ${where}`
@@ -76,7 +75,7 @@ export function randomSchema({ pick, chance, upTo, oneOf, times }) {
       ...TABLES.flatMap(create),
       'create view seen as select * from p where v > 1',
     ].join(';\n'),
-    /** One statement, or a few in one transaction. */
-    write: () => times(chance(0.85) ? 1 : 3, write).join('; '),
+    /** One statement on a table, or a few in one transaction, of which the others may be on any table. */
+    write: (table) => [write(table), ...times(chance(0.9) ? 0 : 2, () => write(pick(TABLES)))].join('; '),
   }
 }
