@@ -41,10 +41,12 @@ export function wholeCache(cache: string, keyStart: string): Dependency {
   return { cache, key: keyStart.slice(0, 64), tags: NO_TAGS, unknown: 'keys' }
 }
 
-/** A dependency on all of a source's table. Every change of the table has its name for a tag. */
+/** The tag that every change of a table has. It differs from the table's name, under which an index files all its readers. */
+export const anyChangeOf = (table: string): string => `${table}*`
+
+/** A dependency on all of a source's table. */
 export function wholeTable(source: string, table: string): Dependency {
-  const tags = [table]
-  return { cache: source, key: table, tags, source: tags }
+  return { cache: source, key: table, tags: [anyChangeOf(table)], source: [table] }
 }
 
 /** The longest text that both start with. */

@@ -8,7 +8,7 @@ import {
   processWide,
   registry,
 } from '../../process/index.js'
-import { type Dependency, wholeTable } from '../../rules/index.js'
+import { anyChangeOf, type Dependency, wholeTable } from '../../rules/index.js'
 import type { Change, QueryingLoad, Read, Source, SourceHost } from './source.js'
 
 /** A load that hears of the queries that its loader makes. */
@@ -97,7 +97,7 @@ function hostFor(name: string): SourceHost {
     dropAll: () => void applyRule({ cache: name, dependents: true }),
     apply(changes: readonly Change[]): void {
       const keys = changes.flatMap(({ table, labels }) => (labels === undefined ? table : []))
-      const tags = new Set(changes.flatMap(({ table, labels = [] }) => [table, ...labels]))
+      const tags = new Set(changes.flatMap(({ table, labels = [] }) => [anyChangeOf(table), ...labels]))
       if (changes.length > 0) void applyRule({ cache: name, keys, tags: [...tags], dependents: true })
     },
   }
