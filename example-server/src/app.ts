@@ -1,5 +1,5 @@
 import Fastify, { type FastifyInstance } from 'fastify'
-import { memoPlugin } from 'fastify-memo'
+import { CacheTimeoutError, memoPlugin } from 'fastify-memo'
 import { redisTier } from 'fastify-memo/redis'
 import type { Config } from './config.js'
 import { Upstream } from './upstream.js'
@@ -15,6 +15,12 @@ export async function buildApp(config: Config, upstreamUrl: string): Promise<Fas
     defaults: { ttl: config.cacheTtlMs },
     trackDependencies: true, // a delete also reaches whatever was built from the entry
     tier: config.redisUrl ? redisTier({ url: config.redisUrl, namespace: 'example-server' }) : undefined,
+  })
+
+  app.setErrorHandler((error, _request, reply) => {
+    if (!(error instanceof CacheTimeoutError)) throw error
+    const message = 'The upstream API is slow. Try again shortly.'
+    return reply.code(503).send({ statusCode: 503, error: 'Service Unavailable', message })
   })
 
   const upstream = new Upstream(upstreamUrl)

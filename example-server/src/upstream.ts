@@ -1,6 +1,7 @@
 import { Pool } from 'undici'
 
-const TIMEOUT_MS = 5000
+/** A read may take long: its callers stop waiting at the cache's `softTimeout`, and a late answer still fills the cache. */
+const TIMEOUT_MS = { GET: 30_000, PUT: 5000 }
 
 /** The upstream API is out of reach, too slow or failing. Fastify answers with its `statusCode`. */
 export class UpstreamError extends Error {
@@ -26,7 +27,7 @@ export class Upstream {
         path: this.#basePath + path,
         headers: payload && { 'content-type': 'application/json' },
         body: payload && JSON.stringify(payload),
-        signal: AbortSignal.timeout(TIMEOUT_MS),
+        signal: AbortSignal.timeout(TIMEOUT_MS[method]),
       })
       if (statusCode < 300) return (await body.json()) as T
       await body.dump()
@@ -38,7 +39,8 @@ export class Upstream {
     }
   }
 
+  /** Gives up the reads that nobody waits for any more. */
   close(): Promise<void> {
-    return this.#pool.close()
+    return this.#pool.destroy()
   }
 }

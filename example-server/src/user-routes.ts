@@ -14,7 +14,7 @@ export async function userRoutes(app: FastifyInstance, { users }: { users: UserS
   app.get(
     '/users',
     {
-      config: { cache: { ttl: '30s', staleIfError: '10m', tags: ['users'] } },
+      config: { cache: { ttl: '30s', staleIfError: '10m', softTimeout: '2s', tags: ['users'] } },
       schema: { response: { 200: { type: 'array', items: user } } },
     },
     () => users.listUsers(),

@@ -15,6 +15,8 @@ export class UserService {
     prefix: 'user', // keys read user:42
     maxSize: 10_000,
     staleIfError: '10m',
+    softTimeout: '2s', // callers then get the last value or a 503, and the load runs on
+    jitter: 0.1,
     shared: true, // values go to Redis too, if there is a tier
     cacheIf: (user: User | null) => user !== null,
   })

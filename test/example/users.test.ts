@@ -22,6 +22,7 @@ function useExample(env = {}) {
 }
 
 const read = (id, options = {}) => call(`${example.url}/users/${id}`, options)
+const readOnceLoaded = (id) => until(() => read(id).then((reply) => reply.status !== 503 && reply))
 const rename = (id, name) => call(`${example.url}/users/${id}`, { method: 'PUT', payload: { name } })
 const card = (id) => call(`${example.url}/users/${id}/card`)
 const fail = (response) => response.writeHead(500).end()
@@ -32,7 +33,7 @@ describe('in front of an upstream API', () => {
   test('1,000 concurrent requests make one upstream call', { timeout: 90_000 }, async () => {
     const dispatcher = new Agent({ connections: 1000, connect: { timeout: 60_000 } })
     onTestFinished(() => dispatcher.destroy())
-    // The sockets are opened first, so that the upstream is held for less than the example's timeout.
+    // The sockets are opened first, so that the upstream is held only briefly.
     const thousand = (send) => Promise.all(Array.from({ length: 1000 }, send))
     await thousand(() => call(`${example.url}/health`, { dispatcher }))
     const joined = await metric(example.url, 'memo_cache_joined_total')
@@ -42,7 +43,9 @@ describe('in front of an upstream API', () => {
     await until(async () => (await metric(example.url, 'memo_cache_joined_total')) === (joined || 0) + 999)
     release()
 
-    const answers = new Set((await pending).map(({ status, body }) => `${status} ${body.name}`))
+    // On a busy machine, the first to come may have stopped waiting.
+    const retried = (await pending).map((reply) => (reply.status === 503 ? readOnceLoaded('crowd') : reply))
+    const answers = new Set((await Promise.all(retried)).map(({ status, body }) => `${status} ${body.name}`))
     expect([...answers]).toEqual(['200 User crowd'])
     expect(upstream.count('GET /users/crowd')).toBe(1)
   })
@@ -106,6 +109,17 @@ describe('in front of an upstream API', () => {
     expect((await read('race')).body.name).toBe('Renamed')
   })
 
+  test('a slow upstream is a 503, and its late answer serves the next request', async () => {
+    const release = upstream.hold()
+    expect(await read('slow')).toMatchObject({
+      status: 503,
+      body: { message: expect.stringMatching(/slow/) },
+    })
+    release()
+    expect((await readOnceLoaded('slow')).body.name).toBe('User slow')
+    expect(upstream.count('GET /users/slow')).toBe(1)
+  })
+
   test('an unknown user is a 404, which is not cached', async () => {
     for (const reply of [await read('nobody'), await card('nobody'), await rename('nobody', 'Name')]) {
       expect(reply).toMatchObject({ status: 404, body: { message: 'There is no user nobody' } })
@@ -159,6 +173,12 @@ describe('once a user has expired', () => {
 
     await call(`${example.url}/_cache?key=user:7`, { method: 'DELETE' })
     expect((await read(7)).status).toBe(502)
+  })
+
+  test('a slow upstream is covered by the last value', async () => {
+    await read(9)
+    onTestFinished(upstream.hold())
+    expect(await reload(9)).toMatchObject({ status: 200, body: { name: 'User 9' } })
   })
 
   test('a user whom the upstream no longer knows is a 404, not the last value', async () => {
