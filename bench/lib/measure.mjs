@@ -32,7 +32,7 @@ export async function nanosecondsEach(count, batch) {
 }
 
 /** Lets the row's other contenders have their turns. See rounds.mjs. */
-async function handOver() {
+export async function handOver() {
   if (process.send === undefined) return
   process.send('pause')
   await once(process, 'message')

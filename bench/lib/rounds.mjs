@@ -39,7 +39,7 @@ function start(row, contender) {
   const child = fork(WORKER, [row.suite, row.name, contender], {
     execArgv: ['--expose-gc'],
     stdio,
-    timeout: 600_000,
+    timeout: (10 + (row.minutes ?? 0)) * 60_000,
   })
   child.errors = ''
   child.stderr.on('data', (text) => {

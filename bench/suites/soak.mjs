@@ -1,10 +1,15 @@
 import assert from 'node:assert/strict'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { launchRedis } from '../../test/redis/support/server.mjs'
 import { ours } from '../lib/caches.mjs'
 import { bytesInUse } from '../lib/measure.mjs'
+import { withPostgres } from '../lib/postgres.mjs'
 import { seeded } from '../lib/workload.mjs'
 
 const MILLION = 1_000_000
 const GROWTH = 'highest ÷ at 2 million'
+const MINUTES = 20
+const LATE_GROWTH = 'highest ÷ at half time'
 
 /** Keys and tags keep changing, so that anything that is kept for a past one shows as growth. */
 const soak = (policy) => async () => {
@@ -52,6 +57,37 @@ const soak = (policy) => async () => {
   return { ...Object.fromEntries(figures), [GROWTH]: Math.max(...heap) / heap[0] }
 }
 
+/** Gives the heap after each minute of at most 400 calls a second. */
+async function heapByMinute(service) {
+  const heap = []
+  for (let step = 0; heap.length < MINUTES; heap.push((await bytesInUse()) / 2 ** 20)) {
+    for (const end = performance.now() + 60_000; performance.now() < end; ) {
+      const calls = Array.from({ length: 200 }, (_, i) => sleep(2.5 * i, step++).then(service.operate))
+      await Promise.all(calls)
+    }
+  }
+  return heap
+}
+
+async function soakService(databaseUrl) {
+  const { startService } = await import('../soak/service.mjs')
+  const { cacheStats } = await import('../../dist/esm/index.js')
+  const redis = await launchRedis()
+  try {
+    const service = await startService(databaseUrl, redis.url)
+    const heap = await heapByMinute(service).finally(service.close)
+    const figures = Object.fromEntries(heap.map((size, i) => [`MiB at minute ${i + 1}`, size]))
+    for (const count of ['hits', 'stale', 'evictions', 'deletes', 'loadErrors', 'loadTimeouts', 'checks']) {
+      figures[count] = Object.values(cacheStats()).reduce((sum, stats) => sum + (stats[count] ?? 0), 0)
+      assert.ok(figures[count] > 0, `no ${count}`)
+    }
+    const late = heap.slice(MINUTES / 2 - 1)
+    return { ...figures, [LATE_GROWTH]: Math.max(...late) / late[0] }
+  } finally {
+    await redis.stop()
+  }
+}
+
 export const rows = [
   {
     name: 'heap',
@@ -59,5 +95,13 @@ export const rows = [
     rounds: 1,
     contenders: { lru: soak('lru'), adaptive: soak('adaptive') },
     targets: ['lru', 'adaptive'].map((of) => ({ figure: GROWTH, of, atMost: 1.1 })),
+  },
+  {
+    name: 'heap-service',
+    title: `the heap of a service over ${MINUTES} minutes, with PostgreSQL, Redis and every option on`,
+    rounds: 1,
+    minutes: MINUTES,
+    contenders: { service: () => withPostgres(soakService) },
+    targets: [{ figure: LATE_GROWTH, of: 'service', atMost: 1.1 }],
   },
 ]
