@@ -21,6 +21,9 @@ const SUITES = [
   'budget',
   'fleet',
   'postgres-log',
+  'source',
+  'blog',
+  'pressure',
 ]
 const USAGE = 'Usage: node bench/run.mjs [suite or row]... [--rounds n] [--trace path]... [--list]'
 
@@ -69,7 +72,9 @@ for (const name of names) {
 
 console.log(`${machine()}\n`)
 const measured = []
-for (const row of rows.filter((row) => names.length === 0 || names.some((name) => isNamed(row, name)))) {
+// A row that takes minutes runs only when it is named.
+const isChosen = (row) => (names.length === 0 ? !row.minutes : names.some((name) => isNamed(row, name)))
+for (const row of rows.filter(isChosen)) {
   console.log(`### ${row.name}: ${row.title}\n`)
   try {
     if (row.run !== undefined) await row.run({ traces: flags.trace })
