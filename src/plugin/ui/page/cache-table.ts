@@ -3,7 +3,7 @@ import type { SourceReport } from '../../admin/sources.js'
 import { hitRateChart } from './chart.js'
 import { byId, fromTemplate, NamedChildren, type Parts, setLiveText, setText } from './dom.js'
 import { diagnose, type Finding, timeSaved } from './findings.js'
-import { count, counted, duration, memory, NONE, percent } from './format.js'
+import { count, counted, duration, NONE, percent } from './format.js'
 import type { Sample, Series } from './history.js'
 import { browseCache } from './key-search.js'
 import { limitsOf } from './limits.js'
@@ -63,7 +63,7 @@ function usageOf({ instances, bypassed = 0, checks = 0, mismatches = 0 }: NamedC
 }
 
 function showFill(part: Parts, stats: NamedCacheStats): void {
-  const { size, maxSize, bytes = 0, maxBytes, budgetShare } = stats
+  const { size, maxSize, budgetShare } = stats
   const limits = limitsOf(stats)
   const others = limits
     .filter(({ option }) => option !== 'maxSize')
@@ -71,10 +71,12 @@ function showFill(part: Parts, stats: NamedCacheStats): void {
       ({ option, used, most, format }) =>
         `${option === 'maxWeight' ? 'weight ' : ''}${format(used)} / ${format(most)}`,
     )
-  if (budgetShare !== undefined && maxBytes === undefined) others.push(memory(bytes))
-  setLiveText(part('share'), budgetShare === undefined ? '' : `${percent(budgetShare, 1)} of the budget`)
+  setLiveText(part('share'), budgetShare === undefined ? '' : `${percent(budgetShare, 1)} of budget`)
   setLiveText(part('entries'), maxSize > 0 ? `${count(size)} / ${count(maxSize)}` : count(size))
-  setLiveText(part('weight'), limits.length + others.length > 0 ? others.join(' · ') : 'no limit')
+  setLiveText(
+    part('weight'),
+    limits.length > 0 || budgetShare !== undefined ? others.join(' · ') : 'no limit',
+  )
   part('bar').hidden = limits.length === 0
   part('bar').style.setProperty(
     '--fill',

@@ -26,7 +26,7 @@ export function showSummary({ caches, process, tier, budget }: Snapshot, process
     'total-entries-note':
       budget === undefined
         ? `in ${counted(all.length, 'cache')} of this process`
-        : `${memory(budget.bytes)} of a ${memory(budget.maxTotalBytes)} budget`,
+        : `${memory(budget.bytes)} of the ${memory(budget.maxTotalBytes)} budget`,
     'redis-note': redis.note,
     'many-processes':
       `${processCount} processes have answered in the last 2 minutes, through a load balancer or after a restart. ` +
