@@ -21,9 +21,6 @@ const QUIET_MS = 30_000
 /** The topics of refusals for queries that went elsewhere, whose statements `ReadTracker` never sees. */
 const ELSEWHERE = /^(database |driver$)/
 
-/** How the refusal begins that all queries get while checks fail. It says nothing about any one of them. */
-const NOT_FOLLOWING = 'It reads a database that is not being followed'
-
 /** What a source has done over all its sessions. */
 export interface Counts {
   checks: number
@@ -96,8 +93,7 @@ export class Session {
 
   /** The queries that cost each cache its hits. */
   findings(): QueryFinding[] {
-    const own = this.reads.findings().filter(({ refusal }) => !refusal?.startsWith(NOT_FOLLOWING))
-    return [...own, ...this.queriesElsewhere.list()]
+    return [...this.reads.findings(), ...this.queriesElsewhere.list()]
   }
 
   private watchRefusals(load: QueryingLoad | undefined): QueryingLoad | undefined {

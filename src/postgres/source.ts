@@ -41,6 +41,10 @@ export class PostgresSource implements Source {
     return this.#session?.schedule.isCurrent(calledAt) ?? false
   }
 
+  hasUncheckedWrite(): boolean {
+    return this.#session?.schedule.hasUncheckedWrite ?? false
+  }
+
   check(calledAt: number): Promise<boolean> {
     return this.#session?.schedule.check(calledAt) ?? Promise.resolve(false)
   }

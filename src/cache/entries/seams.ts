@@ -53,6 +53,8 @@ export interface Checker<C> {
   isCurrent(cache: C, slot: number): boolean
   /** Whether the call may have the entry. A promise says that it has to wait, look again, and ask again. */
   check(cache: C, slot: number, request: object): boolean | Promise<unknown>
+  /** The same for a call that has no entry, and is about to load. */
+  checkBeforeLoad(cache: C, request: object): boolean | Promise<unknown>
   /** Gives what the call has to ask once the load has ended, if anything. */
   onJoin(load: Tracked, request: object): (() => Promise<Verdict>) | undefined
 }

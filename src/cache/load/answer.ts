@@ -30,7 +30,7 @@ export function answer<T>(cache: Cache<T>, request: LoadRequest<T>): Answer<T> {
   const pending = pendingDeletes(cache)
   if (pending && takesAnswer(pending, cache, request))
     return loadOnce(cache, request, () => loadAlone(cache, request))
-  const isChecked = found === 0 || askChecker(cache, request, found)
+  const isChecked = askChecker(cache, request, found)
   if (isChecked instanceof Promise) return answerAfterCheck(cache, request, isChecked)
   if (found > 0 && isChecked) return hit(cache, request, found)
   if (found > 0 && expireUnchecked(cache, request.id)) found = -found
@@ -58,9 +58,10 @@ export function reload<T>(cache: Cache<T>, request: LoadRequest<T>): Answer<T> {
   return startAndWait(cache, request, new Load(cache, request, 'refresh', previous), false)
 }
 
-/** `Checker.check`, if the entry needs it and could answer the call, and the call can wait. */
+/** Asks the `Checker`, if the call can wait and has no entry, or one that needs it and could answer. */
 function askChecker<T>(cache: Cache<T>, request: LoadRequest<T>, found: number): boolean | Promise<unknown> {
   const { store, settings, features } = cache
+  if (found === 0) return !request.async || features.checker.checkBeforeLoad(cache, request)
   const slot = Math.abs(found)
   const flags = store.flags[slot]
   if (!(flags & NEEDS_CHECK) || !(request.async || flags & PROMISED)) return true

@@ -66,6 +66,10 @@ export class CheckSchedule {
     this.wroteAt = performance.now()
   }
 
+  get hasUncheckedWrite(): boolean {
+    return this.wroteAt > this.checkedAt
+  }
+
   /** Whether a check that has ended is good for the call. Halfway through `maxStaleness`, it starts the next. */
   isCurrent(calledAt: number = performance.now()): boolean {
     if (this.checkedAt <= this.earliestFor(calledAt)) return false

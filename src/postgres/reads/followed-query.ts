@@ -65,7 +65,9 @@ export class FollowedQuery implements QueryWatcher {
     if (this.load === undefined) return
     const statement = this.analysed()
     const refusal = this.refusalOf(statement, this.load)
-    this.source.findings.record(this.load.cache, statement.analysis, refusal?.message)
+    // The refusal that all queries get while checks fail says nothing about this one.
+    if (refusal?.topic !== 'source')
+      this.source.findings.record(this.load.cache, statement.analysis, refusal?.message)
     if (refusal !== undefined) {
       refuse(this.load, refusal)
       return

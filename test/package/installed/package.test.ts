@@ -114,6 +114,18 @@ describe.each([
     expect(stderr).toContain('Run "npm install ioredis"')
   })
 
+  test('pg does not come with it, and a source and the command line say how to get it', async () => {
+    expect(existsSync(join(cwd, 'node_modules/pg'))).toBe(false)
+    const url = `postgres://127.0.0.1:${await freePort()}/app`
+    const program = `
+      const { attachSource, postgresSource } = require('fastify-memo/postgres')
+      attachSource(postgresSource({ url: '${url}' }))`
+    expect((await attempt([process.execPath, '-e', program], { cwd })).stderr).toContain('npm install pg')
+    const setup = [join(cwd, 'node_modules/.bin/fastify-memo'), 'postgres', 'setup']
+    expect(await run([...setup, '--print'], { cwd })).toMatch(/create .*trigger/i)
+    expect((await attempt(setup, { cwd, env: { DATABASE_URL: url } })).stderr).toContain('npm install pg')
+  })
+
   describe.each([false, true])('with experimentalDecorators %s', (experimentalDecorators) => {
     // Our declarations are checked too: a user who does not skip them must not need ioredis's.
     const config = strictConfig(programs, { experimentalDecorators, skipLibCheck: false, outDir: 'out' })

@@ -58,6 +58,18 @@ describe('a hit', () => {
     expect(load).toHaveBeenCalledTimes(2)
   })
 
+  it("follows the first load after this process's own write, which only a cache that reads the source waits for", async () => {
+    const db = await attachedFake()
+    const [load, plain] = [vi.fn(async () => db.query('a/1')), cachedFn(async (id) => id)]
+    const get = cachedFn(async () => load())
+    await plain(1)
+    db.hasUncheckedWrite = () => db.log.length > 0
+    db.write('a/1', 'seed')
+    await plain(2)
+    expect(db.checks).toBe(0)
+    expect([await get(), await get(), load.mock.calls.length]).toEqual(['seed', 'seed', 1])
+  })
+
   it('waits for no check if its entry has read nothing, or only another source', async () => {
     const [db, other] = [await attachedFake(), await attachedFake()]
     const [plain, get] = [cachedFn(async () => 1), cachedFn(() => other.query('a/1'))]

@@ -34,9 +34,11 @@ interface Attachment {
 
 const attachments = processWide('sources', () => new Map<Source, Attachment>())
 
+const NONE: readonly Source[] = []
+
 /** The sources that the process follows. */
 export function attachedSources(): readonly Source[] {
-  return (configuration.sources ?? []) as readonly Source[]
+  return (configuration.sources ?? NONE) as readonly Source[]
 }
 
 /**

@@ -6,7 +6,7 @@ import { type Dependency, NO_TAGS } from '../../rules/index.js'
 import { attachedSources } from './attach.js'
 import { type CallState, inheritedFreshness, stateOf } from './calls.js'
 import type { Source } from './source.js'
-import { SourceTracker } from './tracker.js'
+import { mayReadSources, SourceTracker } from './tracker.js'
 
 export const sourceChecker: Checker<Cache<unknown>> = {
   isCurrent({ store }, slot) {
@@ -17,6 +17,13 @@ export const sourceChecker: Checker<Cache<unknown>> = {
   },
 
   check: ({ store }, slot, request) => check(sourcesOf(store.extras?.[slot]?.dependsOn), stateOf(request)),
+
+  // A write that is applied only after the load would delete the new entry, though that has seen it.
+  checkBeforeLoad(cache, request) {
+    if (attachedSources().length === 0) return true
+    const behind = attachedSources().filter((source) => source.hasUncheckedWrite?.())
+    return behind.length === 0 || !mayReadSources(cache) || check(behind, stateOf(request))
+  },
 
   onJoin(load, request) {
     const { tracker } = load

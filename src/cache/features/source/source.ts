@@ -82,6 +82,8 @@ export interface Source {
    * or without it is being made now. It is asked at each hit on an entry that has read this source.
    */
   isCurrent(calledAt?: number): boolean
+  /** Whether this process has written since the last check began. */
+  hasUncheckedWrite?(): boolean
   /** Applies the changes that such a call has to see. Resolves to `false` if that cannot be done in time. */
   check(calledAt: number): Promise<boolean>
   status(): SourceStatus

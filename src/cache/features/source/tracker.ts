@@ -43,6 +43,18 @@ export function followSet(cache: Cache<unknown>, entry: Entry): void {
   entry.flags |= NEEDS_CHECK
 }
 
+/** The declarations that have had a load. */
+const hasLoaded = new WeakSet<object>()
+
+/** Whether the cache's loads are known to read a source, or are not known yet. */
+export function mayReadSources(cache: Cache<unknown>): boolean {
+  if (!followsSources(cache.settings)) return false
+  return (
+    !hasLoaded.has(cache.settings) ||
+    tablesOf([usualReads(cache, NO_QUERIES), usualReads(cache, NO_CALLS)]).length > 0
+  )
+}
+
 function tablesOf(kinds: readonly UsualReads[]): Dependency[] {
   return kinds.flatMap((kind) => kind.all()).filter(({ source }) => source)
 }
@@ -68,6 +80,7 @@ export class SourceTracker extends LoadTracker implements QueryReader {
 
   constructor(load: Tracked, cache: Cache<unknown>) {
     super(load, cache)
+    hasLoaded.add(cache.settings)
     this.cache = cache.label
     this.isPartitioned = load.request.partition !== undefined
     this.freshAsOf = freshnessOf(load.request)

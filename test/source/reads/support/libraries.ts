@@ -257,8 +257,6 @@ async function withMikroOrm(clientUrl) {
       properties: { id, body: { type: 'string' }, author, post: { kind: 'm:1', entity: 'posts' } },
     },
   ].map((entity) => new MikroEntity(entity))
-  // Its core and its driver are installed at different patch versions.
-  process.env.MIKRO_ORM_ALLOW_VERSION_MISMATCH = '1'
   const orm = await MikroORM.init({ clientUrl, entities, pool: { min: 0, max: 2 } })
   const em = () => orm.em.fork()
   const populate = ['author', 'comments.author']
