@@ -88,6 +88,10 @@ async function compare(mixes, budgets) {
     ['hits, %', 'budget', 'equal shares', 'best fixed split', 'maxTotalBytes'],
     results.map(({ where, rates }) => [...where, ...rates.map((rate) => rate.toFixed(2))]),
   )
+  return results
+}
+
+function judge(results) {
   const gain = Math.min(...results.map(({ rates: [equal, , own] }) => own - equal))
   const loss = Math.max(...results.map(({ rates: [, best, own] }) => best - own))
   const verdict = (isMet) => (isMet ? 'met' : '**missed**')
@@ -104,10 +108,10 @@ function stretchesOf({ requests }) {
   return [0, last >> 1, last].map((start) => requests.subarray(start, start + LONGEST))
 }
 
-function real({ traces }) {
+async function real({ traces }) {
   const streams = traces.flatMap((path) => stretchesOf(readTrace(path, []))).slice(0, VALUE_LENGTHS.length)
   if (streams.length < 2) return console.log('Skipped: name two traces, or a long one, with --trace path.\n')
-  return compare({ '2 caches': streams.slice(0, 2), [`${streams.length} caches`]: streams }, [1, 4, 16])
+  judge(await compare({ '2 caches': streams.slice(0, 2), [`${streams.length} caches`]: streams }, [1, 4, 16]))
 }
 
 function generated() {
