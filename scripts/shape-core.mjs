@@ -7,7 +7,10 @@ const CLOSE = ' })()'
 /** Whether evaluating `node` runs code at once. What is in a function runs later. */
 function runsCode(node) {
   if (typeof node !== 'object' || node === null || /Function/.test(node.type)) return false
-  return /^(CallExpression|NewExpression|StaticBlock)$/.test(node.type) || Object.values(node).some(runsCode)
+  return (
+    /^(CallExpression|NewExpression|SpreadElement|StaticBlock)$/.test(node.type) ||
+    Object.values(node).some(runsCode)
+  )
 }
 
 /** What to insert, as `[offset, text]`, so that a bundler drops `statement` if nothing uses the name it declares. */
