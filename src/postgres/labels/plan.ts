@@ -13,11 +13,14 @@ export type Step = number | string | null
 export interface ResultPath {
   readonly column: number
   readonly steps: readonly Step[]
+  /** Set if a COALESCE can put another value there in place of NULL. */
+  readonly hidesNull?: boolean | undefined
 }
 
-/** Where a set of values comes from. With `needsValue`, a result that has none leaves them unknown. */
+/** Where a set of values comes from. They are unknown if the result lacks what it `needs`. */
 export type Values =
-  { readonly operands: readonly Operand[] } | { readonly path: ResultPath; readonly needsValue?: boolean }
+  | { readonly operands: readonly Operand[] }
+  | { readonly path: ResultPath; readonly needs?: 'a value' | 'no NULL' }
 
 /** Only rows that have one of these values in this column matter. */
 export interface Bound {

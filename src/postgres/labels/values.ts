@@ -74,6 +74,8 @@ export class RunValues {
   /** The distinct values that a bound allows, if each is certain. */
   of({ keyType, values }: Bound): string[] | undefined {
     const found = 'path' in values ? this.inResult(values.path) : this.given(values.operands)
+    const needs = 'needs' in values ? values.needs : undefined
+    if (needs === 'no NULL' && found.includes(null)) return undefined
     const texts = new Set<string>()
     for (const value of found) {
       if (value === null) continue
@@ -81,7 +83,7 @@ export class RunValues {
       const normalised = text === undefined ? undefined : NORMALISE[keyType](text)
       if (normalised === undefined || texts.add(normalised).size > MAX_VALUES) return undefined
     }
-    return texts.size === 0 && 'needsValue' in values ? undefined : [...texts]
+    return texts.size === 0 && needs === 'a value' ? undefined : [...texts]
   }
 
   private given(operands: readonly Operand[]): readonly unknown[] {

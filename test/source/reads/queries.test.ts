@@ -253,6 +253,28 @@ const ROWS = {
     [],
     ['update posts set author_id = null where id = 1', retitle(1)],
   ],
+  'a left join that shows only the key of the row that it found': [
+    'select p.title, u.id, u.name from posts p left join users u on u.id = p.author_id order by p.id limit 2',
+    [newUser(5), rename(3)],
+    [rename(2), 'delete from users where id = 1', newUser(1)],
+  ],
+  'the same inside JSON': [
+    `select coalesce(json_agg(json_build_array(c.id, (
+      select json_build_array(id, name) from users where id = c.author_id)) order by c.id), '[]')
+    from comments c where post_id = 1`,
+    [newUser(5), rename(3)],
+    [rename(2), 'delete from users where id = 1', newUser(1)],
+  ],
+  'the same with a default in place of a missing key': [
+    'select p.title, coalesce(u.id, 0) from posts p left join users u on u.id = p.author_id order by p.id',
+    [],
+    [newUser(9)],
+  ],
+  'the same in a list, which is empty for a missing row': [
+    `select title, (select coalesce(json_agg(id), '[]') from users where id = p.author_id) from posts p order by id`,
+    [],
+    [newUser(9)],
+  ],
   'a join to one row, which is found by another key': [
     "select p.author_id, title from posts p join users u on u.id = p.author_id where u.name = 'bob' order by p.id",
     [newPost(6, 1)],

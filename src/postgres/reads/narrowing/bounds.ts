@@ -11,7 +11,7 @@ import {
   Usage,
   usesWindow,
 } from './model.js'
-import { ownPathOf, resultPathOf } from './result-paths.js'
+import { ownPathOf, pathBeside, resultPathOf } from './result-paths.js'
 
 export type Roles = ReadonlyMap<LeftJoin, Role>
 
@@ -63,10 +63,15 @@ export function valuesOf(column: Column, roles: Roles): Values | undefined {
     const path = onlyAddsTo(other.range, each.range, roles) ? resultPathOf(other) : undefined
     if (path !== undefined) return { path }
   }
+  // A row that was found shows the value that it was joined by. Where none was found, that value is not known.
+  for (const [each, other] of pairs) {
+    const path = onlyAddsTo(other.range, each.range, roles) ? pathBeside(other.range, each) : undefined
+    if (path !== undefined) return { path, needs: 'no NULL' }
+  }
   // What is joined to a single row has a single value to equal. The result tells it, unless the join has found nothing.
   for (const [each, other] of pairs) {
     const path = isOneRow(other.range) ? (ownPathOf(other) ?? ownPathOf(each)) : undefined
-    if (path !== undefined) return { path, needsValue: true }
+    if (path !== undefined) return { path, needs: 'a value' }
   }
   return undefined
 }

@@ -54,7 +54,7 @@ function planOf(range: Range, table: Table, roles: Roles): ReadPlan {
 
   // A label for each returned row is not worth its memory where the bounds allow hardly any other row.
   const isBound = (name: string): boolean =>
-    bounds.some(({ column, values }) => column === name && !('needsValue' in values))
+    bounds.some(({ column, values }) => column === name && !('needs' in values))
   const returnsAllInBounds =
     table.uniqueKeys.some((key) => key.every(isBound)) ||
     (deciding.length > 0 && deciding.every(isBound) && !isUnderLimit(range.select))
