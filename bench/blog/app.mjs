@@ -38,7 +38,7 @@ function countingPool(url) {
 
 /**
  * Fills the empty database at `url`, and serves it. `queries` is one of queries.mjs. `caching` may have `tags`,
- * `drizzle`, `source` with its options, and `split`.
+ * `drizzle`, `source` with its options, `idsFirst` and `split`.
  */
 export async function startBlog(url, queries, caching) {
   await execute(url, TABLES, ROWS, ...(caching.source ? [setupSql()] : []))
@@ -46,7 +46,7 @@ export async function startBlog(url, queries, caching) {
   const db = drizzle(pool, { schema, cache: caching.drizzle && new DrizzleCache() })
   const source = caching.source && postgresSource({ url, ...caching.source })
   const app = Fastify({ logger: { level: 'warn', stream: process.stderr } })
-  let reads = createReads(db, queries(db))
+  let reads = createReads(db, queries(db), caching)
   let writes = createWrites(db)
   if (source || caching.tags) {
     await app.register(memoPlugin, { source, admin: { token: 'bench' } })

@@ -56,13 +56,13 @@ export function withJoins(db) {
       return rows.map((row) => ({ ...row, tags: tagsOf(row.id) }))
     },
 
-    comments: (slug) =>
+    comments: (where) =>
       db
         .select({ id: comments.id, body: comments.body, author })
         .from(comments)
         .innerJoin(articles, eq(articles.id, comments.articleId))
         .innerJoin(users, eq(users.id, comments.authorId))
-        .where(eq(articles.slug, slug))
+        .where(where)
         .orderBy(desc(comments.id))
         .limit(20),
 
@@ -103,11 +103,11 @@ export function withRelations(db) {
       }))
     },
 
-    async comments(slug) {
+    async comments(where) {
       const newest = { columns: { id: true, body: true }, orderBy: desc(comments.id), limit: 20 }
       const article = await db.query.articles.findFirst({
         columns: { id: true },
-        where: eq(articles.slug, slug),
+        where,
         with: { comments: { ...newest, with: { author: { columns } } } },
       })
       return article?.comments ?? []

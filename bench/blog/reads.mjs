@@ -4,8 +4,8 @@ import { articles, articleTags, favorites, follows, tags, users } from './schema
 
 const PAGE_SIZE = 10
 
-/** `find` is one of the two in queries.mjs. */
-export function createReads(db, find) {
+/** `find` is one of the two in queries.mjs. With `idsFirst`, two reads follow that advice of the manual. */
+export function createReads(db, find, { idsFirst } = {}) {
   async function list(where, viewer, page = 0) {
     const found = await find.articles(where, viewer, { limit: PAGE_SIZE, offset: page * PAGE_SIZE })
     const [{ total }] = await db.select({ total: count() }).from(articles).where(where)
@@ -23,10 +23,10 @@ export function createReads(db, find) {
   const taggedWith = (name) =>
     idsIn(articleTags.articleId, eq(tags.name, name)).innerJoin(tags, eq(tags.id, articleTags.tagId))
 
-  return {
+  const reads = {
     article: async (slug, viewer) =>
       (await find.articles(eq(articles.slug, slug), viewer, { limit: 1 }))[0] ?? null,
-    comments: async (slug) => find.comments(slug),
+    comments: async (slug) => find.comments(eq(articles.slug, slug)),
     profile: (username, viewer) => find.profile(username, viewer),
     latest: (page, viewer) => list(undefined, viewer, Number(page)),
     byTag: (name, viewer) => list(inArray(articles.id, taggedWith(name)), viewer),
@@ -44,9 +44,19 @@ export function createReads(db, find) {
         .orderBy(desc(count()), tags.name)
         .limit(10),
 
-    // Only the split reads use these two.
+    // No request asks for these two.
     favoriteIds: async (viewer) => (await favoritesOf(viewer)).map(({ id }) => id),
     followedIds: async (viewer) => (await followedBy(viewer)).map(({ id }) => id),
+  }
+  if (!idsFirst) return reads
+
+  return {
+    ...reads,
+    feed: async (viewer) => list(inArray(articles.authorId, await reads.followedIds(viewer)), viewer),
+    async comments(slug) {
+      const [article] = await idsIn(articles.id, eq(articles.slug, slug))
+      return article === undefined ? [] : find.comments(eq(articles.id, article.id))
+    },
   }
 }
 

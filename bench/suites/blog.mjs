@@ -17,6 +17,7 @@ const STYLES = {
       ...BASICS,
       "Drizzle's cache": { drizzle: true },
       'source, maxStaleness 100 ms': { source: { maxStaleness: '100ms' } },
+      'source, ids first': { source: {}, idsFirst: true },
       'source, split reads': { source: {}, split: true },
     },
   },
