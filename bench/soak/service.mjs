@@ -36,7 +36,8 @@ export async function startService(databaseUrl, redisUrl) {
   await app.register(memoPlugin, {
     admin: { token: 'bench' },
     source: postgresSource({ url: databaseUrl, maxStaleness: '50ms', retention: '1m' }),
-    tier: redisTier({ url: redisUrl, namespace: 'soak' }),
+    // Each process keeps the fleet's log. A short one is full within minutes, so that its filling hides no leak.
+    tier: redisTier({ url: redisUrl, namespace: 'soak', maxRules: 2000 }),
     partition: () => tenant.getStore(),
     maxTotalBytes: '512kb',
     sourceLag: '100ms',

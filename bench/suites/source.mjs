@@ -16,6 +16,22 @@ const items = (
 ) => `create table items (id integer primary key, name text not null, stock integer not null);
   insert into items select id, 'Item ' || id, 0 from generate_series(0, ${count}) as id; analyze items`
 
+/** Gives a list that gets the time of each batch of changes that the source hands to the caches. */
+function timeApplies(source) {
+  const times = []
+  const open = source.open.bind(source)
+  source.open = (host) =>
+    open({
+      ...host,
+      apply(changes) {
+        const start = performance.now()
+        host.apply(changes)
+        times.push(performance.now() - start)
+      },
+    })
+  return times
+}
+
 /** Runs `measure` on the tables that `statements` make. With `options`, a source is attached. */
 const onServer = (statements, options, measure) => () =>
   withPostgres(async (url) => {
@@ -24,10 +40,11 @@ const onServer = (statements, options, measure) => () =>
     await execute(url, ...statements, setupSql())
     const pool = new pg.Pool({ connectionString: url })
     const source = options && postgresSource({ url, ...options })
+    const applyTimes = source && timeApplies(source)
     const detach = await library.attachSource(source ?? [])
     const item = async (id) => (await pool.query('select * from items where id = $1', [id])).rows[0]
     try {
-      return await measure({ ...library, pool, source, item })
+      return await measure({ ...library, pool, source, item, applyTimes })
     } finally {
       await detach()
       await pool.end()
@@ -73,21 +90,22 @@ const hits = (options, length) =>
     return { ns }
   })
 
-const ONE = 'one change, µs beyond an idle check'
+const ONE = 'applying one change, µs'
 const MANY = 'changes a second'
 
-/** Each change deletes one entry, which is then loaded again. The times include reading the log. */
+const restock = (id) => `begin; update items set stock = stock + 1 where id = ${id}; commit;`
+
+/** Each change deletes one entry, which is then loaded again. Only the rate includes reading the log. */
 const changes = (entries) =>
-  onServer([items(entries)], {}, async ({ memoize, cacheStats, item, pool, source }) => {
+  onServer([items(entries)], {}, async ({ memoize, cacheStats, item, pool, source, applyTimes }) => {
     const cached = memoize(item, { name: 'item', maxSize: entries, ttl: 0 })
     const range = (first, count) => Array.from({ length: count }, (_, i) => (first + i) % entries)
     for (let id = 0; id < entries; id += 100) await Promise.all(range(id, 100).map((each) => cached(each)))
-    const check = () => source.check(performance.now())
 
     async function timeChanges(ids) {
-      await pool.query(ids.map((id) => `update items set stock = stock + 1 where id = ${id}`).join(';'))
+      await pool.query(ids.map(restock).join(''))
       const time = await milliseconds(async () => {
-        await check()
+        await source.check(performance.now())
         while (cacheStats().item.size > entries - ids.length) await nextTurn()
       })
       assert.equal(cacheStats().item.size, entries - ids.length)
@@ -95,16 +113,16 @@ const changes = (entries) =>
       return time
     }
 
-    const [one, idle, many] = [[], [], []]
+    const [one, many] = [[], []]
     for (let turn = 0; turn < 20; turn++) {
       for (const id of range(turn * 7919, 50)) {
-        one.push(await timeChanges([id]))
-        idle.push(await milliseconds(check))
+        await timeChanges([id])
+        one.push(applyTimes.at(-1))
       }
       many.push(await timeChanges(range(turn * 7919, 500)))
       await handOver()
     }
-    return { [ONE]: 1000 * (median(one) - median(idle)), [MANY]: 500_000 / median(many) }
+    return { [ONE]: 1000 * median(one), [MANY]: 500_000 / median(many) }
   })
 
 export const rows = [
