@@ -55,9 +55,13 @@ function planOf(range: Range, table: Table, roles: Roles): ReadPlan {
   // A label for each returned row is not worth its memory where the bounds allow hardly any other row.
   const isBound = (name: string): boolean =>
     bounds.some(({ column, values }) => column === name && !('needs' in values))
+  // A bound that comes from the result has already been through the limits of the queries around this one.
+  const isLimited = bounds.some(({ values }) => 'path' in values)
+    ? range.select.hasLimit
+    : isUnderLimit(range.select)
   const returnsAllInBounds =
     table.uniqueKeys.some((key) => key.every(isBound)) ||
-    (deciding.length > 0 && deciding.every(isBound) && !isUnderLimit(range.select))
+    (deciding.length > 0 && deciding.every(isBound) && !isLimited)
   const bound =
     deciding.length === columns.length || returnsAllInBounds ? undefined : returnedRows(range, table)
   return {
