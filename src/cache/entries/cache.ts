@@ -21,6 +21,9 @@ import type { RunningLoads } from './running-loads.js'
 import type { Features, StoreWatcher } from './seams.js'
 import type { Sweep } from './sweep.js'
 
+/** A topic can hold a name that is made at run time, such as a temporary table's. */
+const MOST_WARNINGS = 50
+
 /** What `tryHit` gives where there is no fresh entry, or one that the call has to wait for. */
 export const MISS: unique symbol = Symbol('miss')
 
@@ -256,7 +259,7 @@ export class Cache<T> {
   /** Gives one warning on a topic, for all caches of this name. */
   warnOnce(topic: string, message: string): void {
     this.warned ??= this.group?.warned ?? new Set()
-    if (this.warned.has(topic)) return
+    if (this.warned.has(topic) || this.warned.size >= MOST_WARNINGS) return
     this.warned.add(topic)
     report({ level: 'warn', cache: this.label, message: `${this.label}: ${message}` })
   }

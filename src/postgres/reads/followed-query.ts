@@ -51,6 +51,7 @@ export class FollowedQuery implements QueryWatcher {
   private parameters: readonly unknown[] = []
   /** Set if the query is a load's, and can be followed. */
   private statement: Statement | undefined
+  private onAnswered: (() => void) | undefined
 
   constructor(
     private readonly source: Following,
@@ -73,10 +74,12 @@ export class FollowedQuery implements QueryWatcher {
       return
     }
     this.statement = statement
+    this.onAnswered = this.load.awaitsQuery?.()
     this.parameters = query.values.map((value) => (Array.isArray(value) ? [...value] : value))
   }
 
   ended(outcome: Outcome): void {
+    this.onAnswered?.()
     const transaction = this.transactionOf(outcome)
     if (this.load !== undefined) this.note(this.load, outcome, transaction)
     const isUntold = outcome.tags.some((tag) => UNTELLING_TAG.test(tag))

@@ -11,6 +11,7 @@ import { CATALOG_SQL } from './catalog/catalog-sql.js'
 import { outdatedTables } from './catalog/differences.js'
 import { type Follower, follow, ignoreClient, unfollow } from './driver/hook.js'
 import type { DatabaseAddress } from './driver/pg-internals.js'
+import { warnOfUnseenDrivers } from './driver/unseen-drivers.js'
 import { type Finding, Findings } from './findings.js'
 import { FollowedQuery, type Following } from './followed-query.js'
 import type { Parse } from './statements/analyse.js'
@@ -82,6 +83,7 @@ export class ReadTracker {
     const parse = await importPeer('libpg-query', importParser)
     // The first parse compiles much of the parser, which a user's first query should not wait for.
     parse('select a, count(*) from t left join u on a = b where c in ($1, 1) group by a order by a limit 1')
+    warnOfUnseenDrivers()
     if (closings === this.closings) follow(this.follower, pg.default)
   }
 

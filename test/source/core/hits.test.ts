@@ -235,6 +235,14 @@ describe('a cache', () => {
     expect([await get(2), await get(1), await get(2), await get(2)]).toEqual([1, undefined, 2, 3])
   })
 
+  it('stores such a load again once an outage has passed', async () => {
+    const db = await attachedFake()
+    reports()
+    let runs = 0
+    const get = cachedFn(async (id) => (id === 1 ? db.host.currentLoad().refuse('source', 'down.') : ++runs))
+    expect([await get(1), await get(2), await get(2)]).toEqual([undefined, 1, 1])
+  })
+
   it('stores no load that ended before a load which it started', async () => {
     const db = await attachedFake()
     const inner = cachedFn(() => db.query('a/1', settled()))

@@ -25,8 +25,8 @@ export function usualReads({ settings, group }: Cache<unknown>, flag: number): U
 
 /** The whole caches and tables that the loads of one declaration have read. */
 export class UsualReads {
-  /** Whether any of the loads has read what cannot be followed. */
-  isRefused = false
+  /** A load that began before this time, on `performance.now()`, may have read what cannot be followed. */
+  refusedUntil = -Infinity
   private readonly reads = new Map<string, Dependency>()
   private hasMarked = false
   private hasWarned = false
@@ -51,8 +51,8 @@ export class UsualReads {
     this.dropMarked()
   }
 
-  refuse(): void {
-    this.isRefused = true
+  refuse(until: number): void {
+    this.refusedUntil = Math.max(this.refusedUntil, until)
     this.dropMarked()
   }
 

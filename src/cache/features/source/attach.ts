@@ -16,6 +16,8 @@ export interface QueryReader {
   readonly cache: string
   readonly startedAt: number
   readonly isPartitioned: boolean
+  /** How many of its queries have not been answered. */
+  openQueries: number
   noteQuery(dependency: Dependency, query: Query): void
   refuse(topic: string, message: string, query: Query): void
   keepPrivate(): void
@@ -125,6 +127,10 @@ function queryingLoad(name: string): QueryingLoad | undefined {
         needsPartition,
       }
       for (const load of loads) load.noteQuery(dependency, query)
+    },
+    awaitsQuery() {
+      for (const load of loads) load.openQueries++
+      return () => loads.forEach((load) => void load.openQueries--)
     },
     refuse: (topic, message) => loads.forEach((load) => void load.refuse(topic, message, query)),
     keepPrivate: () => loads.forEach((load) => void load.keepPrivate()),

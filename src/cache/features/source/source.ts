@@ -31,7 +31,12 @@ export interface QueryingLoad {
   readonly isPartitioned: boolean
   /** It may come after the query has answered: the read is judged by all changes since `SourceHost.currentLoad`. */
   note(read: Read): void
-  /** The result is not stored. The cache warns once for each `topic`, with `message` as the cause and the remedy. */
+  /** A query has been sent. If the load ends before the returned function is called, its result is not stored. */
+  awaitsQuery?(): () => void
+  /**
+   * The result is not stored. The cache warns once for each `topic`, with `message` as the cause and the remedy.
+   * The topic `source` says that the cause is an outage, which will pass.
+   */
   refuse(topic: string, message: string): void
   /** The result is neither stored nor given to any caller but the first, as after a query in an older transaction. */
   keepPrivate(): void

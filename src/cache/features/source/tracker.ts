@@ -71,6 +71,7 @@ export class SourceTracker extends LoadTracker implements QueryReader {
   /** What it has read of sources. It is kept after the end, for those who joined. */
   reads: readonly Dependency[] = []
   isPrivate = false
+  openQueries = 0
   private readonly usualQueries: UsualReads
   private readonly tracksCalls: boolean
   private readonly innerLoads: Reader[] = []
@@ -130,7 +131,7 @@ export class SourceTracker extends LoadTracker implements QueryReader {
     this.hasQueried = true
     this.isRefused = true
     this.readBy(madeAt)
-    this.usualQueries.refuse()
+    this.usualQueries.refuse(topic === 'source' ? performance.now() : Infinity)
     this.warn?.(topic, message)
   }
 
@@ -148,12 +149,12 @@ export class SourceTracker extends LoadTracker implements QueryReader {
   override onResult(hasFailed: boolean): void {
     const { usualQueries } = this
     if (!this.hasQueried && this.load?.ended !== undefined) {
-      if (usualQueries.isRefused) this.markRefused()
+      if (usualQueries.refusedUntil >= this.startedAt) this.markRefused()
       this.assume(usualQueries, hasFailed ? undefined : UNSEEN_QUERIES)
     }
     super.onResult(hasFailed)
-    // A load that it did not wait for has yet to tell what it reads.
-    if (this.innerLoads.splice(0).some((inner) => inner.isOpen)) this.markRefused()
+    // A query or a load that it did not wait for has yet to tell what it reads.
+    if (this.innerLoads.splice(0).some((inner) => inner.isOpen) || this.openQueries > 0) this.markRefused()
     this.reads = [...this.notes.values()].filter(({ source }) => source)
     if (this.reads.length > 0 && !this.hasQueried) this.readBy(this.freshAsOf)
   }
@@ -193,6 +194,7 @@ class UnnamedTracker extends RelayTracker implements QueryReader {
   readonly cache = 'MemoryCache'
   readonly startedAt = performance.now()
   readonly isPartitioned = true
+  openQueries = 0
 
   constructor(
     load: Tracked,

@@ -34,7 +34,7 @@ export interface RelationRow {
   readonly version: string
 }
 
-/** A function of the user's that is not immutable, under its own name or that of an operator or a cast that runs it. */
+/** A function of the user's that is not immutable, or whose defaults call one. It is listed under its own name or that of an operator or a cast that runs it. */
 export interface FunctionRow {
   readonly name: string
   readonly isVolatile: boolean
@@ -125,7 +125,7 @@ where p.oid >= ${FIRST_USER_OID} and n.nspname <> '${LOG_SCHEMA}' and p.proretty
 /** An extension's compiled operator, such as pg_trgm's %, reads no table, and shares its name with built-in ones. */
 const FUNCTIONS = `
 select json_build_object(
-  'name', called.name, 'isVolatile', p.provolatile = 'v', 'body', p.prosrc, 'references', ${referencesIn('p.tree')},
+  'name', called.name, 'isVolatile', p.provolatile = 'v', 'body', p.prosrc, 'references', ${referencesIn("nullif(concat(p.tree, p.proargdefaults), '')")},
   'takesRow', exists (select from pg_type where oid = p.proargtypes[0] and typtype in ('c', 'p')))
 from user_functions p, lateral (
   select p.proname
@@ -133,7 +133,7 @@ from user_functions p, lateral (
   union select typname from pg_cast join pg_type t on t.oid = casttarget where castfunc = p.oid and not p.is_compiled
   union select proname from pg_aggregate join pg_proc on pg_proc.oid = aggfnoid where p.oid in (aggtransfn, aggfinalfn)
 ) called (name)
-where p.provolatile <> 'i'`
+where p.provolatile <> 'i' or p.proargdefaults::text like '%:funcid %'`
 
 const VERSION = `
 select coalesce(sum(hashtextextended(definition, 0)), 0)::text from (

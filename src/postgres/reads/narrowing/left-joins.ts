@@ -60,7 +60,8 @@ const aggregatesOf = ({ expressions }: Select, atLeast: Usage) =>
 /** Whether the result is the same however often each row of a SELECT's FROM comes, as with `count(DISTINCT id)`. */
 function ignoresRepeats(select: Select): boolean {
   if (select.isGrouped) return aggregatesOf(select, Usage.shown).every((each) => each.ignoresRepeats)
-  if (usesWindow(select)) return false
+  // In EXCEPT ALL, a repeat decides whether a row is there at all.
+  if (usesWindow(select) || select.isSetOperation) return false
   if (select.distinct !== 'no') return true
   return (
     !select.hasLimit &&

@@ -36,6 +36,8 @@ export interface Select {
   orderBy: Expression[]
   /** Whether it has GROUP BY, HAVING or an aggregate. */
   isGrouped: boolean
+  /** Whether it is a UNION, INTERSECT or EXCEPT. */
+  isSetOperation: boolean
   distinct: 'no' | 'rows' | 'on'
   hasLimit: boolean
   hasOffset: boolean
@@ -133,6 +135,7 @@ export function newSelect(holder: Expression | undefined): Select {
     groupBy: [],
     orderBy: [],
     isGrouped: false,
+    isSetOperation: false,
     distinct: 'no',
     hasLimit: false,
     hasOffset: false,

@@ -107,7 +107,8 @@ class ExpressionResolver {
     const term = this.term(arg)
     // A length, as in varchar(3), cuts the value.
     if (term.kind !== 'operand' || typeName?.typmods !== undefined) return OTHER
-    return { ...term, casts: [...term.casts, lastName(typeName?.names)] }
+    const type = lastName(typeName?.names) + (typeName?.arrayBounds === undefined ? '' : '[]')
+    return { ...term, casts: [...term.casts, type] }
   }
 
   private operator({ kind, name, lexpr, rexpr }: A_Expr): Term {
@@ -136,7 +137,13 @@ class ExpressionResolver {
 
   private equalsAny(left: Term, array: Term): Term {
     if (array.kind !== 'operand' || array.operand.from === 'keyword') return OTHER
-    return { kind: 'equals', left, anyOf: [{ ...array, operand: { ...array.operand, isArray: true } }] }
+    // The cast of an array is that of each of its items.
+    const casts = array.casts.map((type) => type.replace(/\[\]$/, ''))
+    return {
+      kind: 'equals',
+      left,
+      anyOf: [{ ...array, casts, operand: { ...array.operand, isArray: true } }],
+    }
   }
 
   private call(call: FuncCall): Term {

@@ -79,6 +79,7 @@ function addClauses(node: SelectStmt, select: Select, scope: Scope): void {
 
 /** In UNION, INTERSECT and EXCEPT every column of both sides decides, so their ORDER BY adds nothing. */
 function addSetOperation(sides: readonly SelectStmt[], select: Select, scope: Scope): void {
+  select.isSetOperation = true
   const ranges = sides.map((side) => addSubquery(side, select, scope))
   const all = resolveDeciding(undefined, select, scope)
   for (const column of ranges.flatMap(({ columns }) => columns)) refer(all, column)

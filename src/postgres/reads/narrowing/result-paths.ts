@@ -17,7 +17,8 @@ function place(term: Term, select: Select, path: ResultPath): void {
   } else if (term.kind === 'column' && term.column.range.select === select) {
     // An outer query's column is left out: it shows here only if this subquery has a row.
     const { column } = term
-    if (column.path === undefined || path.steps.length < column.path.steps.length) column.path = path
+    if (column.path !== undefined && column.path.steps.length <= path.steps.length) return
+    column.path = path
     if (column.output !== undefined) place(column.output.term, column.output.select, path)
   }
 }

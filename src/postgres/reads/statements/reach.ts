@@ -11,8 +11,11 @@ const UNLOGGED_KINDS: Readonly<Record<string, string>> = {
   S: 'sequence',
 }
 
-/** A name in a function's body, in any language, and the bracket that makes it a call. */
-const WORD = /(?:"([^"]+)"|([\p{L}_][\p{L}\d_$]*))(\s*\()?/gu
+/**
+ * A name in a function's body, in any language, and the bracket that makes it a call. A quote may as well be inside a
+ * string or a comment, so the text after each one counts as a name, and the words in it count too.
+ */
+const WORD = /"(?=([^"]{1,63})"(\s*\()?)|([\p{L}_][\p{L}\d_$]*)(\s*\()?/gu
 
 /** Collects what one statement depends on. */
 export class Reach {
@@ -112,10 +115,10 @@ export class Reach {
 
   /** A function counts as every table, but that covers only what is logged. So we look for the name of anything else. */
   private searchBody({ name, body, isVolatile }: FunctionRow): void {
-    for (const [, quoted, plain, bracket] of body.matchAll(WORD)) {
+    for (const [, quoted, quotedCall, plain, plainCall] of body.matchAll(WORD)) {
       const word = quoted ?? plain.toLowerCase()
       if (isVolatile && /^(create|alter|drop)$/.test(word)) this.mayChangeSchema = true
-      if (bracket !== undefined) this.addCall(word)
+      if ((quotedCall ?? plainCall) !== undefined) this.addCall(word)
       else if (/^(pg_(?!catalog$|temp$)|information_schema$)/.test(word)) this.refuse(refusals.unknown(word))
       for (const relation of this.catalog.relationsNamed(word)) this.visit(relation, `${name} reads it`)
     }
