@@ -40,14 +40,26 @@ export const ROW_TRIGGER = 'fastify_memo_rows'
 export const TRUNCATE_TRIGGER = 'fastify_memo_truncate'
 
 /**
+ * A SQL query: the oids of the tables whose triggers call a function. There are several where triggers were copied, as
+ * in a schema that is cloned from a dump. It goes by way of `pg_depend`, which has an index for this.
+ */
+export const tablesCallingSql = (functionOid: string): string => `
+  select distinct caller.tgrelid
+  from pg_catalog.pg_depend dependency join pg_catalog.pg_trigger caller on caller.oid = dependency.objid
+  where dependency.refclassid = 'pg_catalog.pg_proc'::pg_catalog.regclass and dependency.refobjid = ${functionOid}
+    and dependency.classid = 'pg_catalog.pg_trigger'::pg_catalog.regclass`
+
+/**
  * A SQL expression: whether every change of the rows that a relation holds itself is logged, also under
  * `session_replication_role`. `relation` is an alias of `pg_class`. It is true of a partitioned table, which holds no
  * rows, so a parent can be followed only if it is true of all its descendants too. It needs no set-up and no rights.
+ * A table needs a trigger function of its own. One that several tables call belongs to the oldest.
  */
 export const isWatchedSql = (relation: string): string => `(${relation}.relkind = 'p' or 2 = (
   select pg_catalog.count(*) from pg_catalog.pg_trigger memo_trigger
   where memo_trigger.tgrelid = ${relation}.oid and memo_trigger.tgenabled = 'A'
-    and memo_trigger.tgname in ('${ROW_TRIGGER}', '${TRUNCATE_TRIGGER}')))`
+    and memo_trigger.tgname in ('${ROW_TRIGGER}', '${TRUNCATE_TRIGGER}')
+    and ${relation}.oid <= all (${tablesCallingSql('memo_trigger.tgfoid')})))`
 
 /**
  * A SQL expression of type `text[]`: the names of the key columns that are logged for a relation, as they were at the

@@ -25,7 +25,10 @@ select fastify_memo.format_version() as version,
 
 const HEADINGS: ReadonlyArray<readonly [TableState, string]> = [
   ['unwatched', 'Not watched, so nothing that reads them is cached:'],
-  ['disabled', 'Not watched, as their triggers were disabled, so nothing that reads them is cached:'],
+  [
+    'disabled',
+    'Not watched, as their triggers were disabled or copied, so nothing that reads them is cached:',
+  ],
   ['outdated', 'Altered since the set-up, so their writes may delete more entries than they need to:'],
 ]
 

@@ -100,6 +100,7 @@ end loop;`
 const WATCH_TABLES = `
 only_oids := ${tablesNamedBy('only_tables')};
 excluded_oids := ${tablesNamedBy('excluded')};
+perform fastify_memo.unwatch(excluded_oid) from unnest(excluded_oids) as excluded_oid;
 perform fastify_memo.watch(c.oid) from pg_class c join pg_namespace n on n.oid = c.relnamespace
 where ${IS_USER_TABLE}
   and c.oid <> all (excluded_oids)
@@ -108,12 +109,12 @@ where ${IS_USER_TABLE}
     or exists (select from pg_trigger where tgrelid = c.oid and tgname = '${ROW_TRIGGER}'))
 order by c.oid;
 
--- The functions of tables that are excluded, or were dropped.
+-- The functions of tables that are excluded, were dropped, or have a new one.
 for item in select p.oid::regprocedure from pg_proc p
   where p.pronamespace = 'fastify_memo'::regnamespace and p.prorettype = 'trigger'::regtype
-    and not exists (select from pg_trigger where tgfoid = p.oid and tgrelid <> all (excluded_oids))
+    and not exists (select from pg_trigger where tgfoid = p.oid)
 loop
-  execute format('drop function %s cascade', item);
+  execute format('drop function %s', item);
 end loop;`
 
 /**

@@ -4,7 +4,7 @@
 // where JSON is not: it tells NULL from JSON's null, and 1.0 from 1.00. A migration can outdate such a function, so the
 // log says only what is certain: the keys that were hashed, and the columns that did NOT change. Whatever the function
 // cannot compute is left out, and a reader then assumes the worst.
-import { HASH_DIGITS, ROW_TRIGGER, TRUNCATE_TRIGGER } from '../row-change.js'
+import { HASH_DIGITS, isWatchedSql, ROW_TRIGGER, TRUNCATE_TRIGGER, tablesCallingSql } from '../row-change.js'
 
 /** A transaction that changes more rows of one table than this logs the whole table. */
 export const MAX_LOGGED_ROWS = 100
@@ -22,6 +22,8 @@ const COUNT_ROW = `coalesce(octet_length(current_setting(%1$L, true)), 0) <= ${M
 /**
  * Takes the counter, the keys' names, their old and new hashes, and the unchanged columns' names. The insert stands
  * outside the blocks that catch errors, where it would use up a subtransaction id for each row.
+ *
+ * The counter has the function's name. Copied triggers share both, so a counter that is used up logs all their tables.
  */
 const TRIGGER_BODY = `
 declare
@@ -34,6 +36,9 @@ begin
     return null;
   elsif counted > ${MAX_LOGGED_ROWS} or tg_op = 'TRUNCATE' then
     perform set_config(%1$L, repeat('.', ${MAX_LOGGED_ROWS + 2}), true);
+    insert into fastify_memo.log
+    select pg_current_xact_id(), tgrelid, '{}' from (${tablesCallingSql('to_regproc(%1$L)')}) as sharing
+    where tgrelid <> tg_relid;
   else
     if tg_op = 'UPDATE' then
       begin
@@ -75,7 +80,7 @@ const hashesOf = (row: 'old' | 'new'): string =>
   `(select string_agg(format($t$${HASH_KEY}$t$, '${row}', key), ', ' order by position)
     from unnest(keys) with ordinality as listed (key, position))`
 
-/** Creates `watch`, and the two functions by which it and `status` tell whether a table's triggers are up to date. */
+/** Creates `watch`, `unwatch`, and the two functions that tell whether a table's triggers are up to date. */
 export const TRIGGER_FUNCTIONS = `
 create or replace function fastify_memo.key_columns(target regclass) returns text[]
 language sql stable ${FIXED_SEARCH_PATH} as $function$
@@ -96,20 +101,33 @@ language sql stable ${FIXED_SEARCH_PATH} as $function$
   from fastify_memo.key_columns(target) as keys
 $function$;
 
+create or replace function fastify_memo.unwatch(target regclass) returns void
+language plpgsql ${FIXED_SEARCH_PATH} as $function$
+declare
+  trigger_name text;
+begin
+  -- Their function stays, as another table may call it. The set-up drops those that none does.
+  for trigger_name in select tgname from pg_trigger
+    where tgrelid = target and tgname in ('${ROW_TRIGGER}', '${TRUNCATE_TRIGGER}')
+  loop
+    execute format('drop trigger %I on %s', trigger_name, target);
+  end loop;
+end
+$function$;
+
 create or replace function fastify_memo.watch(target regclass) returns void
 language plpgsql ${FIXED_SEARCH_PATH} as $function$
 declare
   function_name text;
-  body text;
-  firing bigint;
 begin
-  select min(p.proname), min(p.prosrc), count(*) filter (where t.tgenabled = 'A') into function_name, body, firing
-  from pg_trigger t join pg_proc p on p.oid = t.tgfoid
-  where t.tgrelid = target and t.tgname in ('${ROW_TRIGGER}', '${TRUNCATE_TRIGGER}');
   -- A table that is up to date is not even locked.
-  if firing = 2 and body = fastify_memo.trigger_body(target, function_name) then return; end if;
+  if exists (
+    select from pg_class c join pg_trigger t on t.tgrelid = c.oid join pg_proc p on p.oid = t.tgfoid
+    where c.oid = target and t.tgname = '${ROW_TRIGGER}' and ${isWatchedSql('c')}
+      and p.prosrc = fastify_memo.trigger_body(target, p.proname::text)
+  ) then return; end if;
 
-  if function_name is not null then execute format('drop function fastify_memo.%I() cascade', function_name); end if;
+  perform fastify_memo.unwatch(target);
   -- Neither the table's name nor its oid, which a rename or a restore could give to another table.
   function_name := 'log_' || left(gen_random_uuid()::text, 8) || left(gen_random_uuid()::text, 4);
   execute format(

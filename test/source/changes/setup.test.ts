@@ -2,6 +2,7 @@ import { describe, expect, it } from 'vitest'
 import { runCommand } from '../../../src/postgres/cli/command.js'
 import { removeSql, setupSql } from '../../../src/postgres/index.js'
 import { isWatchedSql, loggedColumnsSql } from '../../../src/postgres/row-change.js'
+import { client } from '../../postgres/support/server.mjs'
 import { connect, noPostgres, rowsOf, urlWith, useDatabases } from '../support/database.js'
 import { readerOf } from '../support/log.js'
 
@@ -125,6 +126,53 @@ describe.skipIf(noPostgres)('on PostgreSQL', () => {
         'there is no schema named shops.',
       )
       expect(await watched(db)).toEqual([])
+    })
+  })
+
+  describe('a schema that is cloned from a dump', () => {
+    async function start() {
+      const db = await create('create schema tpl; create table tpl.items (id integer primary key)')
+      const { stdout } = await client('pg_dump', ['--schema', 'tpl', '--inserts', db.url])
+      // Lines that start with a backslash are for psql.
+      await db.rows(stdout.replaceAll('tpl', 'acme').replace(/^\\.*/gm, ''))
+      return db
+    }
+
+    async function loggedAfterLargeWrite(db, first, second) {
+      await db.rows(`insert into ${first} select generate_series(1, 200); insert into ${second} values (1)`)
+      return db.rows(
+        `select new_keys is null as whole from fastify_memo.log where relation = '${second}'::regclass`,
+      )
+    }
+
+    it("is not watched, and its writes do not hide the template's", async () => {
+      const db = await start()
+      expect(await watched(db)).toEqual(['tpl.items'])
+      const { text } = await runCommand(['postgres', 'status', '--url', db.url], {})
+      expect(text).toMatch(/Not watched.*copied.*\n {2}acme.items\n/)
+      expect(await loggedAfterLargeWrite(db, 'acme.items', 'tpl.items')).toEqual([{ whole: true }])
+    })
+
+    it("gets a function of its own from the set-up, which leaves the template's triggers alone", async () => {
+      const db = await start()
+      const triggers = () =>
+        db.rows(`select oid from pg_trigger where tgrelid = 'tpl.items'::regclass order by 1`)
+      const before = await triggers()
+      await db.rows(setupSql())
+      expect([await watched(db), await triggers()]).toEqual([['acme.items', 'tpl.items'], before])
+      expect(await loggedAfterLargeWrite(db, 'tpl.items', 'acme.items')).toEqual([{ whole: false }])
+    })
+
+    it.each([
+      ['acme.items', 'tpl.items'],
+      ['tpl.items', 'acme.items'],
+    ])('with %s excluded leaves triggers on %s alone', async (excluded, other) => {
+      const db = await start()
+      await db.rows(setupSql({ exclude: [excluded] }))
+      expect(await db.rows('select distinct tgrelid::regclass::text as name from pg_trigger')).toEqual([
+        { name: other },
+      ])
+      expect(await watched(db)).toEqual([other])
     })
   })
 
