@@ -89,6 +89,27 @@ if to_regclass('fastify_memo.pruning') is not null then drop table fastify_memo.
 ${LOG_TABLES}
 end if;`
 
+/** A SQL query: the log's schema, tables and privileged functions, each with the words that name it in a `revoke`. */
+const GUARDED_OBJECTS = `
+  select oid, 'schema fastify_memo' as name, nspowner as owner, nspacl as acl
+  from pg_namespace where nspname = 'fastify_memo'
+  union all select oid, 'table ' || oid::regclass, relowner, relacl
+  from pg_class where relnamespace = to_regnamespace('fastify_memo') and relkind = 'r'
+  union all select oid, 'function ' || oid::regprocedure, proowner, proacl
+  from pg_proc where pronamespace = to_regnamespace('fastify_memo') and prosecdef`
+
+const NOTE_EXISTING = `existing_oids := array(select oid from (${GUARDED_OBJECTS}) as guarded);`
+
+/** Undoes `alter default privileges` for what this run has created. What was granted on older objects stays. */
+const REVOKE_DEFAULTS = `
+for item in select distinct format('revoke all on %s from %s', name,
+    case when grantee = 0 then 'public' else grantee::regrole::text end)
+  from (${GUARDED_OBJECTS}) as guarded, aclexplode(acl)
+  where oid <> all (existing_oids) and grantee <> owner
+loop
+  execute item;
+end loop;`
+
 const GRANT = `
 grant usage on schema fastify_memo to public;
 revoke all on function ${READER_FUNCTIONS} from public;
@@ -117,6 +138,18 @@ loop
   execute format('drop function %s', item);
 end loop;`
 
+const STEPS = [
+  PREPARE,
+  REFUSE_UNKNOWN_NAMES,
+  NOTE_EXISTING,
+  CREATE_LOG,
+  LOG_FUNCTIONS,
+  TRIGGER_FUNCTIONS,
+  WATCH_TABLES,
+  REVOKE_DEFAULTS,
+  GRANT,
+]
+
 /**
  * The SQL that creates the log and puts its triggers on tables, for a migration. Run it as the tables' owner, and again
  * after a migration that adds or alters a table.
@@ -133,10 +166,11 @@ declare
   callers_path text := current_setting('search_path');
   only_oids oid[];
   excluded_oids oid[];
+  existing_oids oid[];
   found_version integer;
   item text;
 begin
-${[PREPARE, REFUSE_UNKNOWN_NAMES, CREATE_LOG, LOG_FUNCTIONS, TRIGGER_FUNCTIONS, GRANT, WATCH_TABLES].join('\n')}
+${STEPS.join('\n')}
 perform set_config('search_path', callers_path, true);
 end
 $setup$;

@@ -109,6 +109,33 @@ describe.skipIf(noPostgres)('on PostgreSQL', () => {
       expect((await log.page()).rows).toHaveLength(1)
     })
 
+    it('takes back default privileges, and keeps what is granted later', async () => {
+      const defaults = ['tables', 'functions', 'schemas'].map(
+        (kind) => `alter default privileges grant all on ${kind} to app;`,
+      )
+      const db = await create(
+        `${defaults.join('')} alter default privileges grant select on tables to public; ${TABLES}`,
+      )
+      for (const sql of [
+        'select from fastify_memo.log',
+        'delete from fastify_memo.log',
+        'delete from fastify_memo.pruning',
+        'create table fastify_memo.mine ()',
+      ]) {
+        await expect(rowsOf(db.appUrl, sql), sql).rejects.toThrow('permission denied')
+      }
+      const callable = () =>
+        db.rows(
+          `select proname from pg_proc where prosecdef and has_function_privilege('app', oid, 'execute') order by 1`,
+        )
+      expect(await callable()).toEqual([])
+      await db.rows(
+        `grant select on fastify_memo.log to app; create table c (); ${setupSql({ readers: ['app'] })}`,
+      )
+      expect(await callable()).toEqual([{ proname: 'changes_since' }, { proname: 'prune' }])
+      expect(await rowsOf(db.appUrl, 'select from fastify_memo.log')).toEqual([])
+    })
+
     it('replaces a log of an older format, and refuses one of a newer', async () => {
       const db = await create(TABLES)
       await db.rows(`${NEWER.replace('2', '0')}; alter table fastify_memo.log drop unchanged; ${setupSql()}`)
