@@ -47,6 +47,9 @@ export interface SourceSettings {
 
 const OWNER = 'postgresSource'
 
+/** The two forms of a `connectionString` by which `pg` takes a Unix socket's directory. */
+const SOCKET_PATH = /^(socket:)?\//
+
 const OPTIONS: readonly (keyof PostgresSourceOptions)[] = [
   'url',
   'connection',
@@ -84,17 +87,33 @@ function toConnection({ url, connection }: PostgresSourceOptions): PostgresConne
       `${OWNER}: connection must be the config of a pg client, such as { host, user, database }, or a pool's "options"`,
     )
   }
+  const { connectionString } = connection
+  if (connectionString && !SOCKET_PATH.test(connectionString) && !isUrl(connectionString)) {
+    throw badUrl(OWNER, 'connection.connectionString')
+  }
   // A pool hides the password among its options.
   return { ...connection, password: connection.password }
 }
 
 /** The config for a URL. Throws for `owner` if it is not one of PostgreSQL. */
 export function connectionTo(owner: string, url: unknown): PostgresConnection {
-  if (typeof url === 'string' && parseUrl(url) !== undefined) return { connectionString: url }
-  throw new CacheConfigError(
-    `${owner}: url must look like postgres://user:password@host:5432/database. ` +
-      'Percent-encode any special characters in the password.',
+  if (isUrl(url)) return { connectionString: url }
+  throw badUrl(owner, 'url')
+}
+
+function badUrl(owner: string, option: string): CacheConfigError {
+  return new CacheConfigError(
+    `${owner}: ${option} must look like postgres://user:password@host:5432/database. ` +
+      'Percent-encode any special characters in the password, and any @ in a parameter.',
   )
+}
+
+/** A `/`, `?` or `#` in a password ends the host early. Such a URL may parse, with the password in the source's name. */
+function isUrl(text: unknown): text is string {
+  const url = typeof text === 'string' ? parseUrl(text) : undefined
+  if (url === undefined) return false
+  const afterHost = url.pathname + url.hash + (url.username === '' ? url.search : '')
+  return !afterHost.includes('@')
 }
 
 function parseUrl(text: string): URL | undefined {
