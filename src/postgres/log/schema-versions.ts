@@ -26,13 +26,16 @@ const PARTS_OF_RELATIONS = [
   .map(([catalog, id]) => `select ${id}, xmin from ${catalog} where ${id} >= ${FIRST_USER_OID}`)
   .join(' union all ')
 
-/** What any query may depend on. */
+/** What any query may depend on. A function's name includes its schema's, which can be renamed. */
 const SHARED_PARTS = `
-  select p.xmin from pg_proc p join pg_namespace n on n.oid = p.pronamespace
+  select unnest(array[p.xmin, n.xmin]) as xmin from pg_proc p join pg_namespace n on n.oid = p.pronamespace
   where p.oid >= ${FIRST_USER_OID} and n.nspname <> '${LOG_SCHEMA}' and n.nspname !~ '^pg_temp_'
   union all select xmin from pg_operator where oid >= ${FIRST_USER_OID}
   union all select xmin from pg_cast where oid >= ${FIRST_USER_OID}
   union all select xmin from pg_enum
+  union all select xmin from pg_ts_config
+  union all select xmin from pg_ts_config_map
+  union all select xmin from pg_ts_dict
   union all select xmin from pg_auth_members`
 
 /** Lists the relations only if their versions' sum is not `known`. */

@@ -64,6 +64,27 @@ const CHANGES = [
     change: `create or replace function f() returns integer language sql immutable as 'select 2'`,
   },
   {
+    name: 'two schemas of functions that swap their names',
+    tables: `create schema a; create function a.f() returns integer language sql immutable as 'select 1';
+      create schema b; create function b.f() returns integer language sql immutable as 'select 2'`,
+    read: 't, a.f()',
+    change: 'alter schema a rename to x; alter schema b rename to a; alter schema x rename to b',
+  },
+  {
+    name: 'an altered text search configuration',
+    tables: 'create text search configuration words (copy = english)',
+    read: `t, to_tsvector('words', 'running')`,
+    change: 'alter text search configuration words alter mapping replace english_stem with simple',
+  },
+  {
+    name: 'an altered text search dictionary',
+    tables: `create text search dictionary plain (template = simple);
+      create text search configuration words (copy = simple);
+      alter text search configuration words alter mapping replace simple with plain`,
+    read: `t, to_tsvector('words', 'the end')`,
+    change: 'alter text search dictionary plain (stopwords = english)',
+  },
+  {
     name: "an enum's renamed label",
     tables: `create type mood as enum ('sad'); alter table t add mood mood default 'sad'`,
     change: `alter type mood rename value 'sad' to 'glad'`,
