@@ -22,6 +22,11 @@ const OPTION_NAMES = ['schemas', 'tables', 'exclude', 'readers']
 const PREPARE = `if current_setting('server_version_num')::integer < 130000 then
   raise 'fastify-memo: the log of changes needs PostgreSQL 13 or later.';
 end if;
+-- The triggers' condition calls it with the rights of whoever writes.
+if not pg_catalog.has_function_privilege('public', 'pg_catalog.set_config(text, text, boolean)', 'execute') then
+  raise 'fastify-memo: set_config is revoked from public, so the triggers would make writes fail. As a superuser, run: %',
+    'grant execute on function pg_catalog.set_config(text, text, boolean) to public';
+end if;
 perform set_config('search_path', 'pg_catalog, pg_temp', true);
 perform pg_advisory_xact_lock(hashtext('${LOG_SCHEMA}'), 1);`
 

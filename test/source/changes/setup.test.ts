@@ -136,6 +136,18 @@ describe.skipIf(noPostgres)('on PostgreSQL', () => {
       expect(await rowsOf(db.appUrl, 'select from fastify_memo.log')).toEqual([])
     })
 
+    it('refuses where writers may not call set_config, with a remedy that works', async () => {
+      const db = await create(`${TABLES}; grant insert on a to app`, false)
+      await db.admin(
+        'revoke execute on function set_config from public; grant execute on function set_config to owner',
+      )
+      const error = await db.rows(setupSql()).catch((error) => error)
+      expect(error.message).toContain('set_config is revoked from public')
+      await db.admin(error.message.split('run: ')[1])
+      await db.rows(setupSql())
+      expect(await rowsOf(db.appUrl, 'insert into a values (1)')).toEqual([])
+    })
+
     it('replaces a log of an older format, and refuses one of a newer', async () => {
       const db = await create(TABLES)
       await db.rows(`${NEWER.replace('2', '0')}; alter table fastify_memo.log drop unchanged; ${setupSql()}`)
