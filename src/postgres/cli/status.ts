@@ -53,6 +53,10 @@ export async function statusOf(client: Client): Promise<string[]> {
     ...lists,
     ...(lists.length === 0
       ? []
-      : ['', 'To change that, run "npx fastify-memo postgres setup" as their owner.']),
+      : [
+          '',
+          'To change that, run "npx fastify-memo postgres setup" as their owner.',
+          'Repeat any --exclude, --schema or --table: without them it watches every table.',
+        ]),
   ]
 }

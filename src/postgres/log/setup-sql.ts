@@ -10,7 +10,7 @@ export interface SetupOptions {
   schemas?: readonly string[] | undefined
   /** Watch only these tables, with their partitions. Default: every table that the role owns. */
   tables?: readonly string[] | undefined
-  /** Do not watch these tables or their partitions, and take their triggers off if they have them. */
+  /** Do not watch these tables or their partitions, and take their triggers off. Give it on every run: it is not kept. */
   exclude?: readonly string[] | undefined
   /** The roles that sources connect as, if not the role that runs the set-up. */
   readers?: readonly string[] | undefined
@@ -66,7 +66,7 @@ const tablesNamedBy = (list: string): string => `array(
   ) select oid from named)`
 
 const REFUSE_UNKNOWN_NAMES = `
-for item in select unnest(only_tables) except
+for item in select unnest(only_tables || excluded) except
   select unnest(array[c.relname::text, n.nspname || '.' || c.relname]) collate "default"
   from pg_class c join pg_namespace n on n.oid = c.relnamespace where c.relkind in ('r', 'p')
 loop

@@ -59,12 +59,15 @@ begin
   return null;
 end`
 
+/** Quotes always. `%I` leaves a word such as `loop` bare, which PL/pgSQL reserves and SQL does not. */
+const quoted = (name: string): string => `'"' || replace(${name}, '"', '""') || '"'`
+
 /** `concat` prints with the type's output function, where a cast to text could run a user's code with our rights. */
-const HASH_KEY = `case when %1$s.%2$I is not null then
-  left(encode(sha256(convert_to(concat(%1$s.%2$I), 'UTF8')), 'hex'), ${HASH_DIGITS}) end`
+const HASH_KEY = `case when %1$s.%2$s is not null then
+  left(encode(sha256(convert_to(concat(%1$s.%2$s), 'UTF8')), 'hex'), ${HASH_DIGITS}) end`
 
 /** Compares the stored bytes, which works for every type. */
-const NAME_IF_UNCHANGED = 'case when record_image_eq(row(old.%1$I), row(new.%1$I)) then %1$L end'
+const NAME_IF_UNCHANGED = 'case when record_image_eq(row(old.%1$s), row(new.%1$s)) then %2$L end'
 
 /** Columns of an index or a foreign key, of the types whose equal values print alike. A domain prints as its base. */
 const KEY_COLUMNS = `
@@ -77,7 +80,7 @@ const KEY_COLUMNS = `
   order by a.attnum`
 
 const hashesOf = (row: 'old' | 'new'): string =>
-  `(select string_agg(format($t$${HASH_KEY}$t$, '${row}', key), ', ' order by position)
+  `(select string_agg(format($t$${HASH_KEY}$t$, '${row}', ${quoted('key')}), ', ' order by position)
     from unnest(keys) with ordinality as listed (key, position))`
 
 /** Creates `watch`, `unwatch`, and the two functions that tell whether a table's triggers are up to date. */
@@ -94,7 +97,7 @@ language sql stable ${FIXED_SEARCH_PATH} as $function$
     keys,
     ${hashesOf('old')},
     ${hashesOf('new')},
-    (select string_agg(format($t$${NAME_IF_UNCHANGED}$t$, attname), ', ' order by attnum)
+    (select string_agg(format($t$${NAME_IF_UNCHANGED}$t$, ${quoted('attname')}, attname), ', ' order by attnum)
       from pg_attribute a
       -- A virtual column is NULL in a trigger, so it always counts as changed.
       where attrelid = target and attnum > 0 and not attisdropped and attgenerated <> 'v'))

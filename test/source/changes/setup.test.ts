@@ -161,6 +161,9 @@ describe.skipIf(noPostgres)('on PostgreSQL', () => {
     it('refuses a name that no table or schema has, and changes nothing', async () => {
       const db = await create(TABLES, false)
       await expect(db.rows(setupSql({ tables: ['a', 'A'] }))).rejects.toThrow('there is no table named A.')
+      await expect(db.rows(setupSql({ exclude: ['event'] }))).rejects.toThrow(
+        'there is no table named event.',
+      )
       await expect(db.rows(setupSql({ schemas: ['shops'] }))).rejects.toThrow(
         'there is no schema named shops.',
       )
@@ -229,6 +232,7 @@ describe.skipIf(noPostgres)('on PostgreSQL', () => {
       )
       const { code, text } = await run(db, 'status')
       expect(code).toBe(0)
+      expect(text).toContain('Repeat any --exclude')
       expect(text).toMatch(/Log: format 1, \d+ kB, rows: 1\n/)
       expect(text).toMatch(
         /Not watched, so.*\n {2}public.b\n\n.*disabled.*\n {2}shop.a\n\nAltered.*\n {2}public.a\n/,

@@ -64,6 +64,13 @@ describe.skipIf(noPostgres)('the trigger', () => {
     expect(await log.changes()).toEqual([{ columns: ['v'], rows: [{}, {}] }])
   })
 
+  it('logs columns whose names PL/pgSQL reserves', async () => {
+    const { db, log } = await start(`create table t ("by" integer primary key, "begin" integer, "loop" text);
+      insert into t values (1, 1, 'a')`)
+    await db.rows(`update t set "loop" = 'b'`)
+    expect(await log.changes()).toEqual([{ columns: ['loop'], rows: [{ by: hash('1') }, { by: hash('1') }] }])
+  })
+
   it('logs the whole table once for a transaction that changes many rows, and rows again in the next', async () => {
     const { db, log } = await start()
     const client = await connect(db.url)
