@@ -2,7 +2,6 @@ import { describe, expect, it } from 'vitest'
 import { runCommand } from '../../../src/postgres/cli/command.js'
 import { removeSql, setupSql } from '../../../src/postgres/index.js'
 import { isWatchedSql, loggedColumnsSql } from '../../../src/postgres/row-change.js'
-import { client } from '../../postgres/support/server.mjs'
 import { connect, noPostgres, rowsOf, urlWith, useDatabases } from '../support/database.js'
 import { readerOf } from '../support/log.js'
 
@@ -172,11 +171,13 @@ describe.skipIf(noPostgres)('on PostgreSQL', () => {
   })
 
   describe('a schema that is cloned from a dump', () => {
+    /** Runs what a dump holds, as the installed pg_dump refuses a server that is newer than itself. */
     async function start() {
-      const db = await create('create schema tpl; create table tpl.items (id integer primary key)')
-      const { stdout } = await client('pg_dump', ['--schema', 'tpl', '--inserts', db.url])
-      // Lines that start with a backslash are for psql.
-      await db.rows(stdout.replaceAll('tpl', 'acme').replace(/^\\.*/gm, ''))
+      const template = 'create schema tpl; create table tpl.items (id integer primary key)'
+      const db = await create(template)
+      const triggers = await db.rows(`select pg_get_triggerdef(oid)
+        || '; alter table tpl.items enable always trigger ' || tgname as sql from pg_trigger`)
+      await db.rows([template, ...triggers.map(({ sql }) => sql)].join(';').replaceAll('tpl', 'acme'))
       return db
     }
 
