@@ -41,13 +41,14 @@ export const TRUNCATE_TRIGGER = 'fastify_memo_truncate'
 
 /**
  * A SQL query: the oids of the tables whose triggers call a function. There are several where triggers were copied, as
- * in a schema that is cloned from a dump. It goes by way of `pg_depend`, which has an index for this.
+ * in a schema that is cloned from a dump. It goes by way of `pg_depend`, which has an index for this. `is true`
+ * keeps the planner off its other index, by which it would read every trigger while its statistics are old.
  */
 export const tablesCallingSql = (functionOid: string): string => `
   select distinct caller.tgrelid
   from pg_catalog.pg_depend dependency join pg_catalog.pg_trigger caller on caller.oid = dependency.objid
   where dependency.refclassid = 'pg_catalog.pg_proc'::pg_catalog.regclass and dependency.refobjid = ${functionOid}
-    and dependency.classid = 'pg_catalog.pg_trigger'::pg_catalog.regclass`
+    and (dependency.classid = 'pg_catalog.pg_trigger'::pg_catalog.regclass) is true`
 
 /**
  * A SQL expression: whether every change of the rows that a relation holds itself is logged, also under
