@@ -51,7 +51,7 @@ export const refusals = {
     refusal(
       `table ${table}`,
       `It reads ${table}, which has no trigger that logs its changes`,
-      'Run setupSql() or "npx fastify-memo postgres setup"',
+      'Run setupSql() or "npx fastify-memo postgres setup" again, with any options that it had before',
     ),
   unknown: (name: string) =>
     refusal(
