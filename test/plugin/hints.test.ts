@@ -51,7 +51,6 @@ describe('a near spelling that matches', () => {
 
   it.each([
     ['prefix=user:*', /wildcard only in a pattern/, 'pattern', 'user:*'],
-    ['key=user:*', /wildcard only in a pattern/, 'pattern', 'user:*'],
     ['prefix=*:An', /wildcard only in a pattern/, 'pattern', '*:An*'],
     ['pattern=user:', /has no \*/, 'prefix', 'user:'],
     ['key=user:a+b@example.com', /write a plus as %2B/, 'key', 'user:a+b@example.com'],

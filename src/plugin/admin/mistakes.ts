@@ -47,8 +47,9 @@ export const MISTAKES: readonly Mistake[] = [
   },
   {
     advice: 'has a *, which is a wildcard only in a pattern.',
-    mend: ({ name, value }) => (name !== 'tag' && value.includes('*') ? [asPattern(name, value)] : []),
-    isLikely: ({ name, value }) => name !== 'pattern' && value.includes('*'),
+    // A key is left alone: it is the way to name an entry that has a * in it.
+    mend: ({ name, value }) => (name === 'prefix' && value.includes('*') ? [asPattern(value)] : []),
+    isLikely: ({ name, value }) => name !== 'pattern' && name !== 'key' && value.includes('*'),
   },
   {
     advice: 'has no *, so it must be a whole key.',
@@ -89,8 +90,8 @@ export const MISTAKES: readonly Mistake[] = [
   },
 ]
 
-function asPattern(name: string, value: string): Term {
-  return { name: 'pattern', value: name === 'prefix' && !value.endsWith('*') ? `${value}*` : value }
+function asPattern(value: string): Term {
+  return { name: 'pattern', value: value.endsWith('*') ? value : `${value}*` }
 }
 
 function withMethod(value: string): string {
