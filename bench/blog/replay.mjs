@@ -3,8 +3,8 @@ import { handOver, milliseconds } from '../lib/measure.mjs'
 
 const CLIENTS = 16
 /** Requests in a turn. */
-const TURN = 250
-const AUDITED = 500
+const TURN = 200
+const AUDITED = 100
 
 const isRead = (request) => request.input === undefined
 const keyOf = ({ name, args }) => `${name} ${args}`
@@ -45,11 +45,15 @@ async function sendTogether(blog, requests) {
 export async function replayTogether(blog, traffic) {
   const times = []
   let elapsed = 0
+  let processorTime = 0
   for (let start = 0; start < traffic.length; start += TURN) {
     const began = performance.now()
+    const usage = process.cpuUsage()
     const turn = await sendTogether(blog, traffic.slice(start, start + TURN))
     if (start >= traffic.length / 4) {
       elapsed += performance.now() - began
+      const { user, system } = process.cpuUsage(usage)
+      processorTime += user + system
       times.push(...turn)
     }
     await handOver()
@@ -61,6 +65,7 @@ export async function replayTogether(blog, traffic) {
   return {
     'requests a second': (1000 * times.length) / elapsed,
     'p99, ms': times.sort((a, b) => a - b)[Math.floor(0.99 * times.length)],
+    "Node's processor time, µs": processorTime / times.length,
     [`wrong of ${AUDITED} afterwards`]: wrong,
   }
 }

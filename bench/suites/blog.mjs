@@ -5,7 +5,8 @@ import { makeTraffic } from '../blog/traffic.mjs'
 import { withPostgres } from '../lib/postgres.mjs'
 import { printTable, short } from '../lib/report.mjs'
 
-const REQUESTS = 8000
+const COUNTED = 8000
+const TIMED = 4000
 const NONE = 'no cache'
 const SOURCE = 'source'
 
@@ -35,7 +36,7 @@ const withBlog = (queries, caching, work) =>
 const hitsOf = (reads) => (100 * reads.filter(({ isHit }) => isHit).length) / reads.length
 
 async function printCounts({ queries, cachings }, writeShare) {
-  const traffic = makeTraffic(REQUESTS, writeShare)
+  const traffic = makeTraffic(COUNTED, writeShare)
   const runs = {}
   for (const [name, caching] of Object.entries(cachings)) {
     runs[name] = await withBlog(queries, caching, async (blog) => ({
@@ -66,7 +67,7 @@ function rowsOf(style, percent, atLeast) {
   const { queries, cachings } = STYLES[style]
   const what = `with ${style} and ${percent}% writes`
   const timed = (caching) => () =>
-    withBlog(queries, caching, (blog) => replayTogether(blog, makeTraffic(REQUESTS, percent / 100)))
+    withBlog(queries, caching, (blog) => replayTogether(blog, makeTraffic(TIMED, percent / 100)))
   return [
     {
       name: `hits-${style}-${percent}`,

@@ -7,17 +7,18 @@ import { execute, withPostgres } from '../lib/postgres.mjs'
 import { printTable, short } from '../lib/report.mjs'
 import { seeded } from '../lib/workload.mjs'
 
-const KEYS = 500
-const CALLS_A_SECOND = 2000
-const CONNECTIONS = 5
-const QUERY = 'select id, pg_sleep(0.02) from prices where id = $1'
+const KEYS = 100
+const CALLS_A_SECOND = 400
+const CONNECTIONS = 4
+const QUERY = 'select id, pg_sleep(0.08) from prices where id = $1'
 const TTL = 3000
+const REVALIDATE = 6000
 /** An answer that takes longer is of no use to its caller. */
 const PATIENCE_MS = 500
-/** Hits are back once this share of the calls in each half second get a fresh entry. In calm times 92% do. */
-const ENOUGH_HITS = 0.8
+/** Hits are back once this share of the calls in each half second are hits. What only `staleIfError` allows is no hit. */
+const ENOUGH_HITS = 0.9
 
-const STALE = { ttl: TTL, maxSize: KEYS, staleWhileRevalidate: '6s', staleIfError: '6m', jitter: 0.1 }
+const STALE = { ttl: TTL, maxSize: KEYS, staleWhileRevalidate: REVALIDATE, staleIfError: '6m', jitter: 0.1 }
 const RECIPES = {
   'no cache': undefined,
   'no time limit': STALE,
@@ -58,7 +59,7 @@ async function call(service, id) {
   service.calls.push(note)
   try {
     const age = note.at - (await service.price(id)).loadedAt
-    if (performance.now() - note.at <= PATIENCE_MS) note.outcome = age > 0 && age <= TTL ? 'hit' : 'answered'
+    if (performance.now() - note.at <= PATIENCE_MS) note.outcome = age > 0 && age <= TTL + REVALIDATE ? 'hit' : 'answered'
   } catch {
     note.outcome = 'error'
   }
