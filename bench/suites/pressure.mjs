@@ -59,7 +59,8 @@ async function call(service, id) {
   service.calls.push(note)
   try {
     const age = note.at - (await service.price(id)).loadedAt
-    if (performance.now() - note.at <= PATIENCE_MS) note.outcome = age > 0 && age <= TTL + REVALIDATE ? 'hit' : 'answered'
+    if (performance.now() - note.at <= PATIENCE_MS)
+      note.outcome = age > 0 && age <= TTL + REVALIDATE ? 'hit' : 'answered'
   } catch {
     note.outcome = 'error'
   }
