@@ -8,6 +8,12 @@ const FILE_NAMES = 'It pins the files of the source or of the build, which no pr
 /** Tests that pin a wrong result that has since been corrected. The reason says what was wrong. */
 const CORRECTED = [
   {
+    file: 'test/cache/nested-model.test.ts',
+    reason:
+      'A load that showed no call depended on nothing, and so survived its delete where a queue had hidden the call. ' +
+      "It now depends on all that its cache's other loads call.",
+  },
+  {
     file: 'test/redis/correctness.test.ts',
     test: 'sends its deletes as one rule when it ends',
     reason:
