@@ -11,7 +11,7 @@ import {
 import { admit, BYPASS, isPlainCall } from './entries/admit.js'
 import { type Cache, MISS } from './entries/cache.js'
 import { DeletableCache, deleteMatching } from './entries/delete.js'
-import { set } from './entries/write.js'
+import { set, setKey } from './entries/write.js'
 import { noteLookup, noteWholeCache } from './features/dependencies/notes.js'
 import { FEATURES } from './features/index.js'
 import { answer } from './load/answer.js'
@@ -155,7 +155,8 @@ export class MemoryCache<T = unknown> {
   /** Stores a value. A running load of `key` will not overwrite it. */
   set(key: string, value: T, options?: SetOptions<T>): void {
     checkWritable(this.cache, key)
-    set(this.cache, { id: key, key }, value, toWriteOptions(this.cache.label, options, SET_OPTIONS), 0)
+    if (options === undefined) setKey(this.cache, key, value)
+    else set(this.cache, { id: key, key }, value, toWriteOptions(this.cache.label, options, SET_OPTIONS), 0)
   }
 
   /** The value of `key`, from `loader` if there is none. Concurrent calls share one load. */

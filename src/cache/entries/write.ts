@@ -1,9 +1,10 @@
-import type { WriteOptions } from '../options/index.js'
-import { areChangesWatched, hasSlowCalls, registry } from '../process/index.js'
+import { NO_WRITE_OPTIONS, type WriteOptions } from '../options/index.js'
+import { areChangesWatched, countsBytes, hasSlowCalls, registry } from '../process/index.js'
 import type { EntryAddress } from '../store/address.js'
 import type { Id } from '../store/policy.js'
 import type { Store } from '../store/store.js'
-import { NEEDS_CHECK, WEAK, WeakValue } from '../values/index.js'
+import { isInFleet } from '../tier/fleet.js'
+import { isResponse, NEEDS_CHECK, WEAK, WeakValue } from '../values/index.js'
 import { isInTransaction } from './admit.js'
 import type { Cache } from './cache.js'
 import { deleteEntry, deleteSameKey, mayConcernOthers, propagate } from './delete.js'
@@ -16,6 +17,24 @@ const PRUNE_ABOVE = 128
 const PRUNE_PER_WRITE = 1024
 /** `Features.onEvictions` hears of one eviction in this many. */
 const EVICTIONS_PER_NOTICE = 128
+
+/** `set` for a key with no options. It is a plain write, and a sixth faster, unless something has to hear of it. */
+export function setKey<T>(cache: Cache<T>, key: string, value: T): void {
+  const { plainTtl: ttl } = cache.settings
+  const isQuiet =
+    !hasSlowCalls() && registry.deletions === undefined && !isInFleet() && !mayConcernOthers(cache)
+  if (ttl === undefined || !isQuiet || isResponse(value) || countsBytes(cache.settings)) {
+    set(cache, { id: key, key }, value, NO_WRITE_OPTIONS, 0)
+    return
+  }
+  cache.loads?.detach(key)
+  write(
+    cache,
+    { id: key, key },
+    { flags: 0, ttl, weight: 0, tags: undefined, extras: undefined, cost: undefined, value },
+  )
+  cache.hooks?.flush()
+}
 
 /** Stores a value that the user gave, in place of any entry or running load. In a transaction it deletes. */
 export function set<T>(

@@ -58,6 +58,8 @@ export interface Settings<T> extends Correctness {
   readonly source: boolean
   /** Whether one of the cache's own options has a say in each hit. */
   readonly asksEachCall: boolean
+  /** The TTL of a `set` with no options, if no option of the cache looks at the value. */
+  readonly plainTtl: number | undefined
   /** How all keys start, for a function or a route. Absent for a `MemoryCache`, whose ids are its keys. */
   readonly keyStart: string | undefined
   /** A route counts its bytes, whatever its limits are. */
@@ -154,6 +156,8 @@ export function toSettings<T>(
     clone,
     shared: optionalChoice(owner, 'shared', options.shared, [true, false]) ?? false,
     source: optionalChoice(owner, 'source', options.source, [true, false]) ?? true,
+    plainTtl:
+      typeof ttl === 'number' && !(jitter || clone || options.maxWeight || own.verify) ? ttl : undefined,
     keyStart,
   }
 }
