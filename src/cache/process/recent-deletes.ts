@@ -1,4 +1,12 @@
-import { DeleteLog, type Indexed, type Moment, type Rule, type Subject } from '../rules/index.js'
+import {
+  DeleteLog,
+  type Dependency,
+  type Indexed,
+  type Moment,
+  NO_TAGS,
+  type Rule,
+  type Subject,
+} from '../rules/index.js'
 import { writeBeganAt } from './context.js'
 import { nextSerial, registry } from './registry.js'
 
@@ -72,6 +80,11 @@ export class RecentDeletes {
   /** The number of the first delete after `since` that `counts` and matches the subject, or Infinity. It needs a hold. */
   firstMatch(subject: Subject, since: number, counts?: (item: Recent) => boolean): number {
     return this.log?.firstMatch(subject, ({ order }) => order > since, counts) ?? Infinity
+  }
+
+  /** The same for notes alone, whatever entry they belong to. */
+  firstMatchOfNotes(dependsOn: readonly Dependency[], since: number): number {
+    return this.firstMatch({ cache: '', key: '', tags: NO_TAGS, dependsOn }, since)
   }
 
   /** Whether a write's delete after `time` matches the subject, or may. */

@@ -10,7 +10,7 @@ import {
   type Reader,
   recentDeletes,
 } from '../../process/index.js'
-import { type Dependency, type Matcher, NO_TAGS, type Notes, subjectOf } from '../../rules/index.js'
+import { type Dependency, type Matcher, type Notes, subjectOf } from '../../rules/index.js'
 import { FRESH_ONLY, NO_CALLS } from '../../values/index.js'
 import { NoteList } from './note-list.js'
 import { type UsualReads, usualReads } from './usual-reads.js'
@@ -147,7 +147,7 @@ export class LoadTracker extends RelayTracker {
   /** Notes what was read after the delete numbered `since`. A delete that came between the read and now counts too. */
   protected addLate(dependsOn: readonly Dependency[], since: number): void {
     for (const dependency of dependsOn) this.add(dependency)
-    const at = recentDeletes.firstMatch({ cache: '', key: '', tags: NO_TAGS, dependsOn }, since)
+    const at = recentDeletes.firstMatchOfNotes(dependsOn, since)
     if (at !== Infinity) this.outdate(at)
   }
 

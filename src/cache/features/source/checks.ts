@@ -2,7 +2,7 @@
 import type { Cache } from '../../entries/cache.js'
 import type { Checker, Tracked, Verdict } from '../../entries/seams.js'
 import { recentDeletes } from '../../process/index.js'
-import { type Dependency, NO_TAGS } from '../../rules/index.js'
+import type { Dependency } from '../../rules/index.js'
 import { attachedSources } from './attach.js'
 import { type CallState, inheritedFreshness, stateOf } from './calls.js'
 import type { Source } from './source.js'
@@ -56,8 +56,7 @@ async function judge(
   await check(sources, call)
   const isChecked = tracker.isFollowable && sources.every((source) => call.checks.get(source) !== false)
   // A change may be older than the call, however late it was applied.
-  const subject = { cache: '', key: '', tags: NO_TAGS, dependsOn: reads }
-  if (isChecked && !load.detached && recentDeletes.firstMatch(subject, since) === Infinity) return 'take'
+  if (isChecked && !load.detached && recentDeletes.firstMatchOfNotes(reads, since) === Infinity) return 'take'
   // So that the next load serves all who try again with it, whichever of them starts it.
   call.freshAsOf = performance.now()
   return 'retry'

@@ -31,7 +31,7 @@ export function sourceTracker(cache: Cache<unknown>, load: Tracked): Tracker | u
 /** A value that the user sets stands for a load's result, and depends on the tables that the cache's loads read. */
 export function followSet(cache: Cache<unknown>, entry: Entry): void {
   if (cache.group === undefined || !followsSources(cache.settings)) return
-  const kinds = [usualReads(cache, NO_QUERIES), usualReads(cache, NO_CALLS)]
+  const kinds = bothKinds(cache)
   const dependsOn = tablesOf(kinds)
   // What is set in a MemoryCache that has never read the database may exist nowhere else.
   if (dependsOn.length === 0 && cache.store.idsAreKeys) return
@@ -49,10 +49,12 @@ const hasLoaded = new WeakSet<object>()
 /** Whether the cache's loads are known to read a source, or are not known yet. */
 export function mayReadSources(cache: Cache<unknown>): boolean {
   if (!followsSources(cache.settings)) return false
-  return (
-    !hasLoaded.has(cache.settings) ||
-    tablesOf([usualReads(cache, NO_QUERIES), usualReads(cache, NO_CALLS)]).length > 0
-  )
+  return !hasLoaded.has(cache.settings) || tablesOf(bothKinds(cache)).length > 0
+}
+
+/** What the cache's loads have read by their own queries, and by way of other caches. */
+function bothKinds(cache: Cache<unknown>): UsualReads[] {
+  return [usualReads(cache, NO_QUERIES), usualReads(cache, NO_CALLS)]
 }
 
 function tablesOf(kinds: readonly UsualReads[]): Dependency[] {
