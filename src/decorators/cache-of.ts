@@ -22,13 +22,11 @@ import {
   untracked,
 } from '../cache/process/index.js'
 import { ignoreRejection, isObject, isThenable, PROMISED } from '../cache/values/index.js'
-import type { ArgumentsOf, ValueOf } from './cached.js'
 import { type CachedFunction, LAYOUT } from './cached-function.js'
 import { Call, writeOptionsFor } from './call.js'
 import { cachedFunctionsOf } from './directory.js'
 import { className, labelOf, prototypeChain } from './member.js'
-
-type ResultOf<M> = [M] extends [(...args: never) => infer R] ? R : M
+import type { ArgumentsOf, ResultOf, ValueOf } from './options.js'
 
 /** The entries of one cached method, getter or function of type `M`, by its own arguments. */
 export interface CacheHandle<M> {

@@ -6,26 +6,16 @@ import { mergeOptions, toDeclaration } from './declaration.js'
 import { addToDirectory, cachedFunctionsOf } from './directory.js'
 import { isOwnId } from './keys/keys.js'
 import {
-  decorate,
   isDecoratorCall,
   labelOf,
   type Member,
   type MemberDecorator,
+  memberDecorator,
   prototypeChain,
 } from './member.js'
-import type { AnyArguments, AnyMember, CachedOptions } from './options.js'
+import type { AnyMember, ArgumentsOf, CachedOptions, ValueOf } from './options.js'
 import { noteClass, noteDecoration } from './shared-name.js'
-import { type AnyFunction, copyMetadata } from './wrapping.js'
-
-/** The parameters of a method; none for a getter. */
-export type ArgumentsOf<M> = 0 extends 1 & M
-  ? AnyArguments
-  : [M] extends [(...args: infer A) => unknown]
-    ? A
-    : []
-
-/** What a method's promise resolves to, or what the method or getter gives. */
-export type ValueOf<M> = Awaited<[M] extends [(...args: never) => infer R] ? R : M>
+import type { AnyFunction } from './wrapping.js'
 
 type Value<T, M> = unknown extends T ? ValueOf<M> : T
 
@@ -48,8 +38,7 @@ export function cached(target: object, name: string | symbol, descriptor: Proper
 export function cached(...given: unknown[]): unknown {
   const isBare = given.length === 3 || isDecoratorCall(given)
   const options = isBare ? {} : mergeOptions('@cached', given[0], given[1])
-  const decorator = (...args: unknown[]): unknown =>
-    decorate('@cached', args, (member) => wrap(member, options, decorator))
+  const decorator: AnyFunction = memberDecorator('@cached', (member) => wrap(member, options, decorator))
   return isBare ? decorator(...given) : decorator
 }
 
@@ -91,7 +80,7 @@ function wrap(member: Member, options: CachedOptions, decorator: AnyFunction): A
   }
 
   member.onHolder(adopt)
-  return copyMetadata(wrapper, fn)
+  return wrapper
 }
 
 function holderOf(self: unknown): object {

@@ -12,7 +12,7 @@ import {
 } from '../cache/options/index.js'
 import { declareCache } from '../cache/process/index.js'
 import type { CachedOptions } from './options.js'
-import { type AnyFunction, isAsync, isGenerator } from './wrapping.js'
+import { type AnyFunction, isAsync, refuseGenerator } from './wrapping.js'
 
 /** Checked options of one cached function. */
 export type Declaration = Omit<CachedOptions<unknown, unknown[]>, 'idleTimeout'> & { idleTimeout: number }
@@ -69,7 +69,7 @@ export function toDeclaration(owner: string, fn: AnyFunction, options: CachedOpt
   if (debug != null && !['boolean', 'string', 'function'].includes(typeof debug)) {
     throw badOption(owner, 'debug', 'a boolean, a label or a function', debug)
   }
-  if (isGenerator(fn)) refuse('a generator can be read only once, so it cannot be cached. Return an array')
+  refuseGenerator(owner, fn, 'can be read only once, so it cannot be cached. Return an array')
   if (declaration.key && declaration.keyGenerator) refuse('give either key or keyGenerator, not both')
   if (shared && !isAsync(fn)) refuse('a shared cache has to wait for its tier. Declare the function async')
   if (shared && declaration.scope === 'instance') {

@@ -1,8 +1,8 @@
 import { runInTransaction } from '../cache/index.js'
-import { badOption, CacheConfigError } from '../cache/options/index.js'
-import { decorate, isDecoratorCall, type Member, type MemberDecorator } from './member.js'
+import { badOption } from '../cache/options/index.js'
+import { isDecoratorCall, type Member, type MemberDecorator, memberDecorator } from './member.js'
 import type { AnyMember } from './options.js'
-import { type AnyFunction, copyMetadata, isGenerator } from './wrapping.js'
+import { type AnyFunction, refuseGenerator } from './wrapping.js'
 
 /** Runs a method as `inTransaction(fn)` does. Put it above a library's own `@Transactional`. */
 export function inTransaction(value: unknown, context: { kind: 'method' }): void
@@ -16,26 +16,22 @@ export function inTransaction<M = AnyMember>(): MemberDecorator<M>
  */
 export function inTransaction<R>(fn: () => R): R extends PromiseLike<infer V> ? Promise<V> : R
 export function inTransaction(...given: unknown[]): unknown {
-  const decorator = (...args: unknown[]): unknown => decorate('@inTransaction', args, wrap)
+  const decorator = memberDecorator('@inTransaction', wrap)
   if (given.length === 0) return decorator
   if (isDecoratorCall(given)) return decorator(...given)
   const [fn] = given
   if (typeof fn === 'function') return runInTransaction(fn as () => unknown)
-  throw badOption(
-    'inTransaction',
-    'the argument',
-    'a function that starts the transaction, as in () => db.transaction(work)',
-    fn,
-  )
+  const expected = 'a function that starts the transaction, as in () => db.transaction(work)'
+  throw badOption('inTransaction', 'the argument', expected, fn)
 }
 
 function wrap({ fn, label }: Member): AnyFunction {
-  if (isGenerator(fn))
-    throw new CacheConfigError(
-      `@inTransaction on ${label}: a generator returns before its work is done. Make it an async method`,
-    )
-  function transactional(this: unknown, ...args: unknown[]): unknown {
+  refuseGenerator(
+    `@inTransaction on ${label}`,
+    fn,
+    'returns before its work is done. Make it an async method',
+  )
+  return function transactional(...args) {
     return runInTransaction(() => fn.apply(this, args))
   }
-  return copyMetadata(transactional, fn)
 }

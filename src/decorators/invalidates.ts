@@ -1,44 +1,17 @@
-import { invalidateByRule, invalidateNow, runInWrite } from '../cache/index.js'
+import { runInWrite } from '../cache/index.js'
 import { badOption, CacheConfigError } from '../cache/options/index.js'
-import { endWrite, nextSerial, report } from '../cache/process/index.js'
+import { report } from '../cache/process/index.js'
 import { type Rule, type Selector, toRule } from '../cache/rules/index.js'
-import { isColdObservable, isObject, isThenable } from '../cache/values/index.js'
-import type { ArgumentsOf, ValueOf } from './cached.js'
+import { isColdObservable, isObject } from '../cache/values/index.js'
 import { cachedFunctionsOf } from './directory.js'
-import { decorate, isDecoratorCall, type Member, type MemberDecorator } from './member.js'
-import type { AnyMember } from './options.js'
-import { type AnyFunction, copyMetadata, isAsync, isGenerator } from './wrapping.js'
+import { isDecoratorCall, type MemberDecorator, memberDecorator } from './member.js'
+import type { AnyMember, ArgumentsOf, ValueOf } from './options.js'
+import { type AnyFunction, isAsync, refuseGenerator } from './wrapping.js'
 
-function invalidatesByArguments(given: unknown[]): unknown {
-  const selector = checkGiven('@invalidates', given)
-  return (...args: unknown[]) =>
-    decorate('@invalidates', args, (member) => {
-      const owner = `@invalidates on ${member.label}`
-      const fixed = typeof selector === 'function' ? undefined : toRule(owner, selector)
-      return wrap(member, owner, (self, args) => {
-        const rule = fixed ?? toRule(owner, (selector as AnyFunction).apply(self, args) as Selector)
-        return { onSuccess: () => rule, onFailure: rule }
-      })
-    })
-}
-
-const after = <M = AnyMember>(
-  selector: NoInfer<(result: ValueOf<M>, ...args: ArgumentsOf<M>) => Selector>,
-  ...more: never[]
-): MemberDecorator<M> => {
-  if (typeof checkGiven('@invalidates.after', [selector, ...more]) !== 'function') {
-    throw badOption('@invalidates.after', 'the selector', 'a function of the result', selector)
-  }
-  const decorator = (...args: unknown[]): unknown =>
-    decorate('@invalidates.after', args, (member) => {
-      const owner = `@invalidates.after on ${member.label}`
-      return wrap(member, owner, (self, args) => ({
-        onSuccess: (result) =>
-          toRule(owner, (selector as AnyFunction).call(self, result, ...args) as Selector),
-      }))
-    })
-  return decorator as MemberDecorator<M>
-}
+const GENERATOR =
+  'returns before its work is done, so the delete would come too early. Call invalidate() in it'
+const OBSERVABLE =
+  'it returns an Observable, so the delete comes before the write. Return lastValueFrom() of it.'
 
 /**
  * Deletes what a writing method outdates, once the method has ended and before its caller goes on. It does
@@ -50,83 +23,59 @@ export const invalidates = Object.assign(
   function invalidates<M = AnyMember>(
     ...given: [selector: Selector | NoInfer<(...args: ArgumentsOf<M>) => Selector>]
   ): MemberDecorator<M> {
-    return invalidatesByArguments(given) as MemberDecorator<M>
+    return deleting('@invalidates', given)
   },
   {
     /**
      * Like `@invalidates`, for what only the method's result can name, such as the id of a new row. If the method
      * throws, nothing is deleted.
      */
-    after,
+    after: <M = AnyMember>(
+      selector: NoInfer<(result: ValueOf<M>, ...args: ArgumentsOf<M>) => Selector>,
+      ...more: never[]
+    ): MemberDecorator<M> => deleting('@invalidates.after', [selector, ...more]),
   },
 )
 
-/** What one call deletes, by how it ends. */
-interface Deletes {
-  readonly onSuccess: (result: unknown) => Rule
-  readonly onFailure?: Rule
+function deleting<M>(title: '@invalidates' | '@invalidates.after', given: unknown[]): MemberDecorator<M> {
+  const selector = given[0] as Selector | AnyFunction
+  const needsResult = title === '@invalidates.after'
+  if (isDecoratorCall(given))
+    throw new CacheConfigError(`${title} needs a selector, as in ${title}(() => ({ prefix: 'user:' }))`)
+  if (needsResult && typeof selector !== 'function')
+    throw badOption(title, 'the selector', 'a function of the result', selector)
+
+  return memberDecorator(title, ({ fn, label }) => {
+    const owner = `${title} on ${label}`
+    refuseGenerator(owner, fn, GENERATOR)
+    const fixed = typeof selector === 'function' ? undefined : toRule(owner, selector)
+    const ruleFor = (self: unknown, args: unknown[]): Rule =>
+      fixed ?? toRule(owner, (selector as AnyFunction).apply(self, args) as Selector)
+    let hasWarned = false
+
+    function write(this: unknown, ...args: unknown[]): unknown {
+      const rules = needsResult ? ownCaches(this) : [ruleFor(this, args)]
+      const run = (): unknown => fn.apply(this, args)
+      return runInWrite(rules, run, (outcome) => {
+        if (!hasWarned && isColdObservable(outcome?.result)) {
+          hasWarned = true
+          report({ level: 'warn', cache: label, message: `${owner}: ${OBSERVABLE}` })
+        }
+        if (!needsResult) return rules
+        return outcome === undefined ? [] : [ruleFor(this, [outcome.result, ...args])]
+      })
+    }
+
+    /** It rejects, and does not throw, if the selector fails. */
+    async function writeAsync(this: unknown, ...args: unknown[]): Promise<unknown> {
+      return write.apply(this, args)
+    }
+
+    return isAsync(fn) ? writeAsync : write
+  }) as MemberDecorator<M>
 }
 
 /** Until the result names what to delete, the method is taken to outdate all that its own object has cached. */
 function ownCaches(self: unknown): Rule[] {
   return isObject(self) ? cachedFunctionsOf(self).map(({ settings }) => ({ cache: settings.name })) : []
-}
-
-function checkGiven(decorator: string, given: readonly unknown[]): Selector | AnyFunction {
-  if (!isDecoratorCall(given)) return given[0] as Selector | AnyFunction
-  throw new CacheConfigError(`${decorator} needs a selector, as in ${decorator}(() => ({ prefix: 'user:' }))`)
-}
-
-function wrap(
-  { fn, label }: Member,
-  owner: string,
-  deletesOf: (self: unknown, args: unknown[]) => Deletes,
-): AnyFunction {
-  if (isGenerator(fn))
-    throw new CacheConfigError(
-      `${owner}: a generator returns before its work is done, so the delete would come too early. Call invalidate() in it`,
-    )
-  let warned = false
-  const warnIfObservable = (result: unknown): void => {
-    if (warned || !isColdObservable(result)) return
-    warned = true
-    const message = `${owner}: it returns an Observable, so the delete comes before the write. Return lastValueFrom() of it.`
-    report({ level: 'warn', cache: label, message })
-  }
-
-  function write(this: unknown, ...args: unknown[]): unknown {
-    const { onSuccess, onFailure } = deletesOf(this, args)
-    const since = nextSerial()
-    const now = (rule: Rule): void => endWrite(since, () => invalidateNow(rule))
-    const everywhere = (rule: Rule): Promise<unknown> => endWrite(since, () => invalidateByRule(rule))
-    let result: unknown
-    try {
-      result = runInWrite(onFailure ? [onFailure] : ownCaches(this), () => fn.apply(this, args))
-    } catch (error) {
-      if (onFailure !== undefined) now(onFailure)
-      throw error
-    }
-    if (!isThenable(result)) {
-      warnIfObservable(result)
-      now(onSuccess(result))
-      return result
-    }
-    return Promise.resolve(result).then(
-      async (value) => {
-        warnIfObservable(value)
-        await everywhere(onSuccess(value))
-        return value
-      },
-      async (error) => {
-        if (onFailure !== undefined) await everywhere(onFailure)
-        throw error
-      },
-    )
-  }
-
-  async function writeAsync(this: unknown, ...args: unknown[]): Promise<unknown> {
-    return write.apply(this, args)
-  }
-
-  return copyMetadata(isAsync(fn) ? writeAsync : write, fn)
 }

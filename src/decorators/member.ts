@@ -1,6 +1,7 @@
 // The one place that knows the two ways in which compilers call a decorator.
 import { CacheConfigError } from '../cache/options/index.js'
-import type { AnyFunction } from './wrapping.js'
+import { isObject } from '../cache/values/index.js'
+import { type AnyFunction, copyMetadata } from './wrapping.js'
 
 /** A method or getter that is being decorated. */
 export interface Member {
@@ -24,43 +25,33 @@ export interface MemberDecorator<M> {
 /** Whether these are the arguments that a compiler gives to a decorator. */
 export function isDecoratorCall([, second, third]: readonly unknown[]): boolean {
   if (typeof second === 'string' || typeof second === 'symbol') return third !== undefined
-  return typeof second === 'object' && second !== null && 'addInitializer' in second
+  return isObject(second) && 'addInitializer' in second
 }
 
-/** Replaces a member with what `wrap` makes of it, and gives what the compiler expects back. */
-export function decorate(
-  decorator: string,
-  args: readonly unknown[],
-  wrap: (member: Member) => AnyFunction,
-): unknown {
-  const [first, second, third] = args
+/** The decorator called `title`. It replaces a member with what `wrap` makes of it, under the same name and metadata. */
+export function memberDecorator(title: string, wrap: (member: Member) => AnyFunction): AnyFunction {
+  const replace = (member: Member): AnyFunction => copyMetadata(wrap(member), member.fn)
   const refuse = (name: unknown): never => {
-    throw new CacheConfigError(`${decorator} goes on a method or a getter, and ${String(name)} is neither`)
+    throw new CacheConfigError(
+      `${title} goes on a method or a getter, and ${String(name)} is neither. Move it to a method`,
+    )
   }
-  if (typeof second === 'object' && second !== null) {
-    const context = second as DecoratorContext
+  function standard(fn: AnyFunction, context: DecoratorContext): AnyFunction {
     if (context.kind !== 'method' && context.kind !== 'getter') return refuse(context.name)
-    return wrap({
-      name: context.name,
-      fn: first as AnyFunction,
-      label: String(context.name),
-      onHolder: (callback) =>
-        context.addInitializer(function (this: unknown) {
-          callback(context.static ? this : Object.getPrototypeOf(this))
-        }),
-    })
+    const onHolder: Member['onHolder'] = (callback) =>
+      context.addInitializer(function (this: unknown) {
+        callback(context.static ? this : Object.getPrototypeOf(this))
+      })
+    return replace({ name: context.name, fn, label: String(context.name), onHolder })
   }
-  const name = second as string | symbol
-  const descriptor = third as PropertyDescriptor | undefined
-  const slot = descriptor?.get === undefined ? 'value' : 'get'
-  if (typeof descriptor?.[slot] !== 'function') return refuse(name ?? className(first as object))
-  descriptor[slot] = wrap({
-    name,
-    fn: descriptor[slot],
-    label: labelOf(first as object, name),
-    onHolder: (callback) => callback(first as object),
-  })
-  return descriptor
+  function experimental(holder: object, name: string | symbol, descriptor?: PropertyDescriptor): unknown {
+    const slot = descriptor?.get === undefined ? 'value' : 'get'
+    if (typeof descriptor?.[slot] !== 'function') return refuse(name ?? className(holder))
+    const onHolder: Member['onHolder'] = (callback) => callback(holder)
+    descriptor[slot] = replace({ name, fn: descriptor[slot], label: labelOf(holder, name), onHolder })
+    return descriptor
+  }
+  return (...args) => Reflect.apply(isObject(args[1]) ? standard : experimental, undefined, args)
 }
 
 /** The name of a class, or of the class that a prototype belongs to. */

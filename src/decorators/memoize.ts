@@ -1,11 +1,10 @@
 import { badOption, CacheConfigError, type Ttl } from '../cache/options/index.js'
 import { mayUseThis } from '../cache/values/index.js'
-import type { ArgumentsOf, ValueOf } from './cached.js'
 import { CachedFunction } from './cached-function.js'
 import { mergeOptions, toDeclaration } from './declaration.js'
 import { addToDirectory } from './directory.js'
 import { isOwnId } from './keys/keys.js'
-import type { CachedOptions } from './options.js'
+import type { ArgumentsOf, CachedOptions, ValueOf } from './options.js'
 import { type AnyFunction, copyMetadata } from './wrapping.js'
 
 /** Options of `memoize` for the function `F`. */

@@ -6,6 +6,19 @@ export type AnyArguments = any[]
 // biome-ignore lint/suspicious/noExplicitAny: stands for a member or class that the compiler does not infer
 export type AnyMember = any
 
+/** The parameters of a method; none for a getter. */
+export type ArgumentsOf<M> = 0 extends 1 & M
+  ? AnyArguments
+  : [M] extends [(...args: infer A) => unknown]
+    ? A
+    : []
+
+/** What a method or getter gives. */
+export type ResultOf<M> = [M] extends [(...args: never) => infer R] ? R : M
+
+/** What a method's promise resolves to, or what the method or getter gives. */
+export type ValueOf<M> = Awaited<ResultOf<M>>
+
 /** What `key` may return. An object or a symbol goes by identity, and is held weakly. */
 export type CustomKey = string | number | bigint | boolean | symbol | object
 

@@ -1,3 +1,4 @@
+import { CacheConfigError } from '../cache/options/index.js'
 import { processWide } from '../cache/process/index.js'
 
 export type AnyFunction = (this: unknown, ...args: unknown[]) => unknown
@@ -18,8 +19,9 @@ export function isAsync(fn: AnyFunction): boolean {
   return original === undefined ? tagOf(fn) === 'AsyncFunction' : isAsync(original)
 }
 
-export function isGenerator(fn: AnyFunction): boolean {
-  return tagOf(fn).endsWith('GeneratorFunction')
+/** Throws for a generator function. `why` goes on from "a generator", and ends with the remedy. */
+export function refuseGenerator(owner: string, fn: AnyFunction, why: string): void {
+  if (tagOf(fn).endsWith('GeneratorFunction')) throw new CacheConfigError(`${owner}: a generator ${why}`)
 }
 
 /** Gives `wrapper` the name, length, properties and `reflect-metadata` entries of `original`. */

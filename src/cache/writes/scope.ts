@@ -3,6 +3,7 @@ import {
   closeScope,
   countSlowCalls,
   currentWrite,
+  endWrite,
   hasAsyncContext,
   nextSerial,
   openScope,
@@ -12,45 +13,58 @@ import {
 } from '../process/index.js'
 import { Matcher, type Rule } from '../rules/index.js'
 import { isThenable } from '../values/index.js'
+import { invalidateByRule, invalidateNow } from './invalidate.js'
+
+/** Gives what to delete at the end of a write. `outcome` is absent if the write threw. */
+export type Ending = (outcome: { readonly result: unknown } | undefined) => readonly Rule[]
 
 /** Runs a method that may delete by `rules` at its end. Meanwhile, its own calls get no entry that they match. */
-export function runInWrite<R>(rules: readonly Rule[], fn: () => R): R | Promise<unknown> {
-  if (!hasAsyncContext()) return fn()
+export function runInWrite<R>(rules: readonly Rule[], fn: () => R, ending: Ending): R | Promise<unknown> {
   const write: Write = {
     isOpen: true,
     outer: currentWrite(),
     matchers: rules.map((rule) => new Matcher(rule)),
     since: nextSerial(),
   }
-  return runUntilEnd({ write, loaded: undefined }, fn, () => {
+  return runThenDelete({ write, loaded: undefined }, write.since, fn, (outcome) => {
     write.isOpen = false
+    return ending(outcome)
   })
 }
 
-/** `onEnd` gets `fn`'s result, or `null` if it threw. It may give a promise if `fn` did. */
-export function runUntilEnd<R>(
+/** Runs a write that began at `since`, and then its deletes. A synchronous one stays so, and lets the fleet follow. */
+export function runThenDelete<R>(
   scope: Scope,
+  since: number,
   fn: () => R,
-  onEnd: (isAsync: boolean, result: unknown) => unknown,
+  ending: Ending,
 ): R | Promise<unknown> {
+  const isScoped = hasAsyncContext()
   let pending: Promise<unknown> | undefined
-  let result: unknown = null
+  let outcome: { result: unknown } | undefined
+  const succeed = <V>(result: V): V => {
+    outcome = { result }
+    return result
+  }
   const end = (): unknown => {
     try {
-      return onEnd(pending !== undefined, result)
+      const rules = ending(outcome)
+      return endWrite(since, () =>
+        pending ? Promise.all(rules.map(invalidateByRule)) : rules.map(invalidateNow),
+      )
     } finally {
       countSlowCalls(-1)
-      closeScope()
+      if (isScoped) closeScope()
     }
   }
   countSlowCalls(1)
-  openScope()
+  if (isScoped) openScope()
   try {
     const given = runInScope(scope, () => {
       const returned = fn()
+      if (!isThenable(returned)) return succeed(returned)
       // Inside the scope, since a lazy query starts its work only in `then`.
-      if (isThenable(returned)) pending = Promise.resolve(returned).then((value) => (result = value))
-      else result = returned
+      pending = Promise.resolve(returned).then(succeed)
       return returned
     })
     return pending?.finally(end) ?? given

@@ -1,7 +1,6 @@
 import {
   callContext,
   currentTransaction,
-  endWrite,
   nextSerial,
   nextTurn,
   requireAsyncContext,
@@ -9,8 +8,7 @@ import {
 } from '../process/index.js'
 import { type Indexed, type Rule, RuleIndex, RuleMerger, type Subject } from '../rules/index.js'
 import { isInFleet, publishNow } from '../tier/fleet.js'
-import { invalidateByRule, invalidateNow } from './invalidate.js'
-import { runUntilEnd } from './scope.js'
+import { runThenDelete } from './scope.js'
 import { warnIfStillOpen } from './unmanaged.js'
 
 /** One call of `inTransaction`. Its deletes hold in this process at once, and are made again when it ends. */
@@ -68,11 +66,8 @@ class OpenTransaction implements Transaction {
 export function runInTransaction<R>(fn: () => R): R | Promise<unknown> {
   requireAsyncContext('inTransaction', 'a transaction')
   const transaction = new OpenTransaction()
-  return runUntilEnd({ transaction }, fn, (isAsync, result) => {
-    warnIfStillOpen(fn, result)
-    const rules = transaction.close()
-    return endWrite(transaction.since, () =>
-      isAsync ? Promise.all(rules.map(invalidateByRule)) : rules.map(invalidateNow),
-    )
+  return runThenDelete({ transaction }, transaction.since, fn, (outcome) => {
+    if (outcome !== undefined) warnIfStillOpen(fn, outcome.result)
+    return transaction.close()
   })
 }

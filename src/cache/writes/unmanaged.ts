@@ -7,7 +7,7 @@ let hasWarned = false
 
 /** Warns, once, of a function that opened a transaction and left the commit to its caller. */
 export function warnIfStillOpen(fn: () => unknown, result: unknown): void {
-  if (hasWarned || result === null) return
+  if (hasWarned) return
   if (!isOpenTransaction(result) && !ENDS_BY_OPENING.test(Function.prototype.toString.call(fn))) return
   hasWarned = true
   const message =
