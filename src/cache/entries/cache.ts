@@ -11,6 +11,7 @@ import {
   registry,
   report,
   startOf,
+  warnOnce,
 } from '../process/index.js'
 import type { Id } from '../store/policy.js'
 import { Store } from '../store/store.js'
@@ -20,9 +21,6 @@ import { HookQueue } from './hook-queue.js'
 import type { RunningLoads } from './running-loads.js'
 import type { Features, StoreWatcher } from './seams.js'
 import type { Sweep } from './sweep.js'
-
-/** A topic can hold a name that is made at run time, such as a temporary table's. */
-const MOST_WARNINGS = 50
 
 /** What `tryHit` gives where there is no fresh entry, or one that the call has to wait for. */
 export const MISS: unique symbol = Symbol('miss')
@@ -259,9 +257,7 @@ export class Cache<T> {
   /** Gives one warning on a topic, for all caches of this name. */
   warnOnce(topic: string, message: string): void {
     this.warned ??= this.group?.warned ?? new Set()
-    if (this.warned.has(topic) || this.warned.size >= MOST_WARNINGS) return
-    this.warned.add(topic)
-    report({ level: 'warn', cache: this.label, message: `${this.label}: ${message}` })
+    warnOnce({ name: this.label, warned: this.warned }, topic, message)
   }
 
   /** Brings one entry up to date with the deletes that are under way. */

@@ -132,20 +132,20 @@ export interface Tracked {
   asNote(tags: readonly string[] | undefined): Dependency
 }
 
-/** What one load has read, and the loads that read from it in turn. */
+/** What one load has read, and the loads that read from it in turn. One that takes no notes lacks the optional methods. */
 export interface Tracker extends Reader {
   /** Who hears of the loader's calls. Without it, those who hear of its caller's. */
   readonly scope: readonly Reader[] | undefined
   readonly waiters: Set<Reader>
   /** After a yes, the value may come from the tier, with notes that nobody here has seen. */
-  mayAskTier(): boolean
+  mayAskTier?(): boolean
   /** Takes over the notes of a value from the tier. */
-  inherit(shared: Notes): void
-  isMatchedBy(matcher: Matcher): boolean
+  inherit?(shared: Notes): void
+  isMatchedBy?(matcher: Matcher): boolean
   /** The value or the error is there, and nothing more will be read. */
   onResult?(hasFailed: boolean): void
   /** Adds the notes to the result's entry, and what follows from them. */
-  amend(entry: Entry): void
+  amend?(entry: Entry): void
   /** Hands all that the result rests on to the loads that wait. Says whether it may be stored. */
   conclude(own: Dependency, guard: Guard | undefined): boolean
   close(): void

@@ -137,7 +137,7 @@ export class Load<T> extends Validity<T> implements RunningLoad, Tracked {
   private askFleet(): boolean {
     const { cache, request } = this
     if (!request.async || this.detached || !cache.link?.shares(request)) return false
-    if (this.tracker?.mayAskTier() === false) return false
+    if (this.tracker?.mayAskTier?.() === false) return false
     this.phase = 'asking'
     request.onDeferred?.()
     // The fleet's value may have any tags and notes.
@@ -228,7 +228,7 @@ export class Load<T> extends Validity<T> implements RunningLoad, Tracked {
     if (this.phase === 'timeout' && cache.counters.loadTimeouts >= MANY_TIMEOUTS)
       cache.warnOnce('late', LATE_RESULTS)
     if (this.hasEnded) return
-    if (shared !== undefined) this.tracker?.inherit(shared)
+    if (shared !== undefined) this.tracker?.inherit?.(shared)
     // A loader may answer its caller's abort with what it has so far.
     else if (request.wasAborted?.()) this.detach(0)
     this.tracker?.onResult?.(false)

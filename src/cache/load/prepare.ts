@@ -36,7 +36,7 @@ export function prepare<T>(cache: Cache<T>, load: Arrived<T>, loaded: T, shared?
     const entry = toEntry(cache, request, value, shared ?? request.options, load.ended ? PROMISED : 0)
     // An entry from the tier keeps the time it has left, with no second jitter.
     if (shared !== undefined) entry.ttl = shared.ttl
-    load.tracker?.amend(entry)
+    load.tracker?.amend?.(entry)
     entry.cost = cache.features.weigher.costOf(cache, request, entry)
     prepared.entry = entry
   } catch (error) {

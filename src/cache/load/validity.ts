@@ -48,7 +48,7 @@ export abstract class Validity<T> {
   protected isMatchedBy(matcher: Matcher): boolean {
     const { key, partition, options } = this.request
     const tags = typeof options.tags === 'function' ? undefined : options.tags
-    return matcher.matches(key, tags, partition) || this.tracker?.isMatchedBy(matcher) === true
+    return matcher.matches(key, tags, partition) || this.tracker?.isMatchedBy?.(matcher) === true
   }
 
   protected outdate(at: number): void {

@@ -17,8 +17,6 @@ export interface BudgetStats {
 interface Budget {
   /** The newest `maxTotalBytes` in force, with Infinity for no limit. */
   limit: number | undefined
-  /** What each `configure` that is in force gave, newest first. */
-  layers: readonly { readonly limit: number }[]
   bytes: number
   evictions: number
   /** Whether an entry has been evicted while no `maxTotalBytes` was set. */
@@ -27,7 +25,6 @@ interface Budget {
 
 export const budget: Budget = /* @__PURE__ */ processWide<Budget>('budget', () => ({
   limit: undefined,
-  layers: [],
   bytes: 0,
   evictions: 0,
   hasReachedDefault: false,
@@ -38,16 +35,10 @@ const SHARE_OF_OLD_SPACE = 0.6
 
 let defaultLimit: number | undefined
 
-/** Makes `limit` the budget, until the returned function is called. */
-export function useBudget(limit: number): () => void {
-  const layer = { limit }
-  setLayers([layer, ...budget.layers])
-  return () => setLayers(budget.layers.filter((other) => other !== layer))
-}
-
-function setLayers(layers: Budget['layers']): void {
-  budget.layers = layers
-  budget.limit = layers.at(0)?.limit
+/** Makes `limit` the budget, and has all caches fit it. Without one, the default holds. */
+export function setBudget(limit: number | undefined): void {
+  if (limit === budget.limit) return
+  budget.limit = limit
   if (hasBudget()) for (const member of members()) member.cache.deref()?.joinBudget?.()
 }
 
@@ -67,10 +58,6 @@ export function hasBudget(): boolean {
 export function budgetStats(): BudgetStats {
   const limit = maxTotalBytes()
   const { bytes, evictions } = budget
-  return {
-    bytes,
-    maxTotalBytes: limit === Infinity ? 0 : limit,
-    isDefault: budget.limit === undefined,
-    evictions,
-  }
+  const isDefault = budget.limit === undefined
+  return { bytes, maxTotalBytes: limit === Infinity ? 0 : limit, isDefault, evictions }
 }

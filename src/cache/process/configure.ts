@@ -9,7 +9,7 @@ import {
   parseTotalBytes,
   toCorrectness,
 } from '../options/index.js'
-import { useBudget } from './budget.js'
+import { setBudget } from './budget.js'
 import { countSlowCalls, requireAsyncContext } from './context.js'
 import { useDefaults } from './defaults.js'
 import { RecentDeletes } from './recent-deletes.js'
@@ -26,9 +26,12 @@ export type ProcessOptions = CorrectnessOptions & {
   maxTotalBytes?: ByteSize | undefined
 }
 
+/** What one `configure` gave, checked. */
+type Layer = Correctness & { readonly maxTotalBytes?: number | undefined }
+
 interface Configuration {
-  /** What each `configure` that is in force gave, newest first. */
-  layers: readonly Correctness[]
+  /** Those in force, newest first. */
+  layers: readonly Layer[]
   /** For each option, the newest value that was given. */
   current: Correctness
   /** What single caches have asked for. It stays for the life of the process, as their names do. */
@@ -72,16 +75,16 @@ export function configure(options: ProcessOptions): () => void {
 /** `configure`, with `owner` as its name in error messages. */
 export function configureAs(owner: string, options: ProcessOptions): () => void {
   checkOptionNames(owner, options, [...CORRECTNESS_OPTIONS, 'defaults', 'maxTotalBytes'])
-  const layer = toCorrectness(owner, options)
+  const { defaults, maxTotalBytes } = options
+  const layer: Layer = {
+    ...toCorrectness(owner, options),
+    maxTotalBytes: maxTotalBytes == null ? undefined : parseTotalBytes(owner, maxTotalBytes),
+  }
   if (layer.trackDependencies) requireAsyncContext(owner, 'trackDependencies')
-  const limit = options.maxTotalBytes == null ? undefined : parseTotalBytes(owner, options.maxTotalBytes)
-  const dropDefaults =
-    options.defaults == null ? undefined : useDefaults(`${owner}: defaults`, options.defaults)
+  const dropDefaults = defaults == null ? undefined : useDefaults(`${owner}: defaults`, defaults)
   update([layer, ...configuration.layers])
-  const dropBudget = limit === undefined ? undefined : useBudget(limit)
   return () => {
     dropDefaults?.()
-    dropBudget?.()
     update(configuration.layers.filter((other) => other !== layer))
   }
 }
@@ -123,13 +126,10 @@ export function areChangesWatched(): boolean {
   return configuration.isTracking || configuration.longestLag > 0 || configuration.sources !== undefined
 }
 
-function update(layers: readonly Correctness[]): void {
-  const newest = (option: keyof Correctness): unknown =>
+function update(layers: readonly Layer[]): void {
+  const newest = <O extends keyof Layer>(option: O): Layer[O] | undefined =>
     layers.find((layer) => layer[option] !== undefined)?.[option]
-  const current: Correctness = {
-    ...UNSET,
-    ...Object.fromEntries(CORRECTNESS_OPTIONS.map((option) => [option, newest(option)])),
-  }
+  const current = { ...UNSET, ...Object.fromEntries(CORRECTNESS_OPTIONS.map((each) => [each, newest(each)])) }
   countSlowCalls(Number(asksEachCall(current)) - Number(asksEachCall(configuration.current)))
   const beginsTracking = current.trackDependencies && !configuration.current.trackDependencies
   configuration.layers = layers
@@ -138,4 +138,5 @@ function update(layers: readonly Correctness[]): void {
   recentDeletes.trim()
   configuration.isTracking = configuration.ownTracking || current.trackDependencies === true
   if (beginsTracking) for (const member of members()) member.cache.deref()?.dropUntracked?.()
+  setBudget(newest('maxTotalBytes'))
 }

@@ -31,7 +31,7 @@ export class Counters {
 }
 
 /** Spelt out, since a scrape does this for every instance, and a loop over the names is far slower. */
-export function addCounters(total: Counters, part: Counters): Counters {
+export function addCounters<C extends Counters>(total: C, part: Counters): C {
   total.hits += part.hits
   total.misses += part.misses
   total.joined += part.joined

@@ -1,7 +1,7 @@
 import { Matcher, type Rule } from '../rules/index.js'
 import { recentDeletes } from './configure.js'
 import { DeletePlan } from './delete-plan.js'
-import { hasUntrackedCalls, warnOfUntracked } from './nesting.js'
+import { warnOfUntracked } from './nesting.js'
 import { nextSerial, type PendingDeletion, type RegisteredCache, registry } from './registry.js'
 import { inSlices, type Steps } from './slices.js'
 
@@ -25,7 +25,7 @@ export class Deletion implements PendingDeletion {
   readonly serial: number
   private readonly plan: DeletePlan
   private readonly unfinished: [name: string, rest: Steps<number>][] = []
-  private readonly deletedFrom: Set<string> | undefined
+  private readonly deletedFrom = new Set<string>()
   private deleted = 0
 
   constructor(
@@ -35,7 +35,6 @@ export class Deletion implements PendingDeletion {
   ) {
     this.serial = origin === undefined ? recentDeletes.add(rule) : nextSerial()
     this.plan = new DeletePlan(new Matcher(rule, this.serial))
-    this.deletedFrom = origin === undefined && hasUntrackedCalls() ? new Set() : undefined
   }
 
   beginIn(name: string, cache: RegisteredCache): void {
@@ -63,12 +62,12 @@ export class Deletion implements PendingDeletion {
       registry.deletions = others?.length ? others : undefined
     }
     for (const [name, rest] of this.unfinished) this.count(name, yield* rest)
-    if (this.deletedFrom !== undefined) warnOfUntracked(this.deletedFrom)
+    if (this.origin === undefined) warnOfUntracked([...this.deletedFrom])
     return this.deleted
   }
 
   private count(name: string, entries: number): void {
     this.deleted += entries
-    if (entries > 0) this.deletedFrom?.add(name)
+    if (entries > 0) this.deletedFrom.add(name)
   }
 }

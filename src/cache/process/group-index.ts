@@ -18,11 +18,11 @@ export function fileGroup(group: Group, start: string | undefined, hasTags = fal
   group.starts ??= new Set()
   const { starts } = group
   if (starts.has(undefined)) return
-  if (hasTags) fileUnder(TAGS, group)
+  if (hasTags) fileUnder(groupsByLabel, TAGS, group)
   if (starts.has(start)) return
   const filed = starts.size < MOST_STARTS ? start : undefined
   starts.add(filed)
-  fileUnder(filed === undefined ? ANY : toLabel(filed), group)
+  fileUnder(groupsByLabel, filed === undefined ? ANY : toLabel(filed), group)
 }
 
 /** The start of a key about which no more is known. */
@@ -56,8 +56,9 @@ function toLabel(start: string): string {
   return (start.endsWith(':') ? start : `${start}:`).slice(0, LONGEST_LABEL)
 }
 
-function fileUnder(label: string, group: Group): void {
-  const groups = groupsByLabel.get(label)
-  if (groups === undefined) groupsByLabel.set(label, new Set([group]))
-  else groups.add(group)
+/** Adds `item` to the set that `index` has for `label`. */
+export function fileUnder<V>(index: Map<string, Set<V>>, label: string, item: V): void {
+  const items = index.get(label)
+  if (items === undefined) index.set(label, new Set([item]))
+  else items.add(item)
 }

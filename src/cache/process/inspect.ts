@@ -22,18 +22,8 @@ export function countMatches(rule: Rule): Promise<number> {
  * Up to `limit` keys that a rule names or, with `dependents`, that it takes only for what they were built from.
  * Entries that come or go between two pages may be missed.
  */
-export function listKeys(
-  rule: Rule,
-  limit: number,
-  cursor: KeyCursor = [0, 0, 1],
-  dependents = false,
-): Promise<KeyPage> {
-  const named = new Matcher(rule)
-  const isWanted = ({ cache, key, tags, partition }: KeyInfo): boolean =>
-    !dependents || !named.matchesSubject({ cache, key, tags, partition })
-  return inSlices(
-    list(new DeletePlan(named.withReach(dependents ? 'dependents' : 'named')), isWanted, limit, cursor),
-  )
+export function listKeys(rule: Rule, limit: number, from?: KeyCursor, dependents = false): Promise<KeyPage> {
+  return inSlices(list(rule, limit, from ?? [0, 0, 1], dependents))
 }
 
 function* count(rule: Rule): Steps<number> {
@@ -50,12 +40,12 @@ function* count(rule: Rule): Steps<number> {
   return total
 }
 
-function* list(
-  plan: DeletePlan,
-  isWanted: (info: KeyInfo) => boolean,
-  limit: number,
-  [firstGroup, firstSerial, firstSlot]: KeyCursor,
-): Steps<KeyPage> {
+function* list(rule: Rule, limit: number, from: KeyCursor, dependents: boolean): Steps<KeyPage> {
+  const [firstGroup, firstSerial, firstSlot] = from
+  const named = new Matcher(rule)
+  const plan = new DeletePlan(named.withReach(dependents ? 'dependents' : 'named'))
+  const isWanted = ({ cache, key, tags, partition }: KeyInfo): boolean =>
+    !dependents || !named.matchesSubject({ cache, key, tags, partition })
   const keys: KeyInfo[] = []
   for (const [place, group] of [...registry.groups.values()].entries()) {
     if (place < firstGroup) continue
@@ -63,13 +53,8 @@ function* list(
       const cache = place === firstGroup && serial < firstSerial ? undefined : weak.deref()
       const matcher = cache && plan.matcherFor(group.name, cache)
       if (cache === undefined || matcher === undefined) continue
-      const next = yield* cache.listMatches(
-        matcher,
-        serial === firstSerial ? firstSlot : 1,
-        limit,
-        keys,
-        isWanted,
-      )
+      const slot = serial === firstSerial ? firstSlot : 1
+      const next = yield* cache.listMatches(matcher, slot, limit, keys, isWanted)
       if (next !== 0) return { keys, cursor: [place, serial, next] }
       yield
     }

@@ -1,4 +1,7 @@
-import { type Report, registry } from './registry.js'
+import { type Group, type Report, registry } from './registry.js'
+
+/** A topic can hold a name that is made at run time, such as a temporary table's. */
+const MOST_WARNINGS = 50
 
 const printed = new Set<string>()
 
@@ -17,4 +20,11 @@ export function report(entry: Report): void {
   if (logged || printed.has(entry.message)) return
   printed.add(entry.message)
   console.warn(`fastify-memo: ${entry.message}`, ...(entry.error === undefined ? [] : [entry.error]))
+}
+
+/** Gives one warning on a topic, for all caches of a name. */
+export function warnOnce(group: Pick<Group, 'name' | 'warned'>, topic: string, message: string): void {
+  if (group.warned.has(topic) || group.warned.size >= MOST_WARNINGS) return
+  group.warned.add(topic)
+  report({ level: 'warn', cache: group.name, message: `${group.name}: ${message}` })
 }

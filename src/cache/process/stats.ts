@@ -1,6 +1,6 @@
 import { budget, hasBudget, maxTotalBytes } from './budget.js'
 import { addCounters, Counters } from './counters.js'
-import { type Gauges, type Group, registry, type SampleCounts } from './registry.js'
+import { type Gauges, type Group, registry } from './registry.js'
 
 /** The sizes for which a hit rate is estimated, as multiples of the cache's own. */
 export const SIZING_FACTORS: readonly number[] = [2, 4, 8, 16]
@@ -53,15 +53,9 @@ export function cacheStats(): Record<string, NamedCacheStats> {
 
 /** Like `cacheStats`, but with counts that never go down, for metrics. */
 export function lifetimeStats(): Map<string, NamedCacheStats> {
-  const all = new Map<string, NamedCacheStats>()
-  for (const group of registry.groups.values()) {
-    const stats = statsOf(group)
-    all.set(
-      group.name,
-      addCounters({ ...new Counters(), ...stats }, group.reset) as Counters & NamedCacheStats,
-    )
-  }
-  return all
+  const lifetime = (group: Group): NamedCacheStats =>
+    addCounters({ ...new Counters(), ...statsOf(group) }, group.reset)
+  return new Map(Array.from(registry.groups.values(), (group) => [group.name, lifetime(group)]))
 }
 
 function statsOf(group: Group): NamedCacheStats {
@@ -85,10 +79,7 @@ export function summarize(counters: Counters, gauges: readonly Gauges[]): NamedC
   const { bypassed, checks, mismatches, ...always } = counters
   const showsShare =
     hasBudget() || (budget.hasReachedDefault && budget.limit === undefined && sum('bytes') > 0)
-  const sizing = toSizing(
-    counters,
-    gauges.flatMap(({ sample }) => sample ?? []),
-  )
+  const sizing = toSizing(counters, gauges)
   return {
     ...always,
     ...(bypassed > 0 && { bypassed }),
@@ -109,7 +100,8 @@ export function summarize(counters: Counters, gauges: readonly Gauges[]): NamedC
 }
 
 /** Caches without a sample are taken to lose as many hits by an eviction as those with one. */
-function toSizing(counters: Counters, samples: readonly SampleCounts[]): SizeEstimate[] | undefined {
+function toSizing(counters: Counters, gauges: readonly Gauges[]): SizeEstimate[] | undefined {
+  const samples = gauges.flatMap(({ sample }) => sample ?? [])
   const sampled = samples.reduce((sum, { evictions }) => sum + evictions, 0)
   if (sampled === 0) return undefined
   const { hits, misses, evictions } = counters

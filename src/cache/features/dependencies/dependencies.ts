@@ -4,9 +4,8 @@ import type { ReadWatcher } from '../../entries/seams.js'
 import {
   applyRule,
   configuration,
+  dependentCaches,
   hasAsyncContext,
-  hasDependentCaches,
-  hasUntrackedCalls,
   inForce,
   warnOfUntracked,
 } from '../../process/index.js'
@@ -51,7 +50,7 @@ export const dependencies: Omit<ReadWatcher<Cache<unknown>>, 'onSet'> = {
 
   onLocalChange(cache, rule, isPublished) {
     const forDependents: Rule = { ...rule, dependents: true }
-    const hasDependents = hasDependentCaches(cache.label)
+    const hasDependents = dependentCaches(cache.label).length > 0
     if (hasDependents) void applyRule(forDependents, cache.registered)
     // The tier may hold a dependent that this process has yet to see.
     const mayBeInTier = hasDependents || (configuration.isTracking && configuration.hasShared)
@@ -59,6 +58,6 @@ export const dependencies: Omit<ReadWatcher<Cache<unknown>>, 'onSet'> = {
   },
 
   onDeleted({ settings: { name } }) {
-    if (name !== undefined && hasUntrackedCalls()) warnOfUntracked(new Set([name]))
+    if (name !== undefined) warnOfUntracked([name])
   },
 }

@@ -5,10 +5,10 @@ import {
   addDependentOfAll,
   closeScope,
   type Group,
-  type Hold,
   openScope,
   type Reader,
   recentDeletes,
+  warnOnce,
 } from '../../process/index.js'
 import { type Dependency, type Matcher, type Notes, subjectOf } from '../../rules/index.js'
 import { FRESH_ONLY, NO_CALLS } from '../../values/index.js'
@@ -23,12 +23,11 @@ const UNSEEN_CALLS =
   'If it needed none, all is well. If it made its calls in a queued job or a callback, wrap that function in ' +
   'AsyncResource.bind(). For a batcher such as DataLoader, see docs/lost-context.md in the package.'
 
-/** Hands a load's result and notes on to the loads that wait for it. Only a `LoadTracker` takes any notes. */
+/** Tells the loads that wait for a load of its result, and of its deletion. It takes no notes itself. */
 export class RelayTracker implements Tracker {
   readonly waiters = new Set<Reader>()
   readonly scope: readonly Reader[] | undefined
   protected isStorable = true
-  protected readonly notes = new NoteList()
 
   constructor(
     /** Absent once the load has ended, so that a timer which the loader left behind keeps nothing alive. */
@@ -54,29 +53,10 @@ export class RelayTracker implements Tracker {
     this.isStorable = false
   }
 
-  mayAskTier(): boolean {
-    return true
-  }
-
-  inherit(_shared: Notes): void {}
-
-  isMatchedBy(matcher: Matcher): boolean {
-    return matcher.matchesAny(this.notes.values())
-  }
-
-  amend(entry: Entry): void {
-    const dependsOn = [...this.notes.values()]
-    if (dependsOn.length > 0) entry.extras = { ...entry.extras, dependsOn }
-    if (!dependsOn.some(({ stale }) => stale)) return
-    entry.ttl = Math.min(entry.ttl, BUILT_FROM_STALE_MS)
-    entry.flags |= FRESH_ONLY
-  }
-
-  conclude(own: Dependency, guard: Guard | undefined): boolean {
-    if (guard?.(subjectOf(own, { dependsOn: [...this.notes.values()] })) === false) this.isStorable = false
+  conclude(own: Dependency, guard: Guard | undefined, dependsOn: readonly Dependency[] = []): boolean {
+    if (guard?.(subjectOf(own, { dependsOn })) === false) this.isStorable = false
     for (const waiter of this.waiters) {
-      waiter.note(own)
-      for (const dependency of this.notes.values()) waiter.note(dependency)
+      for (const dependency of [own, ...dependsOn]) waiter.note(dependency)
       if (!this.isStorable) waiter.markLagging()
     }
     return this.isStorable
@@ -84,7 +64,6 @@ export class RelayTracker implements Tracker {
 
   close(): void {
     this.load = undefined
-    this.notes.clear()
     this.waiters.clear()
     if (this.scope !== undefined) closeScope()
   }
@@ -92,7 +71,8 @@ export class RelayTracker implements Tracker {
 
 /** Notes what a load of a named cache reads. */
 export class LoadTracker extends RelayTracker {
-  protected readonly hold: Hold = recentDeletes.hold()
+  protected readonly notes = new NoteList()
+  private readonly hold = recentDeletes.hold()
   protected readonly group: Group
   protected readonly usualCalls: UsualReads
   private hasCalled = false
@@ -114,14 +94,18 @@ export class LoadTracker extends RelayTracker {
   /** Its loader has made a call that waits for another load. */
   onWaitFor?(inner: Reader): void
 
-  override mayAskTier(): boolean {
+  mayAskTier(): boolean {
     addDependentOfAll(this.group)
     return true
   }
 
-  override inherit({ dependsOn = [] }: Notes): void {
+  inherit({ dependsOn = [] }: Notes): void {
     this.hasCalled = dependsOn.length > 0
     for (const dependency of dependsOn) this.add(dependency)
+  }
+
+  isMatchedBy(matcher: Matcher): boolean {
+    return matcher.matchesAny(this.notes.values())
   }
 
   onResult(hasFailed: boolean): void {
@@ -130,13 +114,22 @@ export class LoadTracker extends RelayTracker {
     this.assume(this.usualCalls, this.notes.isEmpty && !hasFailed ? UNSEEN_CALLS : undefined)
   }
 
-  override amend(entry: Entry): void {
-    super.amend(entry)
+  amend(entry: Entry): void {
     if (!this.hasCalled && this.load?.ended !== undefined) this.usualCalls.mark(entry)
+    const dependsOn = [...this.notes.values()]
+    if (dependsOn.length > 0) entry.extras = { ...entry.extras, dependsOn }
+    if (!dependsOn.some(({ stale }) => stale)) return
+    entry.ttl = Math.min(entry.ttl, BUILT_FROM_STALE_MS)
+    entry.flags |= FRESH_ONLY
+  }
+
+  override conclude(own: Dependency, guard: Guard | undefined): boolean {
+    return super.conclude(own, guard, [...this.notes.values()])
   }
 
   override close(): void {
     super.close()
+    this.notes.clear()
     recentDeletes.release(this.hold)
   }
 
@@ -156,7 +149,7 @@ export class LoadTracker extends RelayTracker {
     const assumed = usual.all()
     if (assumed.length === 0) return
     this.addLate(assumed, this.hold.since)
-    if (warning !== undefined) usual.warn(warning)
+    if (warning !== undefined) warnOnce(this.group, warning, warning)
   }
 
   private add(dependency: Dependency): void {

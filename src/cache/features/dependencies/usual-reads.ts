@@ -3,7 +3,7 @@
 // loads have. That is safe where those others made the hidden calls, as when they share a DataLoader.
 import type { Cache } from '../../entries/cache.js'
 import type { Entry } from '../../entries/seams.js'
-import { applyRule, configuration, type Group, report } from '../../process/index.js'
+import { applyRule, configuration, type Group } from '../../process/index.js'
 import { commonStart, type Dependency, type Rule, wholeCache, wholeTable } from '../../rules/index.js'
 import { publishNow } from '../../tier/fleet.js'
 
@@ -29,7 +29,6 @@ export class UsualReads {
   refusedUntil = -Infinity
   private readonly reads = new Map<string, Dependency>()
   private hasMarked = false
-  private hasWarned = false
 
   constructor(
     private readonly group: Group,
@@ -59,12 +58,6 @@ export class UsualReads {
   mark(entry: Entry): void {
     entry.flags |= this.flag
     this.hasMarked = true
-  }
-
-  warn(message: string): void {
-    const { name } = this.group
-    if (!this.hasWarned) report({ level: 'warn', cache: name, message: `${name}: ${message}` })
-    this.hasWarned = true
   }
 
   /** They may have read what has only now been seen, and have missed its deletes. So may what was built from them. */
