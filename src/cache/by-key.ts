@@ -5,7 +5,6 @@ import { deleteEntry, deleteMatching } from './entries/delete.js'
 import { prune } from './entries/write.js'
 import { noteEntry, noteLookup, noteWholeCache } from './features/dependencies/notes.js'
 import { type DeleteSource, describe } from './options/index.js'
-import { registry } from './process/index.js'
 import { Matcher } from './rules/index.js'
 import type { EntryAddress } from './store/address.js'
 import { candidates } from './store/candidates.js'
@@ -76,7 +75,7 @@ export function pruneAll<T>(cache: Cache<T>): number {
 
 export function freshSlots<T>(cache: Cache<T>): number[] {
   noteWholeCache(cache)
-  if (registry.deletions !== undefined) cache.registered?.catchUp()
+  cache.registered?.catchUp()
   pruneAll(cache)
   const now = Date.now()
   const { store } = cache

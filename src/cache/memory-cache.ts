@@ -10,13 +10,13 @@ import {
 } from './by-key.js'
 import { admit, BYPASS, isPlainCall } from './entries/admit.js'
 import { type Cache, MISS } from './entries/cache.js'
-import { DeletableCache, deleteMatching } from './entries/delete.js'
+import { deleteMatching } from './entries/delete.js'
 import { set, setKey } from './entries/write.js'
 import { noteLookup, noteWholeCache } from './features/dependencies/notes.js'
-import { FEATURES } from './features/index.js'
 import { answer } from './load/answer.js'
 import { type BatchLoader, loadMany } from './load/batch.js'
 import { LoaderContext } from './load/loader.js'
+import { ManagedCache } from './managed-cache.js'
 import {
   BUILT_IN_LIMITS,
   CACHE_OPTIONS,
@@ -33,9 +33,8 @@ import {
   toSettings,
   toWriteOptions,
 } from './options/index.js'
-import { countsBytes, declareCache, fileGroup, members, register } from './process/index.js'
-import { Registered } from './registered.js'
-import { type SharedName, TierLink } from './tier/fleet.js'
+import { countsBytes, declareCache, members } from './process/index.js'
+import type { SharedName } from './tier/fleet.js'
 
 /** What `getStats` gives. */
 export type CacheStats = {
@@ -53,26 +52,13 @@ export type CacheStats = {
   weight: number
 }
 
-/** Makes a cache, and registers it if it has a name. `sharedAs` sets its entries apart in the tier. */
-export function createCache<T>(
-  checked: Settings<T>,
-  sharedAs?: string | SharedName,
-  owner?: MemoryCache<T>,
-): DeletableCache<T> {
-  // A cache never looks into a value: it only hands one to the functions that were given for it.
-  const settings = checked as Settings<unknown>
-  const { name } = settings
-  if (name === undefined) return new DeletableCache<T>(settings, FEATURES)
-  const link = sharedAs === undefined ? undefined : new TierLink(settings, sharedAs)
-  const cache = new DeletableCache<T>(settings, FEATURES, link)
-  let facade = owner
-  cache.registered = new Registered(cache, () => {
+/** Makes the cache of a function or a route. `listCaches` shows it as a `MemoryCache`, which is made on demand. */
+export function createCache<T>(settings: Settings<T>, sharedAs?: string | SharedName): ManagedCache<T> {
+  let facade: MemoryCache<T> | undefined
+  const cache: ManagedCache<T> = new ManagedCache(settings, sharedAs, () => {
     facade ??= Object.assign(Object.create(MemoryCache.prototype), { cache })
     return facade
   })
-  cache.group = register(name, cache.registered)
-  // Its keys are not followed, which would slow each `set`.
-  if (cache.store.idsAreKeys) fileGroup(cache.group, undefined)
   return cache
 }
 
@@ -122,7 +108,7 @@ export class MemoryCache<T = unknown> {
       throw new CacheConfigError(`${owner}: a MemoryCache is not partitioned. Put the tenant in its keys`)
     }
     declareCache(owner, settings)
-    this.cache = createCache(settings, settings.shared ? settings.name : undefined, this)
+    this.cache = new ManagedCache(settings, settings.shared ? settings.name : undefined, () => this)
   }
 
   /** The fresh value of `key`, or `undefined`. Counts as a hit or a miss, and as a use of the entry. */
@@ -185,7 +171,7 @@ export class MemoryCache<T = unknown> {
     if (typeof keys === 'string' || typeof keys?.[Symbol.iterator] !== 'function') {
       throw new TypeError(`${this.cache.label}: getOrSetMany takes a list of keys, got ${describe(keys)}`)
     }
-    const distinct = new Set(keys)
+    const distinct = [...new Set(keys)]
     for (const key of distinct) checkWritable(this.cache, key)
     checkLoader(this.cache, loader)
     return loadMany(this.cache, distinct, loader, toWriteOptions(this.cache.label, options))

@@ -1,5 +1,5 @@
 import { describe, expect, it, vi } from 'vitest'
-import { Registered } from '../../src/cache/registered.js'
+import { ManagedCache } from '../../src/cache/managed-cache.js'
 import { cacheOf, configure, invalidate, MemoryCache, memoize } from '../../src/standalone.js'
 
 let serial = 0
@@ -10,9 +10,9 @@ const counter = (options) => {
 
 /** The names of the caches that a delete looks at. */
 async function visitedBy(selector) {
-  const spy = vi.spyOn(Registered.prototype, 'catchUp')
+  const spy = vi.spyOn(ManagedCache.prototype, 'catchUp')
   await invalidate(selector)
-  const names = new Set(spy.mock.contexts.map(({ cache }) => cache.label))
+  const names = new Set(spy.mock.contexts.map((cache) => cache.label))
   spy.mockRestore()
   return [...names].sort()
 }

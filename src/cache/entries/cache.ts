@@ -20,7 +20,6 @@ import { COPIED, copy, NEEDS_CHECK, PROMISED, WEAK, type WeakValue } from '../va
 import { HookQueue } from './hook-queue.js'
 import type { RunningLoads } from './running-loads.js'
 import type { Features, StoreWatcher } from './seams.js'
-import type { Sweep } from './sweep.js'
 
 /** What `tryHit` gives where there is no fresh entry, or one that the call has to wait for. */
 export const MISS: unique symbol = Symbol('miss')
@@ -35,12 +34,13 @@ export const MISS: unique symbol = Symbol('miss')
 export class Cache<T> {
   readonly store: Store
   readonly counters = new Counters()
-  readonly hooks: HookQueue<unknown> | undefined
+  readonly hooks: HookQueue | undefined
   /** A detached load is not among them. */
   loads: RunningLoads | undefined = undefined
   /** Detached loads too. */
   loadsInFlight = 0
-  sweeps: readonly Sweep[] | undefined = undefined
+  /** The deletes that are under way in it, each a `Sweep`. */
+  sweeps: readonly { visit(slot: number): boolean; spare(slot: number): void }[] | undefined = undefined
   /** The time of the last lookup; NaN if there was none, or it read no clock. */
   lastAccess: number = Number.NaN
   /** Where the registry has this cache, if it has. */
@@ -222,6 +222,10 @@ export class Cache<T> {
     this.loads?.detach(id)
   }
 
+  detachLoads(): void {
+    for (const load of this.loads?.values() ?? []) load.detach()
+  }
+
   /**
    * A process that the fleet no longer waits for may miss deletes. It then empties each cache once in
    * every `disconnectedTtl`, so that it serves nothing older. Says whether it did so now.
@@ -232,7 +236,7 @@ export class Cache<T> {
     const age = longestAge(now)
     if (age === Infinity || now < this.droppedAt + age) return false
     this.droppedAt = now
-    if (this.loads !== undefined) for (const load of this.loads.values()) load.detach()
+    this.detachLoads()
     this.counters.expirations += this.store.size
     this.store.clear()
     this.watcher?.clear()

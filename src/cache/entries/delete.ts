@@ -1,6 +1,6 @@
 // A cache's own deletes, and how they and its sets reach beyond it.
 
-import { type DeleteSource, otherVersion } from '../options/index.js'
+import type { DeleteSource } from '../options/index.js'
 import {
   applyRule,
   areChangesWatched,
@@ -16,30 +16,9 @@ import type { EntryAddress } from '../store/address.js'
 import { SMALL_STORE } from '../store/candidates.js'
 import type { Id } from '../store/policy.js'
 import { isInFleet, publishRule, type SharedWrite } from '../tier/fleet.js'
-import { Cache } from './cache.js'
+import type { Cache } from './cache.js'
 import type { Change } from './seams.js'
 import { Sweep } from './sweep.js'
-
-/** Every cache is one of these: `cacheOf` deletes by its methods, which all releases of the package have. */
-export class DeletableCache<T> extends Cache<T> {
-  delete(id: Id, key: string, source: DeleteSource, ambiguous?: boolean): boolean {
-    return deleteEntry(this, { id, key, ambiguous }, source)
-  }
-
-  deleteMatching(rule: Rule, source: DeleteSource): number {
-    return deleteMatching(this, rule, source)
-  }
-
-  /** Frees this process's copies. Nothing is outdated, so the fleet is not told. */
-  clearLocally(): void {
-    deleteHere(this, new Matcher({ cache: this.ruleName }), 'clear')
-  }
-
-  /** An earlier release's `cacheOf` calls this before it writes to the store, whose rules it no longer knows. */
-  detach(): never {
-    throw otherVersion(this.label)
-  }
-}
 
 /** Deletes one entry, in every partition, and detaches its load. Says whether there was an entry. */
 export function deleteEntry<T>(cache: Cache<T>, address: EntryAddress, source: DeleteSource): boolean {
@@ -71,7 +50,8 @@ export function deleteSameKey<T>(cache: Cache<T>, { id, key, partition }: EntryA
     deleteHere(cache, new Matcher({ keys: [key], partition }).withReach('named'), 'delete', id)
 }
 
-function deleteHere<T>(cache: Cache<T>, matcher: Matcher, source: DeleteSource, spared?: Id): number {
+/** Applies a rule to this cache alone, to the end. Gives how many entries went. */
+export function deleteHere<T>(cache: Cache<T>, matcher: Matcher, source: DeleteSource, spared?: Id): number {
   const begun = hideMatches(cache, matcher, source, spared)
   return typeof begun === 'number' ? begun : atOnce(begun)
 }

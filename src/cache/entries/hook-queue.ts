@@ -6,11 +6,11 @@ type Event = readonly [name: HookName, context: { key: string }]
  * Holds events back until the operation that caused them is complete. A hook therefore never sees a
  * half-made change, and may itself read, set or delete in the cache.
  */
-export class HookQueue<T> {
+export class HookQueue {
   private events: Event[] = []
 
   constructor(
-    private readonly hooks: CacheHooks<T>,
+    private readonly hooks: CacheHooks<unknown>,
     private readonly onThrow: (name: HookName, key: string, error: unknown) => void,
   ) {}
 
@@ -18,7 +18,7 @@ export class HookQueue<T> {
     return this.hooks[name] !== undefined
   }
 
-  add<N extends HookName>(name: N, context: HookContext<T, N>): void {
+  add<N extends HookName>(name: N, context: HookContext<unknown, N>): void {
     if (this.wants(name)) this.events.push([name, context])
   }
 

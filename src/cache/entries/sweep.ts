@@ -2,17 +2,7 @@ import type { DeleteSource } from '../options/index.js'
 import type { Steps } from '../process/index.js'
 import type { Matcher } from '../rules/index.js'
 import { candidates } from '../store/candidates.js'
-import type { Store } from '../store/store.js'
-import type { Features } from './seams.js'
-
-/** What a sweep needs of its cache. */
-interface Swept {
-  readonly store: Store
-  readonly features: Pick<Features<Swept>, 'onSweep'>
-  readonly hooks: { flush(): void } | undefined
-  sweeps: readonly Sweep[] | undefined
-  deleteSlot(slot: number, source: DeleteSource): void
-}
+import type { Cache } from './cache.js'
 
 /**
  * One rule on its way through one cache. The rule takes effect when the sweep is made: from then on, a
@@ -24,7 +14,7 @@ export class Sweep {
   private readonly spared = new Set<number>()
 
   constructor(
-    private readonly cache: Swept,
+    private readonly cache: Cache<unknown>,
     private readonly matcher: Matcher,
     private readonly source: DeleteSource,
   ) {

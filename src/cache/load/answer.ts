@@ -33,7 +33,7 @@ export function answer<T>(cache: Cache<T>, request: LoadRequest<T>): Answer<T> {
   const isChecked = askChecker(cache, request, found)
   if (isChecked instanceof Promise) return answerAfterCheck(cache, request, isChecked)
   if (found > 0 && isChecked) return hit(cache, request, found)
-  if (found > 0 && expireUnchecked(cache, request.id)) found = -found
+  if (found > 0) found = expireUnchecked(cache, request.id)
   if (found === 0) cache.dropIfCutOff()
   const running = loadToJoin(cache, request)
   if (found < 0 && mayServeStale(cache, -found, running !== undefined, isChecked)) {
@@ -43,7 +43,7 @@ export function answer<T>(cache: Cache<T>, request: LoadRequest<T>): Answer<T> {
   const load = new Load(cache, request, 'miss', previousOf(cache, request, -found))
   cache.miss(request.id, request.key, found)
   cache.hooks?.flush()
-  return startAndWait(cache, request, load, true)
+  return startAndWait(load)
 }
 
 /** Loads anew, whatever is stored or running. A fresh entry is served to others until the load ends. */
@@ -55,7 +55,7 @@ export function reload<T>(cache: Cache<T>, request: LoadRequest<T>): Answer<T> {
   propagate(cache, { keys: [key], partition }, 'refresh')
   const slot = Math.abs(cache.find(id))
   const previous = slot > 0 ? { value: cache.stored(slot) } : undefined
-  return startAndWait(cache, request, new Load(cache, request, 'refresh', previous), false)
+  return startAndWait(new Load(cache, request, 'refresh', previous))
 }
 
 /** Asks the `Checker`, if the call can wait and has no entry, or one that needs it and could answer. */
@@ -74,19 +74,19 @@ function askChecker<T>(cache: Cache<T>, request: LoadRequest<T>, found: number):
 function answerAfterCheck<T>(cache: Cache<T>, request: LoadRequest<T>, check: Promise<unknown>): Promise<T> {
   request.onDeferred?.()
   const giveUp = (error: Error): Answer<T> => {
-    const hasEntry = expireUnchecked(cache, request.id)
+    expireUnchecked(cache, request.id)
     // Otherwise, while checks are slower than callers are patient, nothing would be loaded.
     if (loadToJoin(cache, request) === undefined) new Load(cache, request, 'background').start()
-    return staleOrThrow(cache, request, error, hasEntry)
+    return staleOrThrow(cache, request, error)
   }
   return waitFor(cache, request, check, () => answer(cache, request), giveUp)
 }
 
-/** An entry that could not be checked in time counts as expired. Says whether there is an entry. */
-function expireUnchecked<T>(cache: Cache<T>, id: Id): boolean {
+/** An entry that could not be checked in time counts as expired. Gives what `find` gives from then on. */
+function expireUnchecked<T>(cache: Cache<T>, id: Id): number {
   const found = cache.find(id)
   if (found > 0) cache.store.setDeadline(found, Date.now() - 1)
-  return found !== 0
+  return -Math.abs(found)
 }
 
 function hit<T>(cache: Cache<T>, request: LoadRequest<T>, slot: number): Answer<T> {
@@ -112,29 +112,22 @@ function hitStale<T>(cache: Cache<T>, request: LoadRequest<T>, slot: number, ref
   return promised ? Promise.resolve(value) : value
 }
 
-function startAndWait<T>(
-  cache: Cache<T>,
-  request: LoadRequest<T>,
-  load: Load<T>,
-  orStale: boolean,
-): Answer<T> {
+function startAndWait<T>(load: Load<T>): Answer<T> {
   load.addWaiter()
   load.start()
-  if (load.ended === undefined) return receive(cache, request, load, orStale)
-  return waitForLoad(cache, request, load, load.ended, orStale, () => receive(cache, request, load, orStale))
+  const next = (): Answer<T> => receive(load.request, load)
+  return load.ended === undefined ? next() : waitForLoad(load.request, load, load.ended, next)
 }
 
 function waitForLoad<T>(
-  cache: Cache<T>,
   request: LoadRequest<T>,
   load: Load<T>,
   until: Promise<unknown>,
-  orStale: boolean,
   next: (verdict: unknown) => Answer<T>,
 ): Promise<T> {
-  return waitFor(cache, request, until, next, (error) => {
+  return waitFor(load.cache, request, until, next, (error) => {
     load.removeWaiter()
-    return staleOrThrow(cache, request, error, orStale && !load.detached)
+    return afterLoadError(request, load, error)
   })
 }
 
@@ -150,7 +143,7 @@ function join<T>(cache: Cache<T>, request: LoadRequest<T>, load: Load<T>): Answe
   const joinedAt = registry.serial
   const judge = cache.features.checker.onJoin(load, request)
   const ended: Promise<unknown> = cycle?.wait(load.ended) ?? load.ended
-  return waitForLoad(cache, request, load, judge ? ended.then(judge) : ended, true, (verdict) => {
+  return waitForLoad(request, load, judge ? ended.then(judge) : ended, (verdict) => {
     if (!load.hasEnded) {
       const hasTurn = cycle !== undefined && cycle.running <= othersRunning
       return hasTurn ? cycle.run(() => loadAlone(cache, request)) : answer(cache, request)
@@ -160,7 +153,7 @@ function join<T>(cache: Cache<T>, request: LoadRequest<T>, load: Load<T>): Answe
     if (load.phase !== 'success') return afterFailure(cache, request, load)
     if (load.isPrivate && !shareChangedArgument(cache, request, load)) return loadAlone(cache, request)
     const usable = joinedAt < load.outdatedAt && (load.result !== ABSENT || request.takesAbsent)
-    return usable ? receive(cache, request, load, true) : answer(cache, request)
+    return usable ? receive(request, load) : answer(cache, request)
   })
 }
 
@@ -170,7 +163,7 @@ const interrupted = new WeakSet<object>()
 /** A joiner gets the load's error, unless that was its first caller's abort. */
 function afterFailure<T>(cache: Cache<T>, request: LoadRequest<T>, load: Load<T>): Answer<T> {
   if (load.phase === 'error' && load.request.wasAborted?.()) return answer(cache, request)
-  if (load.phase !== 'error' || !isAbortError(load.result)) return receive(cache, request, load, true)
+  if (load.phase !== 'error' || !isAbortError(load.result)) return receive(request, load)
   // The loader may be what aborts, every time. Then the joiners must not queue up for one try after another.
   if (interrupted.has(request)) return loadAlone(cache, request)
   interrupted.add(request)
@@ -191,32 +184,31 @@ function shareChangedArgument<T>(cache: Cache<T>, request: LoadRequest<T>, load:
 
 /** Runs the loader for this call alone: nobody joins it, and nothing is stored. */
 export function loadAlone<T>(cache: Cache<T>, request: LoadRequest<T>): Answer<T> {
-  return startAndWait(cache, request, new Load(cache, request, 'alone'), false)
+  return startAndWait(new Load(cache, request, 'alone'))
 }
 
 /** What one caller gets from a load that has ended. */
-function receive<T>(cache: Cache<T>, request: LoadRequest<T>, load: Load<T>, orStale: boolean): Answer<T> {
+function receive<T>(request: LoadRequest<T>, load: Load<T>): Answer<T> {
+  const { cache } = load
   // What another call or process has loaded shows its tags and notes only now, in its entry.
   const pending = load.request === request && load.hasCalledLoader ? undefined : pendingDeletes(cache)
   if (pending && (load.detached || cache.find(request.id) <= 0 || takesAnswer(pending, cache, request)))
     return loadAlone(cache, request)
-  if (load.phase === 'success') {
-    const value = load.result as T
-    const { clone } = cache.settings
-    const copied = !load.isPrivate && value !== ABSENT && (clone !== undefined || isResponse(value))
-    return copied ? cache.copyOf(value) : value
-  }
-  return staleOrThrow(cache, request, load.result, orStale && !load.detached)
+  if (load.phase !== 'success') return afterLoadError(request, load, load.result)
+  const value = load.result as T
+  const isCopied = !load.isPrivate && value !== ABSENT && (cache.settings.clone || isResponse(value))
+  return isCopied ? cache.copyOf(value) : value
+}
+
+/** No stale value stands in for a load that was detached, nor for the caller who asked for a refresh. */
+function afterLoadError<T>(request: LoadRequest<T>, load: Load<T>, error: unknown): Answer<T> {
+  if (load.detached || (load.isRefresh && load.request === request)) throw error
+  return staleOrThrow(load.cache, request, error)
 }
 
 /** The stale value is looked up only now, so a deleted one is never the fallback. */
-function staleOrThrow<T>(
-  cache: Cache<T>,
-  request: LoadRequest<T>,
-  error: unknown,
-  orStale: boolean,
-): Answer<T> {
-  const slot = orStale ? fallbackSlot(cache, request.id) : 0
+function staleOrThrow<T>(cache: Cache<T>, request: LoadRequest<T>, error: unknown): Answer<T> {
+  const slot = fallbackSlot(cache, request.id)
   if (slot === 0) throw error
   cache.counters.stale++
   cache.features.reads.onHit(cache, slot)

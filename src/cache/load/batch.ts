@@ -1,7 +1,7 @@
 import { admit, BYPASS } from '../entries/admit.js'
 import { type Cache, MISS } from '../entries/cache.js'
 import { ABSENT, type LoadRequest } from '../entries/request.js'
-import { describe, type LoadContext, NO_WRITE_OPTIONS, type WriteOptions } from '../options/index.js'
+import { describe, type LoadContext, type WriteOptions } from '../options/index.js'
 import { currentReaders, type Reader } from '../process/index.js'
 import { answer, quickHit } from './answer.js'
 import { callLoader, LoaderContext } from './loader.js'
@@ -11,6 +11,9 @@ export type BatchLoader<T> = (
   missingKeys: string[],
   context: LoadContext,
 ) => ReadonlyMap<string, T> | PromiseLike<ReadonlyMap<string, T>>
+
+type CheckedLoader<T> = (keys: string[], context: LoadContext) => Promise<ReadonlyMap<string, T>>
+type Pair<T> = [key: string, value: T]
 
 interface Wanted<T> {
   readonly key: string
@@ -26,23 +29,27 @@ interface Wanted<T> {
  */
 export async function loadMany<T>(
   cache: Cache<T>,
-  keys: ReadonlySet<string>,
-  loader: BatchLoader<T>,
+  keys: readonly string[],
+  given: BatchLoader<T>,
   options: WriteOptions<T>,
 ): Promise<Map<string, T>> {
-  if ([...keys].some((key) => admit(cache, [key]) === BYPASS)) return loadUncached(cache, [...keys], loader)
+  const loader: CheckedLoader<T> = async (missingKeys, context) => {
+    const values = await given(missingKeys, context)
+    if (typeof values?.has === 'function' && typeof values.get === 'function') return values
+    throw new TypeError(`${cache.label}: a getOrSetMany loader must give a Map, got ${describe(values)}`)
+  }
+  if (keys.some((key) => admit(cache, [key]) === BYPASS)) {
+    const values = await loader([...keys], new LoaderContext())
+    return new Map(keys.filter((key) => values.has(key)).map((key) => [key, values.get(key) as T]))
+  }
   const batch = new Batch(cache, loader)
-  const answers = Array.from(keys, (key) => {
+  // Each value stays in its pair, since `Promise.all` would unwrap a promise that was stored as a value.
+  const answers = keys.map((key): Pair<T> | Promise<Pair<T>> => {
     const hit = quickHit(cache, key)
-    // In a box, since `Promise.all` would unwrap a promise that was stored as a value.
-    return hit === MISS ? batch.answer(key, options).then((value) => ({ value })) : { value: hit }
+    return hit === MISS ? batch.answer(key, options).then((value) => [key, value]) : [key, hit]
   })
   batch.decided()
-  const boxes = await Promise.all(answers)
-  const result = new Map<string, T>()
-  for (const [at, key] of [...keys].entries())
-    if (boxes[at].value !== ABSENT) result.set(key, boxes[at].value)
-  return result
+  return new Map((await Promise.all(answers)).filter(([, value]) => value !== ABSENT))
 }
 
 /**
@@ -57,7 +64,7 @@ class Batch<T> {
 
   constructor(
     private readonly cache: Cache<T>,
-    private readonly loader: BatchLoader<T>,
+    private readonly loader: CheckedLoader<T>,
   ) {}
 
   answer(key: string, options: WriteOptions<T>): Promise<T> {
@@ -74,7 +81,9 @@ class Batch<T> {
         if (open) decide()
         else queueMicrotask(() => this.dispatch())
       })
-    const forCheck = (): LoadRequest<T> => singleRequest(this.cache, key, this.loader)
+    const runAlone = async (context: LoadContext): Promise<T> =>
+      (await this.loader([key], context)).get(key) as T
+    const forCheck = (): LoadRequest<T> => ({ ...request, run: runAlone })
     const request = { id: key, key, run, options, async: true, takesAbsent: true, onWait: decide, forCheck }
     const answered = answer(this.cache, request) as Promise<T>
     answered.then(decide, decide)
@@ -89,45 +98,13 @@ class Batch<T> {
     const { wanted } = this
     if (wanted.length === 0 || this.undecided > 0) return
     this.wanted = []
-    const loaded = this.load(wanted)
-    for (const { key, resolve } of wanted) {
-      resolve(loaded.then((values) => (values.has(key) ? values.get(key) : ABSENT) as T))
-    }
-  }
-
-  private load(wanted: readonly Wanted<T>[]): Promise<ReadonlyMap<string, T>> {
     // The loads began together, and the last one's signal aborts when all have timed out.
     const { context } = wanted[wanted.length - 1]
     const readers = [...new Set(wanted.flatMap((each) => each.readers))]
     const keys = wanted.map(({ key }) => key)
-    const run = (): Promise<ReadonlyMap<string, T>> => callBatchLoader(this.cache, this.loader, keys, context)
-    return callLoader(this.cache, { run }, context, readers) as Promise<ReadonlyMap<string, T>>
+    const loaded = callLoader(this.cache, { run: () => this.loader(keys, context) }, context, readers)
+    for (const { key, resolve } of wanted) {
+      resolve(Promise.resolve(loaded).then((values) => (values.has(key) ? values.get(key) : ABSENT) as T))
+    }
   }
-}
-
-async function callBatchLoader<T>(
-  cache: Cache<T>,
-  loader: BatchLoader<T>,
-  keys: string[],
-  context: LoadContext,
-): Promise<ReadonlyMap<string, T>> {
-  const values = await loader(keys, context)
-  if (typeof values?.has === 'function' && typeof values.get === 'function') return values
-  throw new TypeError(`${cache.label}: a getOrSetMany loader must give a Map, got ${describe(values)}`)
-}
-
-async function loadUncached<T>(
-  cache: Cache<T>,
-  keys: string[],
-  loader: BatchLoader<T>,
-): Promise<Map<string, T>> {
-  const values = await callBatchLoader(cache, loader, [...keys], new LoaderContext())
-  return new Map(keys.filter((key) => values.has(key)).map((key) => [key, values.get(key) as T]))
-}
-
-/** The load of one key by itself. */
-function singleRequest<T>(cache: Cache<T>, key: string, loader: BatchLoader<T>): LoadRequest<T> {
-  const run = async (context: LoadContext): Promise<T> =>
-    (await callBatchLoader(cache, loader, [key], context)).get(key) as T
-  return { id: key, key, run, options: NO_WRITE_OPTIONS, async: true }
 }

@@ -1,5 +1,6 @@
 // Calling the user's loader, and counting how that went.
 import type { Cache } from '../entries/cache.js'
+import type { LoadRequest } from '../entries/request.js'
 import type { LoadContext, LoadOutcome } from '../options/index.js'
 import {
   currentScope,
@@ -26,9 +27,7 @@ export class LoaderContext implements LoadContext {
   }
 }
 
-interface Loader<R> {
-  run(context: LoadContext): R | PromiseLike<R>
-}
+type Loader<R> = Pick<LoadRequest<R>, 'run'>
 
 /** Runs a loader so that `readers` hear of its calls. It is small, since a recursive function has it on the stack at each level. */
 export function callLoader<T, R>(

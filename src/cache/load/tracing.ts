@@ -8,18 +8,15 @@ export interface LoadTrace {
   error?: unknown
 }
 
-// Asked of the runtime and not imported, so that the core still bundles for a browser.
-const openChannel = (): TracingChannel<unknown, LoadTrace> | null =>
-  globalThis.process
-    ?.getBuiltinModule?.('diagnostics_channel')
-    ?.tracingChannel<unknown, LoadTrace>('fastify-memo:load') ?? null
-
 /** Opened by the first load, which spares the import that time. */
-let channel: TracingChannel<unknown, LoadTrace> | null | undefined
+let channel: TracingChannel<unknown, LoadTrace> | undefined
 
 /** A trace for a load that is about to start, if anyone listens. */
 export function newTrace(cache: string, key: string): LoadTrace | undefined {
-  if (channel === undefined) channel = openChannel()
+  // Asked of the runtime and not imported, so that the core still bundles for a browser.
+  channel ??= globalThis.process
+    ?.getBuiltinModule?.('diagnostics_channel')
+    ?.tracingChannel('fastify-memo:load')
   return channel?.hasSubscribers ? { cache, key } : undefined
 }
 

@@ -22,7 +22,7 @@ export abstract class Validity<T> {
   private hold: Hold | undefined = undefined
 
   constructor(
-    protected readonly cache: Cache<T>,
+    readonly cache: Cache<T>,
     readonly request: LoadRequest<T>,
   ) {
     this.guard = cache.features.guardFor(cache)

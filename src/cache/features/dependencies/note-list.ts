@@ -6,49 +6,35 @@ const MOST_NOTES = 1000
 const MOST_TAGS = 1000
 const MOST_DESCRIPTIONS = 8
 
-/** One load's notes. It is bounded: where it has to, it replaces notes by one that more deletes match. */
-export class NoteList {
-  /** By cache, partition and key. One for a whole cache is filed by the cache alone. */
-  private readonly notes = new Map<string, Dependency>()
-
-  get isEmpty(): boolean {
-    return this.notes.size === 0
-  }
-
-  values(): Iterable<Dependency> {
-    return this.notes.values()
-  }
-
-  clear(): void {
-    this.notes.clear()
-  }
-
+/**
+ * One load's notes, by cache, partition and key. One for a whole cache is filed by the cache alone.
+ * It is bounded: where it has to, it replaces notes by one that more deletes match.
+ */
+export class NoteList extends Map<string, Dependency> {
   add(dependency: Dependency): void {
-    const { notes } = this
     const { cache, partition, key, unknown, source } = dependency
     const whole = `${cache.length}:${cache}`
     const name = `${whole}${partition?.length}:${partition}${key}`
-    const known = notes.get(name)
-    const isFull = known === undefined && notes.size >= MOST_NOTES && source === undefined
-    if (unknown === 'keys' || notes.has(whole) || isFull) this.widen(whole, dependency)
-    else notes.set(name, bounded(known === undefined ? dependency : union(known, bounded(dependency))))
+    const known = this.get(name)
+    const isFull = known === undefined && this.size >= MOST_NOTES && source === undefined
+    if (unknown === 'keys' || this.has(whole) || isFull) this.widen(whole, dependency)
+    else this.set(name, bounded(known === undefined ? dependency : union(known, bounded(dependency))))
   }
 
   /** Replaces all notes of a cache by one for every key that starts as theirs do. */
   private widen(whole: string, dependency: Dependency): void {
-    const { notes } = this
-    const known = notes.get(whole)
+    const known = this.get(whole)
     const merged =
       known === undefined
-        ? [...notes].filter(([, { cache }]) => cache === dependency.cache)
+        ? [...this].filter(([, { cache }]) => cache === dependency.cache)
         : [[whole, known] as const]
     let { key, stale } = dependency
     for (const [name, other] of merged) {
       key = commonStart(key, other.key)
       stale ??= other.stale
-      notes.delete(name)
+      this.delete(name)
     }
-    notes.set(whole, { ...wholeCache(dependency.cache, key), stale })
+    this.set(whole, { ...wholeCache(dependency.cache, key), stale })
   }
 }
 

@@ -111,7 +111,7 @@ export class LoadTracker extends RelayTracker {
   onResult(hasFailed: boolean): void {
     // A synchronous loader cannot lose its context.
     if (this.hasCalled || this.load?.ended === undefined) return
-    this.assume(this.usualCalls, this.notes.isEmpty && !hasFailed ? UNSEEN_CALLS : undefined)
+    this.assume(this.usualCalls, this.notes.size === 0 && !hasFailed ? UNSEEN_CALLS : undefined)
   }
 
   amend(entry: Entry): void {
