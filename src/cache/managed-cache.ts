@@ -89,7 +89,7 @@ export class ManagedCache<T> extends Cache<T> implements RegisteredCache {
       maxWeight: settings.maxWeight,
       bytes: store.ledger?.total ?? 0,
       ...(maxBytes !== Infinity && { maxBytes }),
-      sample: this.watcher?.counts,
+      sample: this.watcher?.tally.counts,
       loadsInFlight: this.loadsInFlight,
       lastAccess: this.shownAccess,
     }
@@ -195,7 +195,7 @@ export class ManagedCache<T> extends Cache<T> implements RegisteredCache {
       .filter(({ source }) => source === undefined)
       .map(({ cache, key, unknown }) => ({ cache, key: unknown === 'keys' ? `${key}*` : key }))
     const reads = notes.flatMap(({ cache, source = [] }) => source.map((read) => ({ source: cache, read })))
-    const tags = [...(store.tagIndex?.tagsOf(slot) ?? [])]
+    const tags = [...(store.tagsOf(slot) ?? [])]
     const info: KeyInfo = { cache: label, key: store.keyOf(slot), ttlMs, tags }
     if (partition !== undefined) info.partition = partition
     if (dependsOn.length > 0) info.dependsOn = dependsOn

@@ -1,7 +1,7 @@
 import fc from 'fast-check'
 import { afterEach, describe, expect, it, vi } from 'vitest'
-import { Ghosts } from '../../src/cache/store/adaptive-ghosts.js'
 import { fingerprint } from '../../src/cache/store/fingerprint.js'
+import { Ghosts } from '../../src/cache/store/ghosts.js'
 import { MemoryCache, memoize } from '../../src/standalone.js'
 import { checkInvariants } from '../support/invariants.js'
 
@@ -140,7 +140,7 @@ describe('the adaptive policy under any operations', () => {
         }
         checkInvariants(cache)
         const { policy, size } = cache.cache.store
-        expect([policy.size, policy.windowSize]).toEqual([size, policy.window.toArray().length])
+        expect([policy.size, policy.window.size]).toEqual([size, policy.window.slots().length])
       }
       expect(new Map(cache.entries())).toEqual(held)
     }

@@ -26,7 +26,8 @@ it('agrees with a Map while ids come and go, and its shards grow', () => {
   }
   for (const [id, slot] of model) if (table.get(id) !== slot) disagreements++
   expect(model.size).toBeGreaterThan(SPLIT_AT)
-  expect([disagreements, table.size, table.delete('absent')]).toEqual([0, model.size, false])
+  const size = table.counts.reduce((sum, count) => sum + count)
+  expect([disagreements, size, table.delete('absent')]).toEqual([0, model.size, false])
 })
 
 it('tells ids apart as a Map does, also where their hashes are equal', () => {

@@ -36,7 +36,7 @@ it.each([
     expect(caches[0].cache.watcher).toBeDefined()
     await bytesInUse()
     const before = await bytesInUse()
-    for (const { cache } of caches) cache.sample = undefined
+    for (const { cache } of caches) cache.watcher = undefined
     expect(before - (await bytesInUse())).toBeLessThan(1_000_000)
   },
 )

@@ -5,10 +5,11 @@ const ascending = (slots) => [...slots].sort((a, b) => a - b)
 /** Checks that all the structures inside a `MemoryCache` agree on which entries there are. */
 export function checkInvariants({ cache }) {
   const { store, settings } = cache
-  const live = ascending([...store.slots.keys()].map((id) => store.slots.get(id)))
+  const live = store.ids.flatMap((id, slot) => (id === undefined ? [] : slot))
   for (const slot of live) assert.equal(store.slots.get(store.ids[slot]), slot)
+  if (store.slots instanceof Map) assert.equal(store.slots.size, live.length)
   assert.equal(store.size, live.length)
-  assert.equal(store.ids.filter((id) => id !== undefined).length, live.length)
+  assert.equal(store.policy.size, live.length)
   assert.deepEqual(ascending(store.policy.slots()), live)
 
   let free = 0
@@ -23,16 +24,14 @@ export function checkInvariants({ cache }) {
 
   const timed = live.filter((slot) => store.deadlineOf(slot) !== Infinity)
   const queued = [
-    ...(store.expiry?.inOrder.toArray() ?? []),
+    ...(store.expiry?.inOrder.slots() ?? []),
     ...(store.expiry?.outOfOrder?.heap.slice(1) ?? []),
   ]
   assert.deepEqual(ascending(queued), timed)
   const earliest = timed.reduce((least, slot) => Math.min(least, store.deadlineOf(slot)), Infinity)
   assert.equal(store.deadlineOf(store.expiry?.first ?? 0), earliest)
 
-  const tagged = live.flatMap((slot) =>
-    [...new Set(store.tagIndex?.tagsOf(slot))].map((tag) => `${tag} ${slot}`),
-  )
+  const tagged = live.flatMap((slot) => [...new Set(store.tagsOf(slot))].map((tag) => `${tag} ${slot}`))
   const tags = [...(store.tagIndex?.slots.keys() ?? [])]
   const indexed = tags.flatMap((tag) => [...store.tagIndex.slotsOf(tag)].map((slot) => `${tag} ${slot}`))
   assert.deepEqual(indexed.sort(), tagged.sort())
@@ -46,7 +45,6 @@ export function checkInvariants({ cache }) {
   if (store.keyIndex?.builtUpTo === Infinity) {
     assert.deepEqual(ascending([...store.keyIndex.near('', false)].flatMap((slots) => [...slots])), live)
   }
-  for (const slot of store.backoffs?.keys() ?? []) assert.ok(store.isLive(slot))
   for (const load of cache.loads?.values() ?? []) assert.ok(!load.detached && !load.hasEnded)
   assert.equal(store.walks, 0)
   assert.equal(cache.sweeps, undefined)

@@ -246,7 +246,7 @@ export class Cache<T> {
   resetCounters(): void {
     if (this.group !== undefined) addCounters(this.group.reset, this.counters)
     Object.assign(this.counters, new Counters())
-    this.watcher?.resetCounts()
+    this.watcher?.tally.reset()
   }
 
   /** Counts and logs an error that is kept from callers. With a key, `onError` hears of it too. */

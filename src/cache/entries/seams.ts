@@ -61,7 +61,7 @@ export interface Checker<C> {
 
 /** Hears of what comes into one store and leaves it. It hears of no hit. */
 export interface StoreWatcher {
-  readonly counts: SampleCounts
+  readonly tally: { readonly counts: SampleCounts; readonly isWarm: boolean; reset(): void }
   onMiss(id: Id): void
   /** Comes when the entry is in the store, after the evictions that made room for it. */
   onWrite(store: Store, slot: number): void
@@ -71,7 +71,6 @@ export interface StoreWatcher {
   /** `keyStart` is how all keys of the cache start. */
   onDeleteMatching(matcher: Matcher, keyStart: string): void
   clear(): void
-  resetCounts(): void
 }
 
 /** Limits a cache, and all caches together, by the cost of their entries. */

@@ -19,7 +19,7 @@ export function fallbackSlot<T>(cache: Cache<T>, id: Id): number {
 
 /** Whether the entry's loader failed so recently that it is left in peace. */
 export function isBackingOff<T>(cache: Cache<T>, slot: number): boolean {
-  const backoff = cache.store.backoffs?.get(slot)
+  const backoff = cache.store.extras?.[slot]?.backoff
   return backoff !== undefined && Date.now() < backoff.retryAt
 }
 
@@ -31,7 +31,8 @@ export function mayServeStale<T>(
   isChecked: boolean,
 ): boolean {
   const { staleWhileRevalidate, staleIfError } = cache.settings
-  const failing = isBackingOff(cache, slot) || (isLoading && cache.store.backoffs?.has(slot) === true)
+  const failing =
+    isBackingOff(cache, slot) || (isLoading && cache.store.extras?.[slot]?.backoff !== undefined)
   return (
     (isChecked && isWithin(cache, slot, staleWhileRevalidate)) ||
     (failing && isWithin(cache, slot, staleIfError))
@@ -77,8 +78,8 @@ function backOff<T>(cache: Cache<T>, id: Id): void {
   const { grace } = cache.settings
   const slot = grace === 0 ? 0 : -cache.find(id)
   if (slot <= 0) return
-  const failures = (cache.store.backoffs?.get(slot)?.failures ?? 0) + 1
+  const failures = (cache.store.extras?.[slot]?.backoff?.failures ?? 0) + 1
   // A short stale window still gets a few retries.
   const delay = Math.min(Math.min(FIRST_RETRY_MS, grace / 10) * 2 ** (failures - 1), LONGEST_RETRY_MS)
-  cache.store.setBackoff(slot, { failures, retryAt: Date.now() + delay })
+  cache.store.extrasOf(slot).backoff = { failures, retryAt: Date.now() + delay }
 }

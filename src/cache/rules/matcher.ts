@@ -132,7 +132,7 @@ export function takesEntry(matcher: Matcher, key: string, tags?: readonly string
 const UNKNOWN = { keys: '\0keys', tags: '\0tags' } as const
 
 /** The labels under which an index files an entry's notes. A key may read as a tag does: that only adds candidates. */
-export function labelsOfNotes({ dependsOn = [] }: Notes): string[] {
+export function labelsOfNotes({ dependsOn = [] }: Notes = {}): string[] {
   const labels: string[] = []
   for (const { key, tags, unknown } of dependsOn) {
     labels.push(key)

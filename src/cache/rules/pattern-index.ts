@@ -14,7 +14,7 @@ interface Shelf {
  * Tests a key against many patterns without trying each. A pattern is filed under the piece that the fewest others
  * have, so `user:*:42` is found by its tail. Only the patterns whose piece the key has are tried.
  */
-export class PatternIndex {
+class PatternIndex {
   /** The texts that matches start with, sorted. None starts with another. */
   readonly heads: string[] = []
   private readonly shelves = new Map<Place, Shelf>()

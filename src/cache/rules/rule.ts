@@ -39,10 +39,11 @@ const FIELDS = ['key', 'prefix', 'pattern', 'tags', 'cache', 'partition']
 /** Checks a selector. One that would delete everything by accident is refused. */
 export function toRule(owner: string, selector: Selector): Rule {
   checkOptionNames(owner, selector, FIELDS)
+  const selects = (selector.key ?? selector.prefix ?? selector.pattern ?? selector.tags) !== undefined
   const list = (field: Exclude<keyof Selector, 'cache' | 'partition'>): string[] | undefined => {
     // `{ cache, key: undefined }` is a mistake, not a wish to clear the cache.
     const value = selector[field]
-    if (value === undefined && (!(field in selector) || selectsKeysOrTags(selector))) return undefined
+    if (value === undefined && (!(field in selector) || selects)) return undefined
     const items: unknown[] = Array.isArray(value) ? [...value] : [value]
     const mayBeEmpty = field === 'key' || field === 'tags'
     if (items.every((item) => typeof item === 'string' && (mayBeEmpty || item !== '')))
@@ -61,7 +62,7 @@ export function toRule(owner: string, selector: Selector): Rule {
     if (!isPartition(partition)) throw badOption(owner, 'partition', 'a string or a number', partition)
     return { ...rule, partition: String(partition) }
   }
-  if (rule.cache === undefined && !selectsKeysOrTags(selector)) {
+  if (rule.cache === undefined && !hasLists(rule)) {
     throw new CacheConfigError(`${owner}: say what to delete, with one of ${FIELDS.join(', ')}`)
   }
   return rule
@@ -75,8 +76,4 @@ export function isPartition(value: unknown): value is string | number | bigint {
 /** Whether the rule goes by keys or tags, and not by cache and partition alone. */
 export function hasLists({ keys, prefixes, patterns, tags }: Rule): boolean {
   return (keys ?? prefixes ?? patterns ?? tags) !== undefined
-}
-
-function selectsKeysOrTags({ key, prefix, pattern, tags }: Selector): boolean {
-  return (key ?? prefix ?? pattern ?? tags) !== undefined
 }

@@ -1,6 +1,6 @@
-import { Ghosts } from './adaptive-ghosts.js'
 import { extend, NO_BYTES, NO_INTS } from './columns.js'
 import { fingerprint } from './fingerprint.js'
+import { Ghosts } from './ghosts.js'
 import type { Id, Policy } from './policy.js'
 import { SlotList } from './slot-list.js'
 
@@ -45,12 +45,15 @@ export class Adaptive implements Policy {
   private arrivals = NO_INTS
   /** How many adds and hits there have been, modulo 2 ** 32. */
   private clock = 0
-  private size = 0
-  private windowSize = 0
   private windowShare = FIRST_SHARE
-  private ghosts: { readonly window: Ghosts; readonly main: Ghosts } | undefined = undefined
-  /** `size` at the last eviction. */
+  private readonly windowGhosts = new Ghosts()
+  private readonly mainGhosts = new Ghosts()
+  /** `size` at the last eviction, and 0 before the first. */
   private fullSize = 0
+
+  get size(): number {
+    return this.window.size + this.main.size
+  }
 
   grow(capacity: number): void {
     this.window.grow(capacity)
@@ -60,25 +63,16 @@ export class Adaptive implements Policy {
   }
 
   add(slot: number, id: Id): void {
-    this.size++
     this.clock = (this.clock + 1) | 0
-    if (this.learnFromMiss(id)) {
-      this.states[slot] = IN_MAIN
-      this.main.append(slot)
-      return
-    }
-    this.states[slot] = 0
     this.arrivals[slot] = this.clock
-    this.window.append(slot)
-    this.windowSize++
+    this.states[slot] = this.learnFromMiss(id) ? IN_MAIN : 0
+    this.queueOf(slot).add(slot)
   }
 
   touch(slot: number): void {
     this.clock = (this.clock + 1) | 0
+    this.queueOf(slot).touch(slot)
     const state = this.states[slot]
-    const queue = state & IN_MAIN ? this.main : this.window
-    queue.remove(slot)
-    queue.append(slot)
     if (state === 0) {
       const since = (this.clock - this.arrivals[slot]) >>> 0
       if (since > BURST_SHARE * this.windowShare * this.size) this.states[slot] = 1
@@ -86,53 +80,44 @@ export class Adaptive implements Policy {
   }
 
   remove(slot: number): void {
-    this.size--
-    if (this.states[slot] & IN_MAIN) this.main.remove(slot)
-    else {
-      this.window.remove(slot)
-      this.windowSize--
-    }
-  }
-
-  reuse(slot: number, id: Id): void {
-    this.remove(slot)
-    this.add(slot, id)
+    this.queueOf(slot).remove(slot)
   }
 
   /** Each turn of the loop spends a credit that a hit has earned, so it is O(1) amortized. */
   victim(ids: readonly (Id | undefined)[]): number {
     const { states, size } = this
     this.fullSize = size
-    this.ghosts ??= { window: new Ghosts(), main: new Ghosts() }
     for (;;) {
-      const fromWindow = this.windowSize >= this.windowShare * size
+      const fromWindow = this.window.size >= this.windowShare * size
       const queue = fromWindow ? this.window : this.main
       const slot = queue.first
       const credit = states[slot] & MOST_CREDIT
       if (credit === 0) {
         const print = fingerprint(ids[slot] as Id)
-        if (fromWindow) this.ghosts.window.add(print, GHOSTS_PER_ENTRY * size)
-        else this.ghosts.main.add(print, size)
+        if (fromWindow) this.windowGhosts.add(print, GHOSTS_PER_ENTRY * size)
+        else this.mainGhosts.add(print, size)
         return slot
       }
       queue.remove(slot)
-      if (fromWindow) this.windowSize--
-      this.main.append(slot)
+      this.main.add(slot)
       states[slot] = IN_MAIN + credit - 1
     }
   }
 
   slots(): number[] {
-    return this.window.toArray().concat(this.main.toArray())
+    return this.window.slots().concat(this.main.slots())
+  }
+
+  private queueOf(slot: number): SlotList {
+    return this.states[slot] & IN_MAIN ? this.main : this.window
   }
 
   /** Gives room to the queue that evicted `id`, if one did. Says whether the window still had its ghost. */
   private learnFromMiss(id: Id): boolean {
-    const { ghosts } = this
-    if (ghosts === undefined) return false
+    if (this.fullSize === 0) return false
     const print = fingerprint(id)
-    const age = ghosts.window.take(print)
-    const share = this.windowShare + this.pull(age) - this.pull(ghosts.main.take(print))
+    const age = this.windowGhosts.take(print)
+    const share = this.windowShare + this.pull(age) - this.pull(this.mainGhosts.take(print))
     this.windowShare = Math.min(Math.max(share, LEAST_SHARE), 1)
     return age <= GHOSTS_PER_ENTRY * this.fullSize
   }

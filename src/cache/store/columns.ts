@@ -16,3 +16,9 @@ export function extendArray<V>(column: readonly V[], length: number): V[] {
   for (let i = 0; i < column.length; i++) longer[i] = column[i]
   return longer
 }
+
+/** Gives a new structure the capacity that the other columns have. */
+export function sized<S extends { grow(capacity: number): void }>(structure: S, capacity: number): S {
+  structure.grow(capacity)
+  return structure
+}

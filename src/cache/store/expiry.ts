@@ -1,4 +1,4 @@
-import { extend, NO_FLOATS } from './columns.js'
+import { extend, NO_FLOATS, sized } from './columns.js'
 import { DeadlineHeap } from './deadline-heap.js'
 import { SlotList } from './slot-list.js'
 
@@ -29,30 +29,16 @@ export class Expiry {
 
   /** Gives a slot a deadline, or with Infinity none, in place of any that it has. */
   set(slot: number, deadline: number): void {
-    const { deadlines, inOrder } = this
-    const isListed = this.outOfOrder === undefined && deadlines[slot] !== Infinity
-    if (isListed && deadlines[inOrder.last] <= deadline && deadline !== Infinity) {
-      deadlines[slot] = deadline
-      inOrder.moveToEnd(slot)
-    } else {
-      this.remove(slot)
-      if (deadline !== Infinity) this.add(slot, deadline)
-    }
-  }
-
-  private add(slot: number, deadline: number): void {
+    this.remove(slot)
+    if (deadline === Infinity) return
     const { deadlines } = this
     const { last } = this.inOrder
     deadlines[slot] = deadline
-    if (last === 0 || deadlines[last] <= deadline) {
-      this.inOrder.append(slot)
-      return
+    if (last === 0 || deadlines[last] <= deadline) this.inOrder.add(slot)
+    else {
+      this.outOfOrder ??= sized(new DeadlineHeap(), deadlines.length)
+      this.outOfOrder.add(slot, deadlines)
     }
-    if (this.outOfOrder === undefined) {
-      this.outOfOrder = new DeadlineHeap()
-      this.outOfOrder.grow(deadlines.length)
-    }
-    this.outOfOrder.add(slot, deadlines)
   }
 
   remove(slot: number): void {

@@ -1,3 +1,5 @@
+import { commonStart } from '../rules/index.js'
+
 /** A leaf that outgrows this many slots becomes a branch. */
 const LEAF_SIZE = 128
 
@@ -55,22 +57,17 @@ export class KeyIndex {
   private insert(from: Branch, slot: number, key: string): void {
     let branch = from
     while (key.length > branch.start.length) {
-      const depth = branch.start.length
-      const code = key.charCodeAt(depth)
-      const child = branch.children.get(code)
-      if (child === undefined) {
-        branch.children.set(code, [slot])
-        return
-      }
+      const code = key.charCodeAt(branch.start.length)
+      const child = branch.children.get(code) ?? []
       if (Array.isArray(child)) {
-        if (child.push(slot) > LEAF_SIZE) branch.children.set(code, this.burst(child, key, depth + 1))
+        child.push(slot)
+        branch.children.set(code, child.length > LEAF_SIZE ? this.burst(child) : child)
         return
       }
-      const shared = sharedLength(key, child.start, depth + 1, child.start.length)
-      if (shared === child.start.length) branch = child
+      if (key.startsWith(child.start)) branch = child
       else {
-        const fork = newBranch(child.start.slice(0, shared))
-        fork.children.set(child.start.charCodeAt(shared), child)
+        const fork = newBranch(commonStart(key, child.start))
+        fork.children.set(child.start.charCodeAt(fork.start.length), child)
         branch.children.set(code, fork)
         branch = fork
       }
@@ -79,10 +76,8 @@ export class KeyIndex {
     branch.exact.add(slot)
   }
 
-  private burst(leaf: Leaf, key: string, from: number): Branch {
-    let shared = key.length
-    for (const slot of leaf) shared = sharedLength(key, this.keyOf(slot), from, shared)
-    const branch = newBranch(key.slice(0, shared))
+  private burst(leaf: Leaf): Branch {
+    const branch = newBranch(leaf.map(this.keyOf).reduce(commonStart))
     for (const slot of leaf) this.insert(branch, slot, this.keyOf(slot))
     return branch
   }
@@ -103,12 +98,4 @@ export class KeyIndex {
     }
     return node.children.size === 0 && node.exact === undefined
   }
-}
-
-/** How far `a` and `b`, known to agree before `from`, go on agreeing, up to `limit`. */
-function sharedLength(a: string, b: string, from: number, limit: number): number {
-  const end = Math.min(a.length, b.length, limit)
-  let at = from
-  while (at < end && a.charCodeAt(at) === b.charCodeAt(at)) at++
-  return at
 }

@@ -1,7 +1,12 @@
 import { extend, NO_INTS } from './columns.js'
+import type { Policy } from './policy.js'
 
-/** A doubly linked list of slots in one typed array. Slot 0 is never an entry: it joins the two ends. */
-export class SlotList {
+/**
+ * A doubly linked list of slots in one typed array, oldest first. As a policy it is LRU: it evicts the entry that
+ * was used longest ago. Slot 0 is never an entry: it joins the two ends.
+ */
+export class SlotList implements Policy {
+  size = 0
   /** At `2 * slot` the slot before it, at `2 * slot + 1` the slot after it. */
   private links = NO_INTS
 
@@ -9,7 +14,7 @@ export class SlotList {
     this.links = extend(this.links, 2 * capacity)
   }
 
-  /** The slot that was appended longest ago, or 0. The list must have grown once. */
+  /** 0 if the list is empty. It must have grown once. */
   get first(): number {
     return this.links[1]
   }
@@ -18,13 +23,14 @@ export class SlotList {
     return this.links[0]
   }
 
-  append(slot: number): void {
+  add(slot: number): void {
     const { links } = this
     const last = links[0]
     links[2 * slot] = last
     links[2 * slot + 1] = 0
     links[2 * last + 1] = slot
     links[0] = slot
+    this.size++
   }
 
   remove(slot: number): void {
@@ -33,24 +39,20 @@ export class SlotList {
     const after = links[2 * slot + 1]
     links[2 * before + 1] = after
     links[2 * after] = before
+    this.size--
   }
 
-  moveToEnd(slot: number): void {
-    const { links } = this
-    const at = slot << 1
-    const after = links[at + 1]
-    if (after === 0) return
-    const before = links[at]
-    const last = links[0]
-    links[(before << 1) + 1] = after
-    links[after << 1] = before
-    links[at] = last
-    links[at + 1] = 0
-    links[(last << 1) + 1] = slot
-    links[0] = slot
+  /** Moves the slot to the end. */
+  touch(slot: number): void {
+    this.remove(slot)
+    this.add(slot)
   }
 
-  toArray(): number[] {
+  victim(): number {
+    return this.first
+  }
+
+  slots(): number[] {
     const slots: number[] = []
     for (let slot = this.first; slot > 0; slot = this.links[2 * slot + 1]) slots.push(slot)
     return slots

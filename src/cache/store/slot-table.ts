@@ -1,6 +1,6 @@
 import { fingerprint } from './fingerprint.js'
 import type { Id } from './policy.js'
-import { SHARDS, SPLIT_AT, shardOf, type Table } from './table.js'
+import { SHARDS, SPLIT_AT, shardOf } from './table.js'
 
 const FIRST_PLACES = (2 * SPLIT_AT) / SHARDS
 
@@ -9,8 +9,7 @@ const FIRST_PLACES = (2 * SPLIT_AT) / SHARDS
  * and copies all its entries at once when it grows. This table reads an id only where the hash fits, and grows a
  * shard at a time. A small store is better off with a `Map`, for which the engine remembers each string's hash.
  */
-export class SlotTable implements Table<Id, number> {
-  size = 0
+export class SlotTable {
   /** Open hash tables, at most half full, of pairs: a hash, and its slot. Slot 0 marks a free place. */
   private readonly shards: Int32Array[] = Array.from(
     { length: SHARDS },
@@ -40,7 +39,6 @@ export class SlotTable implements Table<Id, number> {
     const at = shardOf(hash)
     if (4 * ++this.counts[at] > this.shards[at].length) this.shards[at] = doubled(this.shards[at])
     insert(this.shards[at], hash, slot)
-    this.size++
   }
 
   delete(id: Id): boolean {
@@ -50,12 +48,7 @@ export class SlotTable implements Table<Id, number> {
     if (this.shards[at][place + 1] === 0) return false
     vacate(this.shards[at], place)
     this.counts[at]--
-    this.size--
     return true
-  }
-
-  keys(): Id[] {
-    return this.store.ids.filter((id) => id !== undefined)
   }
 
   /** The place that has this id, or else a free one. */

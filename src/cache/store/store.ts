@@ -1,16 +1,15 @@
 import { labelsOfNotes, type Matcher, type Notes, takesEntry } from '../rules/index.js'
 import { COPIED, WEAK } from '../values/index.js'
 import { Adaptive } from './adaptive.js'
-import { extend, extendArray, NO_BYTES } from './columns.js'
+import { extend, extendArray, NO_BYTES, sized } from './columns.js'
 import { Expiry } from './expiry.js'
 import type { KeyIndex } from './key-index.js'
 import { Labels } from './labels.js'
 import type { Cost, Ledger } from './ledger.js'
-import { Lru } from './lru.js'
 import type { Id, Policy } from './policy.js'
+import { SlotList } from './slot-list.js'
 import { SlotTable } from './slot-table.js'
-import { SPLIT_AT, type Table } from './table.js'
-import { TagIndex } from './tag-index.js'
+import { SPLIT_AT } from './table.js'
 
 /** What is kept for an entry beside its id, key, value and deadline. */
 export interface Metadata {
@@ -26,12 +25,8 @@ export interface Metadata {
 /** What few entries have. Each write has an object of its own. */
 export interface Extras extends Notes {
   readonly storedAt?: number | undefined
-}
-
-/** When a stale entry's loader, which has been failing, may be tried again. */
-interface Backoff {
-  readonly failures: number
-  readonly retryAt: number
+  /** When a stale entry's loader, which has been failing, may be tried again. */
+  backoff?: { readonly failures: number; readonly retryAt: number }
 }
 
 const FIRST_CAPACITY = 4
@@ -51,19 +46,18 @@ const COMPACT_PER_WRITE = 8192
  * The store has no limits, clock, counters or hooks; those are the cache's.
  */
 export class Store {
-  slots: Table<Id, number> = new Map()
+  slots: Map<Id, number> | SlotTable = new Map()
   ids: (Id | undefined)[] = []
   values: unknown[] = []
   flags = NO_BYTES
   policy: Policy
   expiry: Expiry | undefined = undefined
-  tagIndex: TagIndex | undefined = undefined
+  tagIndex: Labels | undefined = undefined
   keyIndex: KeyIndex | undefined = undefined
   /** Finds entries by their notes. */
   noteIndex: Labels | undefined = undefined
   extras: (Extras | undefined)[] | undefined = undefined
   ledger: Ledger | undefined = undefined
-  backoffs: Map<number, Backoff> | undefined = undefined
   size = 0
   weight = 0
   /** Whether any value has been stored that a read has to copy or unwrap. */
@@ -78,8 +72,7 @@ export class Store {
   scanned = false
   private keys: (string | undefined)[] | undefined = undefined
   private weights: Float64Array | undefined = undefined
-  /** Whether any entry has had a weight, tags, extras, a cost or a backoff. */
-  private hasDetails = false
+  private tags: (readonly string[] | undefined)[] | undefined = undefined
   private free = 0
 
   constructor(
@@ -88,12 +81,7 @@ export class Store {
     readonly idsAreKeys: boolean,
     private readonly newLedger?: () => Ledger,
   ) {
-    this.policy = this.newPolicy()
-  }
-
-  /** Whether most of many slots are free. */
-  get isSparse(): boolean {
-    return 8 * this.size <= this.ids.length && this.ids.length >= COMPACT_FROM
+    this.policy = policyName === 'adaptive' ? new Adaptive() : new SlotList()
   }
 
   /** Whether the deadline of any entry is before `now`. */
@@ -118,6 +106,10 @@ export class Store {
     return this.weights === undefined ? 0 : this.weights[slot]
   }
 
+  tagsOf(slot: number): readonly string[] | undefined {
+    return this.tags?.[slot]
+  }
+
   /** Whether it is worth looking for the matcher's entries, given how all keys start. */
   mayMatch(matcher: Matcher, keyStart: string): boolean {
     if (this.size === 0) return false
@@ -127,10 +119,7 @@ export class Store {
 
   /** Whether `slot` is live and the matcher's. */
   matches(slot: number, matcher: Matcher): boolean {
-    return (
-      this.isLive(slot) &&
-      takesEntry(matcher, this.keyOf(slot), this.tagIndex?.tagsOf(slot), this.extras?.[slot])
-    )
+    return this.isLive(slot) && takesEntry(matcher, this.keyOf(slot), this.tagsOf(slot), this.extras?.[slot])
   }
 
   /** Adds an entry whose id is new. `maxSize` keeps the columns from growing further than can be used. */
@@ -141,36 +130,29 @@ export class Store {
       slot = this.end++
       if (slot >= this.ids.length) this.grow(Math.min(Math.max(2 * slot, FIRST_CAPACITY), maxSize + 1))
     }
-    this.name(slot, id, key)
+    this.link(slot, id, key)
     if (++this.size === SPLIT_AT && this.slots instanceof Map) this.slots = new SlotTable(this)
-    this.policy.add(slot, id)
     this.fill(slot, value, metadata, deadline)
     return slot
   }
 
   replace(slot: number, value: unknown, metadata: Metadata, deadline: number): void {
-    if (this.hasDetails) this.removeDetails(slot)
+    this.removeDetails(slot)
     this.fill(slot, value, metadata, deadline)
     this.policy.touch(slot)
   }
 
   /** `remove` and then `add`, in the same slot. */
   reuse(slot: number, id: Id, key: string, value: unknown, metadata: Metadata, deadline: number): void {
-    this.slots.delete(this.ids[slot] as Id)
-    this.keyIndex?.remove(slot)
-    this.name(slot, id, key)
-    this.policy.reuse(slot, id)
-    if (this.hasDetails) this.removeDetails(slot)
+    this.unlink(slot)
+    this.link(slot, id, key)
     this.fill(slot, value, metadata, deadline)
   }
 
   remove(slot: number): void {
-    this.slots.delete(this.ids[slot] as Id)
     this.size--
+    this.unlink(slot)
     this.expiry?.remove(slot)
-    if (this.hasDetails) this.removeDetails(slot)
-    this.keyIndex?.remove(slot)
-    this.policy.remove(slot)
     this.ids[slot] = undefined
     if (this.keys !== undefined) this.keys[slot] = undefined
     this.values[slot] = this.free
@@ -185,22 +167,26 @@ export class Store {
 
   /** Gives memory back once most slots are free. Entries get new slots, and the key index is dropped. */
   compact(): void {
-    if (!this.isSparse || this.walks > 0) return
     const capacity = this.ids.length
+    if (8 * this.size > capacity || capacity < COMPACT_FROM || this.walks > 0) return
     const old = Object.assign(new Store(this.policyName, this.idsAreKeys), this)
     this.clear()
     for (const slot of old.policy.slots()) {
       const metadata: Metadata = {
         flags: old.flags[slot],
         weight: old.weightOf(slot),
-        tags: old.tagIndex?.tagsOf(slot),
+        tags: old.tagsOf(slot),
         extras: old.extras?.[slot],
         cost: old.ledger?.costOf(slot),
       }
-      const id = old.ids[slot] as Id
-      const moved = this.add(id, old.keyOf(slot), old.values[slot], metadata, old.deadlineOf(slot), capacity)
-      const backoff = old.backoffs?.get(slot)
-      if (backoff !== undefined) this.setBackoff(moved, backoff)
+      this.add(
+        old.ids[slot] as Id,
+        old.keyOf(slot),
+        old.values[slot],
+        metadata,
+        old.deadlineOf(slot),
+        capacity,
+      )
     }
   }
 
@@ -210,81 +196,78 @@ export class Store {
   }
 
   setDeadline(slot: number, deadline: number): void {
-    if (this.expiry === undefined && deadline !== Infinity) this.expiry = this.sized(new Expiry())
+    if (this.expiry === undefined && deadline !== Infinity) this.expiry = sized(new Expiry(), this.ids.length)
     this.expiry?.set(slot, deadline)
   }
 
-  setBackoff(slot: number, backoff: Backoff): void {
-    this.hasDetails = true
-    this.backoffs ??= new Map()
-    this.backoffs.set(slot, backoff)
-  }
-
-  /** For a slot that has none. */
-  setExtras(slot: number, extras: Extras): Extras {
-    this.hasDetails = true
-    this.extras ??= extendArray([], this.ids.length)
-    this.extras[slot] = extras
-    this.hasPartitions ||= extras.partition !== undefined
-    const labels = labelsOfNotes(extras)
-    if (labels.length > 0) this.noteIndex ??= new Labels()
-    this.noteIndex?.file(slot, labels)
-    return extras
+  /** The entry's extras, which are made if it has none. */
+  extrasOf(slot: number): Extras {
+    if (this.extras?.[slot] === undefined) this.setExtras(slot, {})
+    return this.extras?.[slot] as Extras
   }
 
   /** For a slot that has none. */
   setCost(slot: number, cost: Cost): void {
     if (this.newLedger === undefined) return
-    this.hasDetails = true
-    this.ledger ??= this.sized(this.newLedger())
+    this.ledger ??= sized(this.newLedger(), this.ids.length)
     this.ledger.add(slot, cost)
   }
 
-  private name(slot: number, id: Id, key: string): void {
+  private link(slot: number, id: Id, key: string): void {
     this.ids[slot] = id
     this.slots.set(id, slot)
     if (this.keys !== undefined) this.keys[slot] = key
     this.keyIndex?.add(slot)
+    this.policy.add(slot, id)
+  }
+
+  private unlink(slot: number): void {
+    this.slots.delete(this.ids[slot] as Id)
+    this.keyIndex?.remove(slot)
+    this.policy.remove(slot)
+    this.removeDetails(slot)
   }
 
   private fill(slot: number, value: unknown, metadata: Metadata, deadline: number): void {
-    const { flags } = metadata
+    const { flags, weight, tags, extras, cost } = metadata
     this.values[slot] = value
     this.flags[slot] = flags
     if (flags & (COPIED | WEAK)) this.hasSpecialValues = true
     this.setDeadline(slot, deadline)
-    if (metadata.weight !== 0 || (metadata.tags ?? metadata.extras ?? metadata.cost) !== undefined)
-      this.addDetails(slot, metadata)
-  }
-
-  private addDetails(slot: number, { weight, tags, extras, cost }: Metadata): void {
-    this.hasDetails = true
-    if (weight !== 0) {
-      this.weights ??= new Float64Array(this.ids.length)
-      this.weights[slot] = weight
-      this.weight += weight
-    }
-    if (tags !== undefined && tags.length > 0) {
-      this.tagIndex ??= this.sized(new TagIndex())
-      this.tagIndex.add(slot, tags)
-    }
+    if (weight !== 0) this.setWeight(slot, weight)
+    if (tags !== undefined && tags.length > 0) this.setTags(slot, tags)
     if (extras !== undefined) this.setExtras(slot, extras)
     if (cost !== undefined) this.setCost(slot, cost)
   }
 
   private removeDetails(slot: number): void {
-    this.tagIndex?.remove(slot)
+    if (this.weights !== undefined) this.setWeight(slot, 0)
+    if (this.tags !== undefined) this.setTags(slot, undefined)
+    if (this.extras !== undefined) this.setExtras(slot, undefined)
     this.ledger?.remove(slot)
-    this.backoffs?.delete(slot)
-    if (this.extras !== undefined) {
-      this.noteIndex?.unfile(slot, labelsOfNotes(this.extras[slot] ?? {}))
-      this.extras[slot] = undefined
-    }
-    if (this.weights !== undefined) {
-      // Fractions leave rounding errors behind, which must not outlast the entries.
-      this.weight = this.size === 0 ? 0 : this.weight - this.weights[slot]
-      this.weights[slot] = 0
-    }
+  }
+
+  private setWeight(slot: number, weight: number): void {
+    this.weights ??= new Float64Array(this.ids.length)
+    // Fractions leave rounding errors behind, which must not outlast the entries.
+    this.weight = this.size === 0 ? 0 : this.weight - this.weights[slot] + weight
+    this.weights[slot] = weight
+  }
+
+  private setTags(slot: number, tags: readonly string[] | undefined): void {
+    this.tags ??= new Array(this.ids.length)
+    this.tagIndex ??= new Labels()
+    this.tagIndex.refile(slot, this.tags[slot], tags)
+    this.tags[slot] = tags
+  }
+
+  private setExtras(slot: number, extras: Extras | undefined): void {
+    this.extras ??= new Array(this.ids.length)
+    const labels = labelsOfNotes(extras)
+    if (labels.length > 0) this.noteIndex ??= new Labels()
+    this.noteIndex?.refile(slot, labelsOfNotes(this.extras[slot]), labels)
+    this.extras[slot] = extras
+    this.hasPartitions ||= extras?.partition !== undefined
   }
 
   private grow(capacity: number): void {
@@ -293,19 +276,10 @@ export class Store {
     this.flags = extend(this.flags, capacity)
     if (!this.idsAreKeys) this.keys = extendArray(this.keys ?? [], capacity)
     if (this.weights !== undefined) this.weights = extend(this.weights, capacity)
+    if (this.tags !== undefined) this.tags = extendArray(this.tags, capacity)
     if (this.extras !== undefined) this.extras = extendArray(this.extras, capacity)
     this.policy.grow(capacity)
     this.expiry?.grow(capacity)
-    this.tagIndex?.grow(capacity)
     this.ledger?.grow(capacity)
-  }
-
-  private sized<S extends { grow(capacity: number): void }>(structure: S): S {
-    structure.grow(this.ids.length)
-    return structure
-  }
-
-  private newPolicy(): Policy {
-    return this.policyName === 'adaptive' ? new Adaptive() : new Lru()
   }
 }

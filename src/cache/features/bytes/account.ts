@@ -1,8 +1,8 @@
 import type { Cache } from '../../entries/cache.js'
 import { evictOne } from '../../entries/write.js'
 import type { Counters } from '../../process/index.js'
-import { Ghosts } from '../../store/adaptive-ghosts.js'
 import { fingerprint } from '../../store/fingerprint.js'
+import { Ghosts } from '../../store/ghosts.js'
 import type { Id } from '../../store/policy.js'
 
 /** What a hit counts for, beside a miss that more memory would have saved. */
@@ -21,9 +21,9 @@ const NEAREST = 0.25
  */
 export class Account {
   bytes = 0
-  private readonly cache: WeakRef<Cache<unknown>>
+  readonly owner: WeakRef<Cache<unknown>>
   private readonly counters: Counters
-  private ghosts: Ghosts | undefined = undefined
+  private readonly ghosts = new Ghosts()
   private evictions = 0
   /** How many of the newest ghosts count. */
   private reach = 0
@@ -35,21 +35,15 @@ export class Account {
   private age = 0
 
   constructor(cache: Cache<unknown>) {
-    this.cache = new WeakRef(cache)
+    this.owner = new WeakRef(cache)
     this.counters = cache.counters
-  }
-
-  /** The cache, unless it has been collected. */
-  get owner(): Cache<unknown> | undefined {
-    return this.cache.deref()
   }
 
   /** Whether it holds what nobody can get: the cache has been collected, or has entries past all use. */
   holdsWaste(): boolean {
-    const { owner } = this
-    return (
-      this.bytes > 0 && (owner === undefined || owner.store.hasExpired(Date.now() - owner.settings.grace))
-    )
+    if (this.bytes === 0) return false
+    const cache = this.owner.deref()
+    return cache === undefined || cache.store.hasExpired(Date.now() - cache.settings.grace)
   }
 
   /** The hits for each byte. Among caches that get none, the largest is worth the least. */
@@ -63,7 +57,7 @@ export class Account {
     const { misses } = this.counters
     const followsMiss = this.seenMisses < misses
     this.seenMisses = Math.min(this.seenMisses + 1, misses)
-    if (!followsMiss || this.ghosts === undefined || this.reach < 1) return
+    if (!followsMiss || this.reach < 1) return
     const distance = this.ghosts.take(fingerprint(id))
     if (distance > this.reach) return
     this.catchUp(age)
@@ -77,12 +71,10 @@ export class Account {
     const more = Math.min(Math.max(this.bytes, limit / caches), limit - this.bytes)
     this.reach = (cache.size * more) / this.bytes
     const id = evictOne(cache)
-    if (id !== undefined && this.reach >= 1) {
-      this.ghosts ??= new Ghosts()
-      // A cache that hardly evicts needs no room for its whole reach.
-      this.ghosts.add(fingerprint(id), Math.min(++this.evictions, this.reach))
-    }
-    return id !== undefined
+    if (id === undefined) return false
+    // A cache that hardly evicts needs no room for its whole reach.
+    if (this.reach >= 1) this.ghosts.add(fingerprint(id), Math.min(++this.evictions, this.reach))
+    return true
   }
 
   private catchUp(age: number): void {

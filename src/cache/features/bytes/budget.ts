@@ -7,31 +7,23 @@ import { Account } from './account.js'
 /** The clock of the accounts takes a step each time that this part of the budget has been evicted. */
 const HALF_LIFE = 0.5
 
-interface Pool {
+class Pool {
   /** The accounts that hold anything. */
-  readonly accounts: Set<Account>
+  readonly accounts = new Set<Account>()
   /** Goes round them, one step for each eviction. */
   hand: Iterator<Account, undefined> | undefined
   /** The steps left in its round. Without them, accounts that keep joining would keep it from the first ones. */
-  steps: number
+  steps = 0
   /** The account that gave up the last entry. */
   donor: Account | undefined
   /** An account that was found to hold waste. */
   wasteful: Account | undefined
-  clock: number
+  clock = 0
   /** The hooks that have yet to hear of their caches' evictions. */
-  readonly hooks: Set<{ flush(): void }>
+  readonly hooks = new Set<{ flush(): void }>()
 }
 
-const pool = /* @__PURE__ */ processWide<Pool>('accounts', () => ({
-  accounts: new Set(),
-  hand: undefined,
-  steps: 0,
-  donor: undefined,
-  wasteful: undefined,
-  clock: 0,
-  hooks: new Set(),
-}))
+const pool = /* @__PURE__ */ processWide('accounts', () => new Pool())
 
 const accounts = new WeakMap<Cache<unknown>, Account>()
 const finalizer = /* @__PURE__ */ new FinalizationRegistry<Account>((account) => book(account, 0))
@@ -59,7 +51,7 @@ export function book(account: Account, bytes: number): void {
 /** Frees one entry's memory for a write to `cache`, whose account is `own`. Some account has to hold anything. */
 export function reclaim(cache?: Cache<unknown>, own?: Account): void {
   const donor = chooseDonor(own)
-  const owner = donor === own ? cache : donor.owner
+  const owner = donor === own ? cache : donor.owner.deref()
   if (owner === undefined) {
     book(donor, 0)
     return

@@ -3,10 +3,10 @@ import type { Cache } from '../../entries/cache.js'
 import type { Weigher } from '../../entries/seams.js'
 import { formatBytes } from '../../options/index.js'
 import { budget, countsBytes, maxBytesOf, maxTotalBytes } from '../../process/index.js'
+import { bytesAlone, Ledger } from '../../store/ledger.js'
 import type { Id } from '../../store/policy.js'
 import { footprintOf } from '../../values/index.js'
-import { accountOf, ageOfBudget, flushHooks, reclaim } from './budget.js'
-import { ByteCount, bytesAlone } from './byte-count.js'
+import { accountOf, ageOfBudget, book, flushHooks, reclaim } from './budget.js'
 import { labelBytes, slotBytes } from './overhead.js'
 
 /** A `WeakValue` with its finalizer, and its WeakMap for each anchor. */
@@ -16,7 +16,10 @@ const ANCHOR_BYTES = 200
 const BUFFER_LIST_BYTES = 140
 
 export const byteWeigher: Weigher<Cache<unknown>> = {
-  newLedger: (cache) => new ByteCount(accountOf(cache)),
+  newLedger(cache) {
+    const account = accountOf(cache)
+    return new Ledger((total) => book(account, total))
+  },
 
   costOf(cache, { id, key, anchors }, { value, ttl, tags, extras }) {
     if (!countsBytes(cache.settings) || ttl <= 0) return undefined
@@ -49,12 +52,13 @@ export const byteWeigher: Weigher<Cache<unknown>> = {
     (store.ledger?.totalWith(cost, slot) ?? 0) <= maxBytesOf(settings),
 
   reserve(cache, id, cost, slot) {
-    const ledger = cache.store.ledger as ByteCount | undefined
+    const { ledger } = cache.store
+    const account = accountOf(cache)
     const limit = maxTotalBytes()
-    ledger?.account.onWrite(id, cost.bytes, ageOfBudget())
+    account.onWrite(id, cost.bytes, ageOfBudget())
     // Asked anew each time, since an eviction may take the entry in `slot`, or the last holder of a shared buffer.
     while (budget.bytes + (ledger ? ledger.totalWith(cost, slot) - ledger.total : bytesAlone(cost)) > limit)
-      reclaim(cache, ledger?.account)
+      reclaim(cache, account)
   },
 
   flushHooks,
@@ -64,7 +68,7 @@ export const byteWeigher: Weigher<Cache<unknown>> = {
     for (const slot of store.policy.slots()) {
       if (!store.isLive(slot) || store.ledger?.costOf(slot).bytes) continue
       const address = { id: store.ids[slot] as Id, key: store.keyOf(slot) }
-      const [tags, extras] = [store.tagIndex?.tagsOf(slot), store.extras?.[slot]]
+      const [tags, extras] = [store.tagsOf(slot), store.extras?.[slot]]
       const cost = this.costOf(cache, address, { value: cache.stored(slot), ttl: Infinity, tags, extras })
       if (cost !== undefined) store.setCost(slot, cost)
     }

@@ -7,6 +7,8 @@ const SHORTEST_TURN = 100_000
 const WARMING_PER_ENTRY = 15
 /** The most evictions that are counted in a millisecond, on average. Sampling then takes about 1% of a core. */
 const MOST_PER_MS = 50
+/** After this many evictions and no miss, a cache is only being filled. It is not sampled until its first miss. */
+const LONGEST_FILL = 50_000
 /** The clock is read once in this many evictions. */
 const CLOCK_STEP = 256
 
@@ -21,6 +23,9 @@ export class Tally {
   capacity = 0
   /** How long all rests have taken. The ghosts' clock stands still meanwhile, or a rest would let them all expire. */
   restedMs = 0
+  /** Whether the cache has had a miss. */
+  isRead = false
+  private fillEvictions = 0
   private restStart = 0
   private phase: 'counting' | 'resting' | 'warming' = 'counting'
   private phaseEvictions = 0
@@ -33,9 +38,14 @@ export class Tally {
   private sampled = noCounts()
 
   get isResting(): boolean {
-    return this.phase === 'resting'
+    return this.phase === 'resting' || this.isOnlyFilled
   }
 
+  get isOnlyFilled(): boolean {
+    return !this.isRead && this.fillEvictions > LONGEST_FILL
+  }
+
+  /** Whether the sample has lately seen enough evictions to fill the largest size. Until then it estimates too little. */
   get isWarm(): boolean {
     const hasFilled = this.turnStart !== -Infinity || this.phaseEvictions >= WARMING_PER_ENTRY * this.capacity
     return hasFilled && this.phase === 'counting'
@@ -63,16 +73,13 @@ export class Tally {
     if (this.phase === 'counting') this.sampled.evictions += evictions
   }
 
-  /** Notes an eviction that cost no hit, since nobody has read the cache yet. */
-  addUnreadEviction(): void {
-    this.evictions++
-    this.earlier.evictions++
-  }
-
-  /** Notes any other eviction, sampled or not, from a cache of `size` entries. */
+  /** Notes an eviction, sampled or not, from a cache of `size` entries. */
   addEviction(size: number, isFull: boolean): void {
     this.evictions++
-    if (++this.phaseEvictions % CLOCK_STEP === 0) this.advance()
+    if (!this.isRead) this.fillEvictions++
+    // An eviction costs no hit while nobody reads the cache.
+    if (this.isOnlyFilled) this.earlier.evictions++
+    else if (++this.phaseEvictions % CLOCK_STEP === 0) this.advance()
     if (this.isResting) return
     this.capacity = isFull || this.capacity === 0 ? size : this.capacity + (size - this.capacity) / 64
   }

@@ -9,12 +9,12 @@ import {
   closeScope,
   configuration,
   currentScope,
+  type Hold,
   hasAsyncContext,
   inBackground,
   inForce,
   nextTurn,
   openScope,
-  type Recent,
   recentDeletes,
   registry,
   report,
@@ -30,6 +30,15 @@ import { recordMismatch, trackCheck } from './mismatches.js'
 const SETTLE_MS = 1000
 /** With no `timeout`, a check is given up after this long. */
 const LONGEST_CHECK_MS = 60_000
+
+interface Check<T> {
+  readonly cache: Cache<T>
+  readonly request: LoadRequest<T>
+  readonly entry: Extras
+  readonly subject: Subject
+  /** Keeps the deletes since the hit. */
+  readonly hold: Hold
+}
 
 /** The entries under check, for each declaration, whose caches count as one here. */
 const checking = new WeakMap<object, Extras[]>()
@@ -54,66 +63,53 @@ export const verifier: HitWatcher<Cache<unknown>> = {
   },
 }
 
-/** Compares the fresh entry of a call that has just hit with what `request.run` gives, in the background. */
+/** Starts a check of the fresh entry that a call has just hit. */
 function checkHit<T>(cache: Cache<T>, request: LoadRequest<T>): void {
   const { store, settings } = cache
   const slot = cache.find(request.id)
   if (slot <= 0) return
   // Each write has extras of its own, so they tell this entry from a later one with the same value.
-  const entry = store.extras?.[slot] ?? store.setExtras(slot, {})
+  const entry = store.extrasOf(slot)
   const entries = checking.get(settings) ?? []
   // The checks of a recursive function would otherwise multiply at each level.
   if (currentScope()?.checking && entries.includes(entry)) return
-  const lag = inForce.sourceLag(settings) ?? 0
-  const subject = {
-    cache: cache.ruleName,
-    key: request.key,
-    tags: store.tagIndex?.tagsOf(slot) ?? NO_TAGS,
-    ...entry,
-  }
+  const subject = { cache: cache.ruleName, key: request.key, tags: store.tagsOf(slot) ?? NO_TAGS, ...entry }
   // After a `set`, it is the source that is behind.
   if (cache.features.guardFor(cache)?.(subject) === false) return
   checking.set(settings, entries)
   entries.push(entry)
   request.onDeferred?.()
-  const hold = recentDeletes.hold()
-  const difference = differenceFromSource(cache, request, cache.stored(slot))
-  inBackground(difference.catch(() => {}))
-  const check = difference
-    .then(async (path) => {
-      cache.counters.checks++
-      if (path === undefined) return
-      const isWrong = await staysUnexplained(cache, request, entry, subject, hold.since, lag)
-      if (isWrong) reportMismatch(cache, request, entry, path)
-    })
+  const check = { cache, request, entry, subject, hold: recentDeletes.hold() }
+  trackCheck(judge(check, cache.stored(slot)).then(() => void entries.splice(entries.indexOf(entry), 1)))
+}
+
+/** Compares the stored value with what `request.run` gives, and reports a mismatch. It never rejects. */
+async function judge<T>(check: Check<T>, stored: T): Promise<void> {
+  const { cache, request } = check
+  try {
+    const difference = differenceFromSource(check, stored)
+    inBackground(difference.catch(() => {}))
+    const path = await difference
+    cache.counters.checks++
+    if (path !== undefined && (await staysUnexplained(check))) reportMismatch(check, path)
+  } catch {
     // The error may hold data, and the function's callers hear of its failures anyway.
-    .catch(() =>
-      cache.warnOnce(
-        'check',
-        `a check of ${describe(request.key)} threw or did not end, so it proves nothing. "verify" runs the function again after a hit: if that cannot work here, set "verify: false".`,
-      ),
+    cache.warnOnce(
+      'check',
+      `a check of ${describe(request.key)} threw or did not end, so it proves nothing. "verify" runs the function again after a hit: if that cannot work here, set "verify: false".`,
     )
-    .then(() => {
-      entries.splice(entries.indexOf(entry), 1)
-      recentDeletes.release(hold)
-    })
-  trackCheck(check)
+  }
+  recentDeletes.release(check.hold)
 }
 
 /** Waits for the delete of a write that was under way, which would explain a difference. Says whether none came. */
-async function staysUnexplained<T>(
-  cache: Cache<T>,
-  { id }: LoadRequest<T>,
-  entry: Extras,
-  subject: Subject,
-  since: number,
-  lag: number,
-): Promise<boolean> {
+async function staysUnexplained<T>({ cache, request, entry, subject, hold }: Check<T>): Promise<boolean> {
   const checkedAt = registry.serial
   const currentSlot = (): number => {
-    const found = cache.find(id)
+    const found = cache.find(request.id)
     return found > 0 && cache.store.extras?.[found] === entry ? found : 0
   }
+  const lag = inForce.sourceLag(cache.settings) ?? 0
   await new Promise((resolve) => setTimeout(resolve, SETTLE_MS + lag).unref?.())
   // A source tells of a write only when it is asked.
   const slot = currentSlot()
@@ -121,18 +117,13 @@ async function staysUnexplained<T>(
     await untracked(() => cache.features.checker.check(cache, slot, {}))
   if (currentSlot() !== 0) return true
   // A write that began after the check explains nothing.
-  const mayExplain = ({ writeBeganAt }: Recent): boolean => writeBeganAt <= checkedAt
   return (
-    recentDeletes.firstMatch(subject, since) !== Infinity &&
-    recentDeletes.firstMatch(subject, since, mayExplain) === Infinity
+    recentDeletes.firstMatch(subject, hold.since) !== Infinity &&
+    recentDeletes.firstMatch(subject, hold.since, (item) => item.writeBeganAt <= checkedAt) === Infinity
   )
 }
 
-async function differenceFromSource<T>(
-  cache: Cache<T>,
-  request: LoadRequest<T>,
-  stored: T,
-): Promise<string | undefined> {
+async function differenceFromSource<T>({ cache, request }: Check<T>, stored: T): Promise<string | undefined> {
   const loaded = await runCheck(request, Math.min(cache.settings.timeout, LONGEST_CHECK_MS))
   if (request.difference !== undefined) return request.difference(stored, loaded)
   if (isSingleUse(loaded) || request.changedId?.() !== undefined) return undefined
@@ -157,10 +148,8 @@ async function runCheck<T>(request: LoadRequest<T>, timeout: number): Promise<T>
         context.abort(undefined)
       }, timeout)
       timer.unref?.()
-      runInScope({ readers: undefined, checking: true }, () => Promise.resolve(request.run(context))).then(
-        resolve,
-        reject,
-      )
+      const run = (): Promise<T> => Promise.resolve(request.run(context))
+      runInScope({ readers: undefined, checking: true }, run).then(resolve, reject)
     })
   } finally {
     clearTimeout(timer)
@@ -168,12 +157,7 @@ async function runCheck<T>(request: LoadRequest<T>, timeout: number): Promise<T>
   }
 }
 
-function reportMismatch<T>(
-  cache: Cache<T>,
-  request: LoadRequest<T>,
-  { storedAt }: Extras,
-  path: string,
-): void {
+function reportMismatch<T>({ cache, request, entry: { storedAt } }: Check<T>, path: string): void {
   const { key } = request
   cache.counters.mismatches++
   recordMismatch({ cache: cache.label, key, path })
