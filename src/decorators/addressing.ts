@@ -64,7 +64,7 @@ export class Addressing {
     if (cells && list?.equals(cells)) this.recentIds.add(list, cache.intern(id), cache.size)
   }
 
-  /** Writes the values as text. It throws an `UncacheableCall` for those past the limits. */
+  /** Writes the values as text. It throws `TooLarge` for those past the limits. */
   encode(parts: readonly unknown[], cells?: Cells): EncodedCall {
     return new EncodedCall(this.label, parts, this.byIdentity, cells)
   }

@@ -13,7 +13,7 @@ import {
   reload,
   set,
 } from '../cache/index.js'
-import { describe, otherVersion, type UncacheableCall } from '../cache/options/index.js'
+import { describe, otherVersion } from '../cache/options/index.js'
 import {
   type NamedCacheStats,
   type RegisteredCache,
@@ -21,11 +21,19 @@ import {
   summarize,
   untracked,
 } from '../cache/process/index.js'
-import { ignoreRejection, isObject, isThenable, PROMISED } from '../cache/values/index.js'
+import {
+  ignoreRejection,
+  isObject,
+  isThenable,
+  ownValue,
+  PROMISED,
+  prototypeChain,
+} from '../cache/values/index.js'
 import { type CachedFunction, LAYOUT } from './cached-function.js'
 import { Call, writeOptionsFor } from './call.js'
 import { cachedFunctionsOf } from './directory.js'
-import { className, labelOf, prototypeChain } from './member.js'
+import type { TooLarge } from './keys/findings.js'
+import { className, labelOf } from './member.js'
 import type { ArgumentsOf, ResultOf, ValueOf } from './options.js'
 
 /** The entries of one cached method, getter or function of type `M`, by its own arguments. */
@@ -85,7 +93,8 @@ export function cacheOf(object: object, method?: PropertyKey): CacheHandle<(...a
   const { addressing } = cached
   const load = (args: unknown[], partition: Partition, fn?: () => unknown): unknown => {
     const cache = cached.cacheFor(self)
-    return reload(cache, new Call(cached, cache, self, args, addressing.partsOf(self, args), partition, fn))
+    const encoded = addressing.encode(addressing.partsOf(self, args))
+    return reload(cache, new Call(cached, cache, self, args, partition, encoded, fn))
   }
   // Other caches can have the entry too: that of a cached parent, from which an override would get the old
   // value straight back, and those of each object that a memoized function was called on.
@@ -138,18 +147,13 @@ export function cacheOf(object: object, method?: PropertyKey): CacheHandle<(...a
       const cache = cached.cacheFor(self)
       const address = addressIn(partition, addressing.targetOf(addressing.partsOf(self, args)))
       if (promise === undefined) {
-        set(
-          cache,
-          address,
-          value,
-          writeOptionsFor(cached.declaration, self, args),
-          cached.promises ? PROMISED : 0,
-        )
-        return
+        const options = writeOptionsFor(cached.declaration, self, args)
+        set(cache, address, value, options, cached.promises ? PROMISED : 0)
+      } else {
+        cached.promises = true
+        cache.delete(address.id, address.key, 'delete', address.ambiguous)
+        ignoreRejection(untracked(() => load(args, partition, () => promise)))
       }
-      cached.promises = true
-      cache.delete(address.id, address.key, 'delete', address.ambiguous)
-      ignoreRejection(untracked(() => load(args, partition, () => promise)))
     },
     delete: (...args) => remove(args),
     refresh(...args) {
@@ -195,7 +199,7 @@ function addressOrNothing(
     return addressing.targetOf(addressing.partsOf(self, args))
   } catch (error) {
     // By its field, since it may come from another copy of the package.
-    if ((error as Partial<UncacheableCall> | undefined)?.topic !== undefined) return undefined
+    if ((error as Partial<TooLarge> | undefined)?.topic !== undefined) return undefined
     throw error
   }
 }
@@ -211,10 +215,10 @@ function find(caller: string, object: object, method: PropertyKey | undefined): 
     throw new TypeError(`${caller}: expected an object or a function, got ${describe(object)}`)
   const decorated = cachedFunctionsOf(object, method)
   if (decorated.length > 0 || (method === undefined && caller === 'clearCached')) return decorated
-  // The property may hold a memoized function. Reading its descriptor runs no getter.
+  // The property may hold a memoized function.
   const holder =
     method === undefined ? undefined : [...prototypeChain(object)].find((each) => Object.hasOwn(each, method))
-  const value: unknown = holder && Object.getOwnPropertyDescriptor(holder, method as PropertyKey)?.value
+  const value = holder && ownValue(holder, method as PropertyKey)
   const memoized = typeof value === 'function' ? cachedFunctionsOf(value) : []
   if (memoized.length > 0) return memoized
   const what = method === undefined ? className(object) : labelOf(object, method)

@@ -12,14 +12,15 @@ import {
   MISS,
   mayHitQuickly,
 } from '../cache/index.js'
-import { type Settings, toSettings, UncacheableCall } from '../cache/options/index.js'
+import { type Settings, toSettings } from '../cache/options/index.js'
 import { groupNamed } from '../cache/process/index.js'
 import { isObject } from '../cache/values/index.js'
 import { Addressing } from './addressing.js'
 import { Call } from './call.js'
 import { withDebug } from './debug.js'
 import type { Declaration } from './declaration.js'
-import { IdleWatch } from './idle.js'
+import { watchIdle } from './idle.js'
+import { TooLarge } from './keys/findings.js'
 import type { Cells } from './keys/flat.js'
 import { sharedName } from './shared-name.js'
 import { type AnyFunction, isAsync } from './wrapping.js'
@@ -42,8 +43,7 @@ export class CachedFunction {
   private readonly fastPath = new WeakMap<object, Cache<unknown>>()
   /** The same, for a function that has one cache. */
   private only: Cache<unknown> | undefined = undefined
-  private readonly idleWatches: WeakMap<object, IdleWatch> | undefined
-  private readonly perClass: boolean
+  private readonly idleWatches: WeakMap<object, () => void> | undefined
 
   constructor(
     readonly fn: AnyFunction,
@@ -62,7 +62,6 @@ export class CachedFunction {
     this.async = isAsync(fn)
     this.promises = this.async
     this.idleWatches = declaration.idleTimeout > 0 ? new WeakMap() : undefined
-    this.perClass = declaration.scope === 'class'
     groupNamed(name)
   }
 
@@ -119,9 +118,9 @@ export class CachedFunction {
           else if (isObject(self) && !this.fastPath.has(self)) this.fastPath.set(self, cache)
           return hit
         }
-        call = new Call(this, cache, self, args, parts, partition, fn, encoded)
+        call = new Call(this, cache, self, args, partition, encoded ?? addressing.encode(parts))
       } catch (error) {
-        if (!(error instanceof UncacheableCall)) throw error
+        if (!(error instanceof TooLarge)) throw error
         cache.warnOnce(error.topic, error.message)
         countBypass(cache)
         return fn.apply(self, args)
@@ -137,7 +136,7 @@ export class CachedFunction {
   cacheFor(self: unknown): Cache<unknown> {
     const owner = this.ownerOf(self)
     const cache = this.caches.get(owner) ?? this.newCache(self, owner)
-    this.idleWatches?.get(cache)?.touch()
+    this.idleWatches?.get(cache)?.()
     return cache
   }
 
@@ -153,14 +152,15 @@ export class CachedFunction {
   private ownerOf(self: unknown): object {
     if (this.kind === 'function' || !isObject(self)) return this.home
     // A subclass is a class of its own: the method may read fields that it overrides.
-    return this.perClass && typeof self === 'object' ? (Object.getPrototypeOf(self) ?? self) : self
+    const isOfClass = this.declaration.scope === 'class' && typeof self === 'object'
+    return isOfClass ? (Object.getPrototypeOf(self) ?? self) : self
   }
 
   private newCache(self: unknown, owner: object): Cache<unknown> {
     this.onNewOwner?.(self)
     const cache = createCache(this.settings, this.settings.shared ? sharedName(this, owner) : undefined)
     this.caches.set(owner, cache)
-    this.idleWatches?.set(cache, new IdleWatch(cache, this.declaration.idleTimeout))
+    this.idleWatches?.set(cache, watchIdle(new WeakRef(cache), this.declaration.idleTimeout))
     return cache
   }
 }

@@ -1,18 +1,11 @@
 import type { Ttl } from '../cache/options/index.js'
-import { isObject } from '../cache/values/index.js'
+import { isObject, prototypeChain } from '../cache/values/index.js'
 import { CachedFunction } from './cached-function.js'
 import { clearOn } from './clear-on.js'
 import { mergeOptions, toDeclaration } from './declaration.js'
 import { addToDirectory, cachedFunctionsOf } from './directory.js'
 import { isOwnId } from './keys/keys.js'
-import {
-  isDecoratorCall,
-  labelOf,
-  type Member,
-  type MemberDecorator,
-  memberDecorator,
-  prototypeChain,
-} from './member.js'
+import { isDecoratorCall, labelOf, type Member, type MemberDecorator, memberDecorator } from './member.js'
 import type { AnyMember, ArgumentsOf, CachedOptions, ValueOf } from './options.js'
 import { noteClass, noteDecoration } from './shared-name.js'
 import type { AnyFunction } from './wrapping.js'

@@ -7,7 +7,7 @@ import {
   type Partition,
 } from '../cache/index.js'
 import { NO_WRITE_OPTIONS, type WriteOptions } from '../cache/options/index.js'
-import { isObject, isThenable } from '../cache/values/index.js'
+import { isObject, isThenable, ownValue } from '../cache/values/index.js'
 import type { Addressing } from './addressing.js'
 import type { Declaration } from './declaration.js'
 import type { EncodedCall } from './keys/keys.js'
@@ -65,17 +65,14 @@ export class Call implements LoadRequest<unknown> {
     private readonly cache: Cache<unknown>,
     private readonly self: unknown,
     private readonly args: unknown[],
-    /** The values that identify it. */
-    parts: unknown[],
     partition: Partition,
+    lookedUp: EncodedCall,
     private readonly fn: AnyFunction = callee.fn,
-    lookedUp?: EncodedCall,
   ) {
+    const { parts } = lookedUp
     // To describe a value can fill caches inside it, as in `Headers`. Later calls find it as it is from then on.
-    const encoded =
-      lookedUp !== undefined && lookedUp.marks === undefined ? lookedUp : callee.addressing.encode(parts)
-    this.encoded = encoded
-    const own = callee.addressing.addressOf(encoded, cache)
+    this.encoded = lookedUp.marks === undefined ? lookedUp : callee.addressing.encode(parts)
+    const own = callee.addressing.addressOf(this.encoded, cache)
     const address = addressIn(partition, own)
     this.id = address.id
     this.key = address.key
@@ -97,7 +94,7 @@ export class Call implements LoadRequest<unknown> {
     if (parts !== args && own.anchors !== undefined && Array.isArray(parts[0]) && !args.includes(parts[0])) {
       cache.warnOnce(
         'array',
-        'key gave an array, which is compared by identity, so a new one never hits. To join values, use keyOf(a, b).',
+        'key gave an array. Arrays are compared by identity, so a new one never hits. To join values, use keyOf(a, b).',
       )
     }
   }
@@ -173,7 +170,5 @@ function holdsAbortedSignal(value: unknown, depth: number): boolean {
     // It is no signal, then.
   }
   const names = Object.keys(value).slice(0, 64)
-  return names.some((name) =>
-    holdsAbortedSignal(Object.getOwnPropertyDescriptor(value, name)?.value, depth - 1),
-  )
+  return names.some((name) => holdsAbortedSignal(ownValue(value, name), depth - 1))
 }

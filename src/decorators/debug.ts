@@ -1,14 +1,7 @@
-import { type CacheHooks, HOOK_NAMES, type HookName } from '../cache/options/index.js'
+import { type CacheHooks, HOOK_NAMES } from '../cache/options/index.js'
 import type { CachedOptions, DebugEvent } from './options.js'
 
-const EVENTS: Partial<Record<HookName, DebugEvent['event']>> = {
-  onHit: 'hit',
-  onMiss: 'miss',
-  onSet: 'set',
-  onEvict: 'evict',
-  onExpire: 'expire',
-  onDelete: 'delete',
-}
+const REPORTED = /^on(Hit|Miss|Set|Evict|Expire|Delete)$/
 
 /** The user's hooks, with the `debug` reporter in front of them. */
 export function withDebug(
@@ -24,7 +17,7 @@ export function withDebug(
       : ({ event, key }: DebugEvent) => console.log(`[${label}] ${event} ${key}`)
   const combined: CacheHooks<unknown> = {}
   for (const name of HOOK_NAMES) {
-    const event = EVENTS[name]
+    const event = REPORTED.exec(name)?.[1].toLowerCase() as DebugEvent['event'] | undefined
     // Async, so that either may throw or reject without stopping the other. Both still run at once.
     const run = async (call: () => unknown): Promise<unknown> => call()
     combined[name] = (context: { key: string }) =>

@@ -1,9 +1,11 @@
 import {
-  badOption,
+  accepting,
   CACHE_OPTIONS,
   CacheConfigError,
   checkOptionNames,
-  optionalChoice,
+  checkOptions,
+  oneOf,
+  optional,
   optionalFunction,
   optionalTags,
   optionalText,
@@ -17,27 +19,30 @@ import { type AnyFunction, isAsync, refuseGenerator } from './wrapping.js'
 /** Checked options of one cached function. */
 export type Declaration = Omit<CachedOptions<unknown, unknown[]>, 'idleTimeout'> & { idleTimeout: number }
 
-const OPTIONS: readonly (keyof CachedOptions)[] = [
-  ...CACHE_OPTIONS,
-  'prefix',
-  'key',
-  'keyGenerator',
-  'hashKeys',
-  'scope',
-  'compare',
-  'cacheIf',
-  'tags',
-  'equals',
-  'idleTimeout',
-  'clearOn',
-  'debug',
-]
+/** The options that a function has beside those of every cache. */
+const CHECKS = {
+  prefix: optionalText,
+  key: optionalFunction,
+  keyGenerator: optionalFunction,
+  hashKeys: optional(oneOf(true, false)),
+  scope: optional(oneOf('instance', 'class')),
+  compare: optional(oneOf('value', 'identity')),
+  cacheIf: optionalFunction,
+  tags: optionalTags,
+  equals: optionalFunction,
+  idleTimeout: optional(parseDuration, 0),
+  clearOn: (owner: string, option: string, name: unknown) =>
+    typeof name === 'symbol' ? name : optionalText(owner, option, name),
+  debug: optional(
+    accepting('a boolean, a label or a function', (value) => /boolean|string|function/.test(typeof value)),
+  ),
+}
 
 /** Joins the forms `()`, `(ttl)`, `(options)` and `(ttl, options)` into one object of options. */
 export function mergeOptions(owner: string, first: unknown, second: unknown): CachedOptions {
   const hasTtl = first !== undefined && (typeof first !== 'object' || first === null || second !== undefined)
   const options = (first === undefined || hasTtl ? (second ?? {}) : first) as CachedOptions
-  checkOptionNames(owner, options, OPTIONS)
+  checkOptionNames(owner, options, [...CACHE_OPTIONS, ...Object.keys(CHECKS)])
   if (!hasTtl) return options
   if (options.ttl !== undefined) throw new CacheConfigError(`${owner}: ttl is given twice. Keep one of them`)
   return { ...options, ttl: first as CachedOptions['ttl'] }
@@ -50,25 +55,8 @@ export function toDeclaration(owner: string, fn: AnyFunction, options: CachedOpt
   }
   const settings = toSettings(owner, options)
   const { shared } = settings
-  const { debug, clearOn } = options
-  const declaration: Declaration = {
-    ...options,
-    prefix: optionalText(owner, 'prefix', options.prefix),
-    key: optionalFunction(owner, 'key', options.key),
-    keyGenerator: optionalFunction(owner, 'keyGenerator', options.keyGenerator),
-    hashKeys: optionalChoice(owner, 'hashKeys', options.hashKeys, [true, false]),
-    scope:
-      optionalChoice(owner, 'scope', options.scope, ['instance', 'class']) ?? (shared ? 'class' : 'instance'),
-    compare: optionalChoice(owner, 'compare', options.compare, ['value', 'identity']),
-    cacheIf: optionalFunction(owner, 'cacheIf', options.cacheIf),
-    tags: optionalTags(owner, options.tags),
-    equals: optionalFunction(owner, 'equals', options.equals),
-    idleTimeout: parseDuration(owner, 'idleTimeout', options.idleTimeout ?? 0),
-    clearOn: typeof clearOn === 'symbol' ? clearOn : optionalText(owner, 'clearOn', clearOn),
-  }
-  if (debug != null && !['boolean', 'string', 'function'].includes(typeof debug)) {
-    throw badOption(owner, 'debug', 'a boolean, a label or a function', debug)
-  }
+  const declaration = { ...options, ...checkOptions(owner, options, CHECKS) } as Declaration
+  declaration.scope ??= shared ? 'class' : 'instance'
   refuseGenerator(owner, fn, 'can be read only once, so it cannot be cached. Return an array')
   if (declaration.key && declaration.keyGenerator) refuse('give either key or keyGenerator, not both')
   if (shared && !isAsync(fn)) refuse('a shared cache has to wait for its tier. Declare the function async')

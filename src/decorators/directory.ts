@@ -1,8 +1,8 @@
 // Where `cacheOf` and `clearCached` find cached functions. They cannot go by the property itself, which
 // another decorator may have wrapped, and nothing is added to the user's objects.
 import { processWide } from '../cache/process/index.js'
+import { prototypeChain } from '../cache/values/index.js'
 import type { CachedFunction } from './cached-function.js'
-import { prototypeChain } from './member.js'
 
 interface Listing {
   /** Absent for a memoized function, which is its own holder. */

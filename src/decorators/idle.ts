@@ -2,38 +2,26 @@ import type { Cache } from '../cache/index.js'
 import { LONGEST_TIMER_MS } from '../cache/options/index.js'
 import { outsideRequests } from '../cache/process/index.js'
 
-/** Empties a cache that has had no call for a while. Its one timer keeps neither it nor the process alive. */
-export class IdleWatch {
-  private readonly cache: WeakRef<Cache<unknown>>
-  private lastCall = Infinity
-  private waiting = false
+/**
+ * Empties a cache that has had no call for a while, and gives the function that notes a call. Its one timer keeps
+ * neither the cache nor the process alive.
+ */
+export function watchIdle(cache: WeakRef<Cache<unknown>>, timeout: number): () => void {
+  let lastCall = Infinity
+  let isWaiting = false
 
-  constructor(
-    cache: Cache<unknown>,
-    private readonly timeout: number,
-  ) {
-    this.cache = new WeakRef(cache)
+  function wait(left: number): void {
+    isWaiting = left > 0 && cache.deref() !== undefined
+    const check = (): void => wait(lastCall + timeout - Date.now())
+    if (isWaiting) outsideRequests(() => setTimeout(check, Math.min(left, LONGEST_TIMER_MS)).unref?.())
+    else cache.deref()?.clearLocally()
   }
 
-  /** Notes a call. It also checks, since a busy event loop makes timers late. */
-  touch(): void {
-    const now = Date.now()
-    const wasIdle = now - this.lastCall >= this.timeout
-    this.lastCall = now
-    if (wasIdle) this.cache.deref()?.clearLocally()
-    if (!this.waiting) this.wait(this.timeout)
-  }
-
-  private wait(delay: number): void {
-    this.waiting = true
-    outsideRequests(() => setTimeout(() => this.check(), Math.min(delay, LONGEST_TIMER_MS)).unref?.())
-  }
-
-  private check(): void {
-    const cache = this.cache.deref()
-    const left = this.lastCall + this.timeout - Date.now()
-    this.waiting = false
-    if (left <= 0) cache?.clearLocally()
-    else if (cache !== undefined) this.wait(left)
+  return () => {
+    const previous = lastCall
+    lastCall = Date.now()
+    // A busy event loop makes timers late.
+    if (lastCall - previous >= timeout) cache.deref()?.clearLocally()
+    if (!isWaiting) wait(timeout)
   }
 }

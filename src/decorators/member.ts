@@ -64,8 +64,3 @@ export function className(holder: object): string {
 export function labelOf(holder: object, name: PropertyKey): string {
   return `${className(holder)}.${String(name)}`
 }
-
-/** An object and then its prototypes, nearest first. */
-export function* prototypeChain(object: object): Generator<object, void, void> {
-  for (let next: object | null = object; next !== null; next = Object.getPrototypeOf(next)) yield next
-}

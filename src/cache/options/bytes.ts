@@ -1,5 +1,5 @@
+import { toNumber } from './checks.js'
 import { badOption, CacheConfigError } from './errors.js'
-import { toNumber } from './number.js'
 
 /** Bytes, or text such as `'512kb'`, `'64mb'` or `'1.5gb'`. Each unit is 1,024 of the one before. */
 export type ByteSize = number | string

@@ -1,6 +1,14 @@
+import {
+  accepting,
+  booleanOrFunction,
+  type Checked,
+  type Numeric,
+  oneOf,
+  optional,
+  parseFraction,
+} from './checks.js'
 import { type Duration, parseDuration } from './duration.js'
-import { badOption, optionalChoice } from './errors.js'
-import { type Numeric, toNumber } from './number.js'
+import { badOption } from './errors.js'
 
 /** The options that keep answers right, for a call that takes `A`. A cache's own `false` opts it out. */
 export type CorrectnessOptions<A extends unknown[] = []> = {
@@ -16,49 +24,31 @@ export type CorrectnessOptions<A extends unknown[] = []> = {
   verify?: Numeric | false | undefined
 }
 
+const checkPartition = accepting<(() => unknown) | false>(
+  "a function that gives the caller's tenant, or false",
+  (value) => value === false || typeof value === 'function',
+)
+
+export const CORRECTNESS_CHECKS = {
+  bypass: optional(booleanOrFunction),
+  partition: optional(checkPartition),
+  sourceLag: optional(parseLag),
+  trackDependencies: optional(oneOf(true, false)),
+  verify: optional((owner, option, value) => parseFraction(owner, option, value === false ? 0 : value)),
+}
+
 /** Checked `CorrectnessOptions`, in milliseconds. One that was not given is absent. */
-export interface Correctness {
-  readonly bypass: boolean | ((...args: unknown[]) => unknown) | undefined
-  readonly partition: (() => unknown) | false | undefined
-  readonly sourceLag: number | undefined
-  readonly trackDependencies: boolean | undefined
-  readonly verify: number | undefined
-}
+export type Correctness = Checked<typeof CORRECTNESS_CHECKS>
 
-export const CORRECTNESS_OPTIONS: readonly (keyof CorrectnessOptions)[] = [
-  'bypass',
-  'partition',
-  'sourceLag',
-  'trackDependencies',
-  'verify',
-]
-
-/** Checks the options, for a cache or for the process. `owner` is how error messages name that. */
-export function toCorrectness(owner: string, options: CorrectnessOptions<never>): Correctness {
-  const { bypass, partition, sourceLag, verify } = options
-  if (bypass != null && typeof bypass !== 'boolean' && typeof bypass !== 'function') {
-    throw badOption(owner, 'bypass', 'a boolean or a function', bypass)
-  }
-  if (partition != null && partition !== false && typeof partition !== 'function') {
-    throw badOption(owner, 'partition', "a function that gives the caller's tenant, or false", partition)
-  }
-  const fraction = verify == null || verify === false ? 0 : toNumber(verify)
-  if (!(fraction >= 0 && fraction <= 1)) {
-    throw badOption(owner, 'verify', 'a fraction from 0 to 1, or false', verify)
-  }
-  const lag =
-    sourceLag == null ? undefined : parseDuration(owner, 'sourceLag', sourceLag === false ? 0 : sourceLag)
-  if (lag === Infinity) throw badOption(owner, 'sourceLag', 'a finite duration', sourceLag)
-  return {
-    bypass: (bypass as Correctness['bypass']) ?? undefined,
-    partition: partition ?? undefined,
-    sourceLag: lag,
-    trackDependencies: optionalChoice(owner, 'trackDependencies', options.trackDependencies, [true, false]),
-    verify: verify == null ? undefined : fraction,
-  }
-}
+export const CORRECTNESS_OPTIONS = Object.keys(CORRECTNESS_CHECKS) as readonly (keyof Correctness)[]
 
 /** Whether one of these options has a say in each call, so that no hit may skip them. */
 export function asksEachCall({ bypass, partition, verify }: Correctness): boolean {
   return Boolean(bypass || partition || verify)
+}
+
+function parseLag(owner: string, option: string, value: unknown): number {
+  const lag = value === false ? 0 : parseDuration(owner, option, value)
+  if (lag === Infinity) throw badOption(owner, option, 'a finite duration', value)
+  return lag
 }

@@ -1,23 +1,21 @@
 import { parseByteLimit } from './bytes.js'
 import {
-  asksEachCall,
-  CORRECTNESS_OPTIONS,
-  type Correctness,
-  type CorrectnessOptions,
-  toCorrectness,
-} from './correctness.js'
-import { type Duration, parseDuration } from './duration.js'
-import {
-  badOption,
-  CacheConfigError,
+  booleanOrFunction,
+  type Checked,
   checkOptionNames,
-  optionalChoice,
+  checkOptions,
+  oneOf,
+  optional,
   optionalFunction,
   optionalText,
-} from './errors.js'
+  parseFraction,
+  toNumber,
+} from './checks.js'
+import { asksEachCall, CORRECTNESS_CHECKS, type CorrectnessOptions } from './correctness.js'
+import { type Duration, parseDuration } from './duration.js'
+import { badOption, CacheConfigError } from './errors.js'
 import { type CacheHooks, HOOK_NAMES } from './hooks.js'
-import { toNumber } from './number.js'
-import type { CacheOptions, CommonOptions, LoadOptions, Ttl } from './types.js'
+import type { CommonOptions, LoadOptions } from './types.js'
 
 /** Checked limits, with Infinity for none. */
 export interface Limits {
@@ -33,29 +31,40 @@ export interface Limits {
 /** A checked TTL: milliseconds, with Infinity for no limit, or the user's function. */
 type TtlSetting<T> = number | ((value: T) => Duration)
 
+/** The options that every kind of cache has, with their defaults. For an absent limit, `defaults` decide at each use. */
+const CHECKS = {
+  name: optionalText,
+  ttl: optionalTtl,
+  maxSize: optional(toMaxSize),
+  maxBytes: optional(parseByteLimit),
+  maxWeight: optional(toLimit, Infinity),
+  sizeCalculation: optionalFunction,
+  hooks: optional(toHooks),
+  policy: optional(oneOf('lru', 'adaptive'), 'lru' as const),
+  staleWhileRevalidate: optional(parseDuration, 0),
+  staleIfError: optional(parseDuration, 0),
+  isTransient: optionalFunction,
+  softTimeout: optional(toTimeLimit, Infinity),
+  timeout: optional(toTimeLimit, Infinity),
+  jitter: optional(parseFraction, 0),
+  clone: optional(booleanOrFunction),
+  shared: optional(oneOf(true, false), false),
+  source: optional(oneOf(true, false), true),
+  ...CORRECTNESS_CHECKS,
+}
+
+/** The options that hold the user's functions, whose types the table does not know. */
+type Callbacks = 'ttl' | 'sizeCalculation' | 'hooks' | 'isTransient' | 'clone'
+
 /** Checked options, in milliseconds, with Infinity for "no limit". Caches of one method share them. */
-export interface Settings<T> extends Correctness {
-  readonly name: string | undefined
-  /** Absent: the plugin's `defaults` decide, at each use. */
+export interface Settings<T> extends Omit<Checked<typeof CHECKS>, Callbacks> {
   readonly ttl: TtlSetting<T> | undefined
-  readonly maxSize: number | undefined
-  readonly maxBytes: number | undefined
-  readonly maxWeight: number
-  readonly sizeCalculation: ((value: T, key: string) => number) | undefined
+  readonly sizeCalculation: CommonOptions<T>['sizeCalculation']
   readonly hooks: CacheHooks<T> | undefined
-  readonly policy: 'lru' | 'adaptive'
-  readonly staleWhileRevalidate: number
-  readonly staleIfError: number
+  readonly isTransient: CommonOptions['isTransient']
+  readonly clone: true | ((value: T) => T) | undefined
   /** How long an expired entry is kept for stale serving. */
   readonly grace: number
-  readonly isTransient: ((error: unknown) => unknown) | undefined
-  readonly softTimeout: number
-  readonly timeout: number
-  readonly jitter: number
-  readonly clone: true | ((value: T) => T) | undefined
-  readonly shared: boolean
-  /** False if it ignores the attached sources. */
-  readonly source: boolean
   /** Whether one of the cache's own options has a say in each hit. */
   readonly asksEachCall: boolean
   /** The TTL of a `set` with no options, if no option of the cache looks at the value. */
@@ -74,26 +83,7 @@ export interface WriteOptions<T> {
 }
 
 /** The names of the options that `toSettings` checks. */
-export const CACHE_OPTIONS: readonly (keyof CommonOptions | keyof CorrectnessOptions)[] = [
-  'name',
-  'ttl',
-  'maxSize',
-  'maxBytes',
-  'maxWeight',
-  'sizeCalculation',
-  'hooks',
-  'policy',
-  'staleWhileRevalidate',
-  'staleIfError',
-  'isTransient',
-  'softTimeout',
-  'timeout',
-  'jitter',
-  'clone',
-  'shared',
-  'source',
-  ...CORRECTNESS_OPTIONS,
-]
+export const CACHE_OPTIONS: readonly string[] = Object.keys(CHECKS)
 
 /** The names in `SetOptions`. */
 export const SET_OPTIONS: readonly string[] = ['ttl', 'tags']
@@ -109,55 +99,25 @@ export function toSettings<T>(
   options: CommonOptions<T> & CorrectnessOptions<never>,
   keyStart?: string,
 ): Settings<T> {
-  const maxWeight = toLimit(owner, 'maxWeight', options.maxWeight ?? 0)
-  const sizeCalculation = optionalFunction(owner, 'sizeCalculation', options.sizeCalculation)
+  const checked = checkOptions(owner, options, CHECKS) as Settings<T>
+  const { ttl, maxBytes = Infinity, softTimeout, timeout, clone } = checked
   const isWeighed = toNumber(options.maxWeight ?? 0) !== 0
-  if (isWeighed && sizeCalculation === undefined) {
+  if (isWeighed && checked.sizeCalculation === undefined) {
     throw new CacheConfigError(`${owner}: sizeCalculation is required when maxWeight is greater than 0`)
   }
-  const jitter = toNumber(options.jitter ?? 0)
-  if (!(jitter >= 0 && jitter <= 1))
-    throw badOption(owner, 'jitter', 'a fraction from 0 to 1', options.jitter)
-  const staleWhileRevalidate = parseDuration(owner, 'staleWhileRevalidate', options.staleWhileRevalidate ?? 0)
-  const staleIfError = parseDuration(owner, 'staleIfError', options.staleIfError ?? 0)
-  const timeout = parseDuration(owner, 'timeout', options.timeout ?? 0) || Infinity
-  const softTimeout = parseDuration(owner, 'softTimeout', options.softTimeout ?? 0) || Infinity
   if (softTimeout > timeout && softTimeout !== Infinity) {
-    throw badOption(
-      owner,
-      'softTimeout',
-      `at most timeout (${timeout} ms), which ends the load`,
-      options.softTimeout,
-    )
+    const expected = `at most timeout (${timeout} ms), which ends the load`
+    throw badOption(owner, 'softTimeout', expected, options.softTimeout)
   }
-  const ttl = toTtl(owner, options.ttl)
-  const clone = toClone(owner, options.clone)
-  const maxBytes = options.maxBytes == null ? undefined : parseByteLimit(owner, 'maxBytes', options.maxBytes)
-  const maxSize = options.maxSize ?? (maxBytes === undefined || maxBytes === Infinity ? undefined : 0)
-  const own = toCorrectness(owner, options)
+  const looksAtValue = checked.jitter || clone || isWeighed || checked.verify
   return {
-    ...own,
-    asksEachCall: asksEachCall(own),
-    name: optionalText(owner, 'name', options.name),
-    ttl,
-    maxSize: maxSize === undefined ? undefined : toMaxSize(owner, maxSize),
-    maxBytes,
-    maxWeight,
-    sizeCalculation: isWeighed ? sizeCalculation : undefined,
-    hooks: toHooks(owner, options.hooks),
-    policy: optionalChoice(owner, 'policy', options.policy, ['lru', 'adaptive']) ?? 'lru',
-    staleWhileRevalidate,
-    staleIfError,
-    grace: Math.max(staleWhileRevalidate, staleIfError),
-    isTransient: optionalFunction(owner, 'isTransient', options.isTransient),
-    softTimeout,
-    timeout,
-    jitter,
-    clone,
-    shared: optionalChoice(owner, 'shared', options.shared, [true, false]) ?? false,
-    source: optionalChoice(owner, 'source', options.source, [true, false]) ?? true,
-    plainTtl:
-      typeof ttl === 'number' && !(jitter || clone || options.maxWeight || own.verify) ? ttl : undefined,
+    ...checked,
+    maxSize: checked.maxSize ?? (maxBytes === Infinity ? undefined : Infinity),
+    sizeCalculation: isWeighed ? checked.sizeCalculation : undefined,
+    clone: clone || undefined,
+    grace: Math.max(checked.staleWhileRevalidate, checked.staleIfError),
+    asksEachCall: asksEachCall(checked),
+    plainTtl: typeof ttl === 'number' && !looksAtValue ? ttl : undefined,
     keyStart,
   }
 }
@@ -171,14 +131,14 @@ export function toWriteOptions<T>(
   if (options === undefined) return NO_WRITE_OPTIONS
   checkOptionNames(owner, options, known)
   return {
-    ttl: toTtl(owner, options.ttl),
-    tags: optionalTags(owner, options.tags),
+    ttl: optionalTtl(owner, 'ttl', options.ttl),
+    tags: optionalTags(owner, 'tags', options.tags),
     cacheIf: optionalFunction(owner, 'cacheIf', options.cacheIf),
   }
 }
 
 /** Checks a `tags` option. The result of a function is checked at each use. */
-export function optionalTags<F>(owner: string, tags: F): F | readonly string[] | undefined {
+export function optionalTags<F>(owner: string, _option: string, tags: F): F | readonly string[] | undefined {
   if (tags == null) return undefined
   return typeof tags === 'function' ? tags : toTags(owner, tags)
 }
@@ -189,9 +149,13 @@ export function toTags(owner: string, tags: unknown): readonly string[] {
   throw badOption(owner, 'tags', 'an array of strings', tags)
 }
 
-function toTtl<T>(owner: string, ttl: Ttl<T> | undefined): TtlSetting<T> | undefined {
+function optionalTtl<T>(owner: string, option: string, ttl: unknown): TtlSetting<T> | undefined {
   if (ttl == null) return undefined
-  return typeof ttl === 'function' ? ttl : parseDuration(owner, 'ttl', ttl) || Infinity
+  return typeof ttl === 'function' ? (ttl as TtlSetting<T>) : toTimeLimit(owner, option, ttl)
+}
+
+function toTimeLimit(owner: string, option: string, value: unknown): number {
+  return parseDuration(owner, option, value) || Infinity
 }
 
 function toLimit(owner: string, option: string, value: unknown): number {
@@ -201,22 +165,15 @@ function toLimit(owner: string, option: string, value: unknown): number {
 }
 
 /** Checks a `maxSize`, and gives a whole number from 1 up, or Infinity for 0. */
-export function toMaxSize(owner: string, value: unknown): number {
-  return Math.max(1, Math.floor(toLimit(owner, 'maxSize', value)))
+export function toMaxSize(owner: string, option: string, value: unknown): number {
+  return Math.max(1, Math.floor(toLimit(owner, option, value)))
 }
 
-function toHooks<T>(owner: string, hooks: CacheHooks<T> | undefined): CacheHooks<T> | undefined {
-  if (hooks == null) return undefined
+function toHooks(owner: string, option: string, hooks: unknown): unknown {
   // An instance of a class that implements the hooks has fields of its own beside them.
   const isInstance = typeof hooks === 'object' && Object.getPrototypeOf(hooks) !== Object.prototype
-  if (!isInstance) checkOptionNames(`${owner}: hooks`, hooks, HOOK_NAMES)
-  for (const name of HOOK_NAMES) optionalFunction(owner, `hooks.${name}`, hooks[name])
+  if (!isInstance) checkOptionNames(`${owner}: ${option}`, hooks, HOOK_NAMES)
+  for (const name of HOOK_NAMES)
+    optionalFunction(owner, `${option}.${name}`, (hooks as CacheHooks<never>)[name])
   return hooks
-}
-
-function toClone<T>(owner: string, clone: CacheOptions<T>['clone']): Settings<T>['clone'] {
-  if (clone === true) return true
-  if (clone == null || clone === false) return undefined
-  if (typeof clone !== 'function') throw badOption(owner, 'clone', 'a boolean or a function', clone)
-  return clone as (value: T) => T
 }

@@ -1,8 +1,8 @@
 import type { ByteSize } from './bytes.js'
+import type { Numeric } from './checks.js'
 import type { CorrectnessOptions } from './correctness.js'
 import type { Duration } from './duration.js'
 import type { CacheHooks } from './hooks.js'
-import type { Numeric } from './number.js'
 
 /** A duration (0: no limit), or a function that gives one for each value (0 or less: do not store). */
 export type Ttl<T> = Duration | ((value: T) => Duration)

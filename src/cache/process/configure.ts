@@ -2,12 +2,13 @@ import {
   asksEachCall,
   type ByteSize,
   type CacheDefaults,
+  CORRECTNESS_CHECKS,
   CORRECTNESS_OPTIONS,
   type Correctness,
   type CorrectnessOptions,
   checkOptionNames,
+  checkOptions,
   parseTotalBytes,
-  toCorrectness,
 } from '../options/index.js'
 import { setBudget } from './budget.js'
 import { countSlowCalls, requireAsyncContext } from './context.js'
@@ -47,7 +48,7 @@ interface Configuration {
   sources?: readonly unknown[] | undefined
 }
 
-const UNSET: Correctness = toCorrectness('', {})
+const UNSET: Correctness = checkOptions('', {}, CORRECTNESS_CHECKS)
 
 export const configuration: Configuration = processWide<Configuration>('configuration', () => ({
   layers: [],
@@ -77,7 +78,7 @@ export function configureAs(owner: string, options: ProcessOptions): () => void 
   checkOptionNames(owner, options, [...CORRECTNESS_OPTIONS, 'defaults', 'maxTotalBytes'])
   const { defaults, maxTotalBytes } = options
   const layer: Layer = {
-    ...toCorrectness(owner, options),
+    ...checkOptions(owner, options, CORRECTNESS_CHECKS),
     maxTotalBytes: maxTotalBytes == null ? undefined : parseTotalBytes(owner, maxTotalBytes),
   }
   if (layer.trackDependencies) requireAsyncContext(owner, 'trackDependencies')

@@ -17,9 +17,12 @@ export function useDefaults(owner: string, defaults: CacheDefaults): () => void 
   const maxBytes = parseByteLimit(owner, 'maxBytes', defaults.maxBytes ?? 0)
   const limits: Limits = {
     ttl: parseDuration(owner, 'ttl', defaults.ttl ?? BUILT_IN_LIMITS.ttl) || Infinity,
-    maxSize: toMaxSize(owner, defaults.maxSize ?? BUILT_IN_LIMITS.maxSize),
-    maxSizeInBudget: toMaxSize(owner, defaults.maxSize ?? 0),
-    ...(maxBytes !== Infinity && { maxBytes, maxSizeWithBytes: toMaxSize(owner, defaults.maxSize ?? 0) }),
+    maxSize: toMaxSize(owner, 'maxSize', defaults.maxSize ?? BUILT_IN_LIMITS.maxSize),
+    maxSizeInBudget: toMaxSize(owner, 'maxSize', defaults.maxSize ?? 0),
+    ...(maxBytes !== Infinity && {
+      maxBytes,
+      maxSizeWithBytes: toMaxSize(owner, 'maxSize', defaults.maxSize ?? 0),
+    }),
   }
   registry.defaults = [limits, ...registry.defaults]
   return () => {

@@ -1,5 +1,6 @@
 // What a class's instances keep outside their own fields. No reflection shows that, but the class's source does.
 import { type Library, libraryOf } from './libraries.js'
+import { oncePerObject, prototypeChain } from './reflection.js'
 import { isNative, sourceOf, tokensOf } from './source.js'
 
 type Reader = (this: object) => unknown
@@ -14,7 +15,7 @@ export interface ClassFacts {
   readonly defaults: object[]
   /** The public field that `toJSON` returns, if that is all it does. */
   readonly jsonField: string | undefined
-  library: Library | undefined
+  library?: Library | undefined
   /** Whether a subclass of the library's class has its own `toJSON`. */
   overridesJson: boolean
 }
@@ -50,25 +51,19 @@ const FIELD_READ = pattern('^this\\.(#?NAME)((?:\\??\\.NAME)*)$')
 const HELPER_READ = /^([\w$]+\(this\)\.[\w$]+|[\w$]{1,2}\(this,[\w$]{1,2}\))$/
 const HELPER_WRITE = /[\w$]\(this\)\.[\w$]+\s*=[^=]/
 
-const known = new WeakMap<object, ClassFacts>()
-
-/** The facts of the class that has this prototype. They are worked out once. */
-export function classFactsOf(prototype: object): ClassFacts {
-  let facts = known.get(prototype)
-  if (facts === undefined) {
-    const toJson: unknown = Reflect.get(prototype, 'toJSON', {})
-    const returned = typeof toJson === 'function' ? returnedBy(toJson as Reader) : undefined
-    const jsonField = /^this\.([\w$]+)$/.exec(returned ?? '')?.[1]
-    facts = { opaque: false, readers: [], defaults: [], jsonField, library: undefined, overridesJson: false }
-    for (let level: object | null = prototype; level !== null; level = Object.getPrototypeOf(level)) {
-      facts.library = libraryOf(level)
-      if (facts.library !== undefined || !inspect(level, facts)) break
-      facts.overridesJson ||= Object.hasOwn(level, 'toJSON')
-    }
-    known.set(prototype, facts)
+/** The facts of the class that has this prototype. */
+export const classFactsOf = oncePerObject((prototype): ClassFacts => {
+  const toJson: unknown = Reflect.get(prototype, 'toJSON', {})
+  const returned = typeof toJson === 'function' ? returnedBy(toJson as Reader) : undefined
+  const jsonField = /^this\.([\w$]+)$/.exec(returned ?? '')?.[1]
+  const facts: ClassFacts = { opaque: false, readers: [], defaults: [], jsonField, overridesJson: false }
+  for (const level of prototypeChain(prototype)) {
+    facts.library = libraryOf(level)
+    if (facts.library !== undefined || !inspect(level, facts)) break
+    facts.overridesJson ||= Object.hasOwn(level, 'toJSON')
   }
   return facts
-}
+})
 
 /** Whether instances hold anything that their own fields do not show. */
 export function hasPrivateState({ opaque, readers }: ClassFacts): boolean {

@@ -1,7 +1,7 @@
 // Classes of well-known libraries, whose private state or lazily filled caches would cost equal values their hits.
 // A class that is not listed here, or has changed, is treated like any other, which can only cost hits.
 
-import type { Fields } from './reflection.js'
+import { type Fields, ownValue } from './reflection.js'
 
 /** What is known of a library's class. */
 export interface Library {
@@ -112,6 +112,6 @@ export function isOwnText(value: object, json: unknown): boolean {
 /** The library that declares this very prototype, not one that it inherits from. */
 export function libraryOf(prototype: object): Library | undefined {
   const declares = ({ members }: Library): boolean => members.every((name) => Object.hasOwn(prototype, name))
-  const tag: unknown = Object.getOwnPropertyDescriptor(prototype, Symbol.toStringTag)?.value
+  const tag = ownValue(prototype, Symbol.toStringTag)
   return (typeof tag === 'string' && tag.startsWith('Temporal.') ? [TEMPORAL] : LIBRARIES).find(declares)
 }

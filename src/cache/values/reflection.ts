@@ -69,3 +69,19 @@ export function isProxy(value: object): boolean {
 export function jsonOf(value: object): unknown {
   return 'toJSON' in value && typeof value.toJSON === 'function' ? value.toJSON() : undefined
 }
+
+/** Gives `compute`'s result for an object, which is worked out once and kept as long as the object lives. */
+export function oncePerObject<V>(compute: (object: object) => V): (object: object) => V {
+  const known = new WeakMap<object, V>()
+  return (object) => known.get(object) ?? (known.set(object, compute(object)).get(object) as V)
+}
+
+/** An object and then its prototypes, nearest first. */
+export function* prototypeChain(object: object): Generator<object, void, void> {
+  for (let next: object | null = object; next !== null; next = Object.getPrototypeOf(next)) yield next
+}
+
+/** The value of an own field, read without running a getter. */
+export function ownValue(object: object, name: PropertyKey): unknown {
+  return Object.getOwnPropertyDescriptor(object, name)?.value
+}

@@ -1,6 +1,6 @@
 // How much memory a value holds, going by how V8 lays it out with pointers of 8 bytes.
 import { classFactsOf, hasPrivateState } from './classes.js'
-import { isSparse } from './reflection.js'
+import { isSparse, oncePerObject, ownValue, prototypeChain } from './reflection.js'
 import { bufferedBody } from './response.js'
 
 /** The memory that a value keeps alive. */
@@ -148,7 +148,7 @@ class Walk {
     if (ownsKeys && length < DICTIONARY_FROM) this.bytes += OWN_SHAPE * length
     for (let at = 0; at < length && this.bytes <= this.limit; at++) {
       if (ownsKeys) this.add(keys[at])
-      this.add(Object.getOwnPropertyDescriptor(object, keys[at])?.value)
+      this.add(ownValue(object, keys[at]))
     }
   }
 
@@ -165,7 +165,7 @@ class Walk {
     }
   }
 
-  private addInstance(object: object, kind: Kind): void {
+  private addInstance(object: object, kind: string): void {
     if (kind === 'ArrayBuffer' || kind === 'SharedArrayBuffer') {
       this.bytes += ARRAY_BUFFER - OBJECT + (object as ArrayBuffer).byteLength
     } else if (kind === 'Date') this.bytes += DATE - OBJECT
@@ -235,32 +235,18 @@ function orderedTableSize(entries: number, wordsEach: number): number {
   return 40 + (wordsEach + 0.5) * WORD * powerOfTwoFrom(entries)
 }
 
-const TAGS = [
-  'Map',
-  'Set',
-  'ArrayBuffer',
-  'SharedArrayBuffer',
-  'Blob',
-  'URL',
-  'URLSearchParams',
-  'Response',
-] as const
+const MEASURED_TAG = /^(Map|Set|(Shared)?ArrayBuffer|Blob|URL|URLSearchParams|Response)$/
 
-type Kind = (typeof TAGS)[number] | 'Date' | 'Error' | 'plain' | 'instance'
-
-const kinds = new WeakMap<object, Kind>()
-
-/** Goes by what the prototypes hold, since `instanceof` misses the built-ins of another realm, such as Jest's. */
-function kindByPrototype(prototype: object): Kind {
-  let kind = kinds.get(prototype)
-  if (kind !== undefined) return kind
-  const own = (key: PropertyKey): unknown => Object.getOwnPropertyDescriptor(prototype, key)?.value
-  const parent: object | null = Object.getPrototypeOf(prototype)
-  kind = TAGS.find((tag) => tag === own(Symbol.toStringTag))
-  if (own('setUTCMilliseconds') !== undefined) kind = 'Date'
-  else if (own('name') === 'Error') kind = 'Error'
-  kind ??= parent === null ? 'plain' : kindByPrototype(parent)
-  if (kind === 'plain' && parent !== null) kind = 'instance'
-  kinds.set(prototype, kind)
-  return kind
-}
+/**
+ * The built-in class that a prototype belongs to, or else `plain` or `instance`. It goes by what the prototypes hold,
+ * since `instanceof` misses the built-ins of another realm, such as Jest's.
+ */
+const kindByPrototype = oncePerObject((prototype): string => {
+  for (const level of prototypeChain(prototype)) {
+    if (Object.hasOwn(level, 'setUTCMilliseconds')) return 'Date'
+    if (ownValue(level, 'name') === 'Error') return 'Error'
+    const tag = ownValue(level, Symbol.toStringTag)
+    if (typeof tag === 'string' && MEASURED_TAG.test(tag)) return tag
+  }
+  return Object.getPrototypeOf(prototype) === null ? 'plain' : 'instance'
+})

@@ -10,6 +10,7 @@ import {
   isPlainPrototype,
   jsonOf,
   kindOf,
+  ownValue,
 } from '../../cache/values/index.js'
 import { abridged } from './binary.js'
 import type { Findings } from './findings.js'
@@ -23,12 +24,8 @@ const WHOLE = /^(Date|RegExp|URL|URLSearchParams|Headers|FormData|Map|Set)$/
 
 let eventTargetFields: PropertyKey[] | undefined
 
-/** Text that two values share only if nothing that can be seen tells them apart. */
-export function describeFully(value: unknown, findings: Findings): string {
-  return new Description(findings).of(value)
-}
-
-class Description {
+/** Writes one value as text that two values share only if nothing that can be seen tells them apart. */
+export class Description {
   private readonly numbers = new Map<object, number>()
 
   constructor(private readonly findings: Findings) {}
@@ -99,8 +96,7 @@ class Description {
 
   /** An object's own `toJSON` is often a new function each time, so its result is described in its place. */
   private plain(value: object, names: PropertyKey[]): string {
-    const isMethod = typeof Object.getOwnPropertyDescriptor(value, 'toJSON')?.value === 'function'
-    if (!isMethod) return this.fields(value, names)
+    if (typeof ownValue(value, 'toJSON') !== 'function') return this.fields(value, names)
     const others = names.filter((name) => name !== 'toJSON')
     return this.fields(value, others) + this.read(value, () => jsonOf(value))
   }

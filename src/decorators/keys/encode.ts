@@ -1,5 +1,5 @@
 // Writes a value as the text that keys show: JSON where JSON would do. The text alone serves as an id only where
-// it is sure to hold all of the value. Where it `mayOmit` something, the id also gets a hash of `describeFully`.
+// it is sure to hold all of the value. Where it `mayOmit` something, the id also gets a hash of its `Description`.
 import {
   bytesOf,
   type ClassFacts,

@@ -2,16 +2,22 @@ import { fieldsOf, isBareView } from '../../cache/values/index.js'
 import { serialOf } from './identity.js'
 
 /** The most values that the arguments of one call may hold. One that is reached twice counts twice. */
-export const MOST_VALUES = 1_000_000
+const MOST_VALUES = 1_000_000
 /** The most characters of text and bytes of binary data that they may hold. */
-export const MOST_BYTES = 2 ** 25
+const MOST_BYTES = 2 ** 25
 /** Giving an object a serial takes about as long as writing this many values. */
 const IDENTITY_COST = 10
 /** An entry is freed as soon as any of its anchors is garbage-collected, so a few serve as well as all. */
 const MOST_ANCHORS = 64
 
-/** Thrown when the arguments of a call pass one of the limits. */
-export class TooLarge extends Error {}
+/** Thrown when the arguments of a call pass one of the limits. The call then runs uncached, with this warning. */
+export class TooLarge extends Error {
+  /** The `cacheOf` of another copy of the package knows the error by this field. */
+  readonly topic = 'large'
+  override message =
+    `arguments that hold more than ${MOST_VALUES.toLocaleString('en-US')} values or ${MOST_BYTES / 2 ** 20} MiB are not cached. ` +
+    'To cache such a call, give a "key" function that picks what identifies the call.'
+}
 
 /** What encoding the arguments of one call finds out beside their text, and what it has cost so far. */
 export class Findings {
@@ -49,7 +55,7 @@ export class Findings {
       this.anchors ??= []
       if (this.anchors.length < MOST_ANCHORS && !this.anchors.includes(value)) this.anchors.push(value)
     }
-    return `#${serialOf(value)}`
+    return `#${serialOf(value as object)}`
   }
 
   /** The text of anything but an object. */

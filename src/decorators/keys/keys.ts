@@ -1,12 +1,11 @@
 // An entry of a function's cache has an id, which is unique, and a key, which is readable.
 import type { Id } from '../../cache/index.js'
-import { UncacheableCall } from '../../cache/options/index.js'
 import { LONGEST_KEY, markOf, shorten, shortenPieces } from '../../cache/rules/index.js'
 import { isObject, jsonOf } from '../../cache/values/index.js'
 import { inFull } from './binary.js'
-import { describeFully } from './describe.js'
+import { Description } from './describe.js'
 import { Encoder, TooDeep } from './encode.js'
-import { Findings, MOST_BYTES, MOST_VALUES, TooLarge } from './findings.js'
+import { Findings } from './findings.js'
 import { type Cells, toArguments } from './flat.js'
 
 /** Starts every id that is encoded, and so sets it apart from a lone string, which is its own id. */
@@ -39,7 +38,7 @@ export class EncodedCall {
       for (const part of cells !== undefined && parts.some(isObject) ? toArguments(cells) : parts)
         this.add(part)
     } catch (error) {
-      throw explained(error, owner, this.texts.length + 1)
+      throw error instanceof TooDeep ? cycleError(owner, this.texts.length + 1) : error
     }
   }
 
@@ -80,7 +79,7 @@ export class EncodedCall {
       // The description visits the same values again, and they count once.
       Object.assign(findings, { values, bytes })
       this.marks ??= []
-      this.marks[texts.length] = markOf(describeFully(part, findings))
+      this.marks[texts.length] = markOf(new Description(findings).of(part))
     }
     texts.push(text)
   }
@@ -125,19 +124,10 @@ function plainForm(value: object): unknown {
   return isObject(json) ? undefined : json
 }
 
-function explained(error: unknown, owner: string, position: number): unknown {
-  const remedy = 'give a "key" function that picks what identifies the call.'
-  if (error instanceof TooLarge) {
-    const limits = `${MOST_VALUES.toLocaleString('en-US')} values or ${MOST_BYTES / 2 ** 20} MiB`
-    return new UncacheableCall(
-      'large',
-      `arguments that hold more than ${limits} are not cached. To cache such a call, ${remedy}`,
-    )
-  }
-  if (!(error instanceof TooDeep)) return error
+function cycleError(owner: string, position: number): TypeError {
   return new TypeError(
     `${owner}: argument ${position} has a cycle, or is nested more than 100 levels deep. If it is a transaction or ` +
       'a connection, run the transaction inside inTransaction(), or set "bypass" for such calls: a key that leaves ' +
-      `it out would cache rows that may be rolled back. Otherwise, ${remedy}`,
+      'it out would cache rows that may be rolled back. Otherwise, give a "key" function that picks what identifies the call.',
   )
 }

@@ -8,7 +8,7 @@ import {
   type CorrectnessOptions,
   checkOptionNames,
   type Duration,
-  optionalChoice,
+  oneOf,
   optionalFunction,
   optionalTags,
   type Settings,
@@ -127,7 +127,7 @@ export function toRouteSettings(owner: string, given: unknown, keyPrefix: string
   const codes = toList(owner, 'statusCodes', options.statusCodes)
   if (codes?.length === 0) throw badOption(owner, 'statusCodes', 'at least one status', codes)
   const statusCodes = new Set(codes ?? DEFAULT_STATUS_CODES)
-  const tags = optionalTags(owner, options.tags)
+  const tags = optionalTags(owner, 'tags', options.tags)
   const cacheOptions: CommonOptions<StoredResponse> & CorrectnessOptions<never> = {
     ...options,
     name: options.name ?? owner,
@@ -140,7 +140,7 @@ export function toRouteSettings(owner: string, given: unknown, keyPrefix: string
     cache: { ...toSettings(owner, cacheOptions, keyPrefix), isRoute: true },
     key: optionalFunction(owner, 'key', options.key),
     cacheIf: optionalFunction(owner, 'cacheIf', options.cacheIf),
-    public: optionalChoice(owner, 'public', options.public, [true, false]) ?? false,
+    public: oneOf(true, false)(owner, 'public', options.public ?? false),
     vary: [...new Set(toList(owner, 'vary', options.vary)?.map((name) => name.toLowerCase()))].sort(),
     query: query && new Set(query.map(rootName)),
     statusCodes,
