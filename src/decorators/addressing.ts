@@ -8,11 +8,6 @@ import { EncodedCall, isOwnId } from './keys/keys.js'
 import { NeverHits } from './keys/never-hits.js'
 import { RecentIds } from './keys/recent-ids.js'
 
-const NEVER_HITS =
-  'calls keep missing, since each has a new argument that is compared by identity or differs in hidden state, such as a ' +
-  'function, a signal, or an instance with private fields. Give a "key" function that picks what identifies the call. ' +
-  'If the argument is a transaction, use inTransaction() or "bypass" instead.'
-
 /** How the calls of one function become ids and keys. */
 export class Addressing {
   /** What every key starts with; empty where `key` gives the whole key. */
@@ -20,12 +15,12 @@ export class Addressing {
   private readonly custom: ((self: unknown, args: unknown[]) => unknown) | undefined
   private readonly byIdentity: boolean
   private readonly hashed: boolean
-  private readonly neverHits: NeverHits
+  private readonly neverHits = new NeverHits()
   private readonly recentIds = new RecentIds()
 
   constructor(
     private readonly label: string,
-    { name, prefix, key, keyGenerator, hashKeys, compare }: Declaration,
+    { prefix, key, keyGenerator, hashKeys, compare }: Declaration,
   ) {
     this.keyStart = prefix ?? (key === undefined ? label : '')
     this.custom = key
@@ -33,7 +28,6 @@ export class Addressing {
       : keyGenerator && ((_, args) => keyGenerator(args))
     this.byIdentity = key !== undefined || compare === 'identity'
     this.hashed = hashKeys === true && this.custom === undefined
-    this.neverHits = new NeverHits(name ?? label)
   }
 
   /** The values that identify a call: its arguments, or what the user's function makes of them. */
@@ -41,8 +35,9 @@ export class Addressing {
     if (this.custom === undefined) return args
     const part = this.custom(self, args)
     if (part != null && !isThenable(part)) return [part]
-    // Most likely a missing field or a forgotten `return`, which would make different calls share an entry.
-    const got = part == null ? describe(part) : 'a promise'
+    // Such a key would make different calls share an entry.
+    const got =
+      part == null ? `${describe(part)}. Look for a missing field or "return"` : 'a promise. Remove "async"'
     throw new TypeError(
       `${this.label}: key must return a string, a number, a symbol or an object, got ${got}`,
     )
@@ -81,24 +76,18 @@ export class Addressing {
     return this.addressOf(this.encode(parts))
   }
 
-  /** The id, with all that only a write needs. `warner` is given for a call that has missed. */
-  addressOf(call: EncodedCall, warner?: Pick<Cache<unknown>, 'warnOnce'>): EntryAddress {
+  /** The id, with all that only a write needs. `missedIn` is given for a call that has missed. */
+  addressOf(call: EncodedCall, missedIn?: Cache<unknown>): EntryAddress {
     const { id } = call
     const { anchors, local } = call.findings
     const marked = this.keyFor(call)
     // A custom key may be built with `keyOf`.
     const unmarked = this.custom === undefined ? marked : withoutMarks(marked)
-    const key = call.toKey(marked)
     const ambiguous = call.marks !== undefined || unmarked.length < marked.length
     const byIdentity = anchors !== undefined && !this.byIdentity
-    if (
-      warner !== undefined &&
-      (ambiguous || byIdentity) &&
-      this.neverHits.missed(id, shorten(unmarked), byIdentity)
-    ) {
-      warner.warnOnce('never hits', NEVER_HITS)
-    }
-    return { id, key, anchors, local, ambiguous }
+    if (missedIn && (ambiguous || byIdentity))
+      this.neverHits.onMiss(missedIn, id, shorten(unmarked), byIdentity)
+    return { id, key: call.toKey(marked), anchors, local, ambiguous }
   }
 
   private keyFor(call: EncodedCall): string {

@@ -87,7 +87,7 @@ export class Call implements LoadRequest<unknown> {
     if (own.local && cache.link !== undefined) {
       cache.warnOnce(
         'local',
-        'an argument, such as a function or a signal, can be compared only by identity, so its entry stays in this process. ' +
+        "an argument, such as a function or a signal, can be compared only by identity, so the call's entry stays in this process. " +
           'Give a "key" function that picks what identifies the call.',
       )
     }
@@ -130,7 +130,7 @@ export class Call implements LoadRequest<unknown> {
     if (this.changedId() === undefined) return false
     this.cache.warnOnce(
       'changed',
-      'an argument changed during a load, so its value was not stored. Pass a copy, or leave the argument alone until the call has ended.',
+      'an argument changed during a load, so the result was not stored. Pass a copy, or leave the argument alone until the call has ended.',
     )
     return true
   }

@@ -11,7 +11,7 @@ import { type AnyFunction, isAsync, refuseGenerator } from './wrapping.js'
 const GENERATOR =
   'returns before its work is done, so the delete would come too early. Call invalidate() in it'
 const OBSERVABLE =
-  'it returns an Observable, so the delete comes before the write. Return lastValueFrom() of it.'
+  'the method returns an Observable, so the delete comes before the write. Return lastValueFrom(observable).'
 
 /**
  * Deletes what a writing method outdates, once the method has ended and before its caller goes on. It does

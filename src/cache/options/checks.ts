@@ -18,11 +18,8 @@ export function checkOptions<Table extends Record<string, Check<unknown>>>(
   options: object,
   table: Table,
 ): Checked<Table> {
-  const checked = Object.keys(table).map((name) => [
-    name,
-    table[name](owner, name, Reflect.get(options, name)),
-  ])
-  return Object.fromEntries(checked)
+  const entryOf = (name: string) => [name, table[name](owner, name, Reflect.get(options, name))]
+  return Object.fromEntries(Object.keys(table).map(entryOf))
 }
 
 /** Refuses anything but an object of `known` options, so that a misspelt one is not silently ignored. */
@@ -55,13 +52,10 @@ export function oneOf<const V>(...choices: V[]): Check<V> {
 }
 
 /** Gives back an option that is absent or a function, and refuses any other. */
-export const optionalFunction = optional(accepting('a function', (value) => typeof value === 'function')) as <
-  F,
->(
-  owner: string,
-  option: string,
-  value: F,
-) => NonNullable<F> | undefined
+export function optionalFunction<F>(owner: string, option: string, value: F): NonNullable<F> | undefined {
+  if (value == null || typeof value === 'function') return value ?? undefined
+  throw badOption(owner, option, 'a function', value)
+}
 
 /** Gives back an option that is absent or text, and refuses any other, the empty text too. */
 export const optionalText = optional(

@@ -29,6 +29,7 @@ const checkPartition = accepting<(() => unknown) | false>(
   (value) => value === false || typeof value === 'function',
 )
 
+/** The checks of `CorrectnessOptions`, for a cache or for the process. */
 export const CORRECTNESS_CHECKS = {
   bypass: optional(booleanOrFunction),
   partition: optional(checkPartition),

@@ -103,7 +103,9 @@ export function toSettings<T>(
   const { ttl, maxBytes = Infinity, softTimeout, timeout, clone } = checked
   const isWeighed = toNumber(options.maxWeight ?? 0) !== 0
   if (isWeighed && checked.sizeCalculation === undefined) {
-    throw new CacheConfigError(`${owner}: sizeCalculation is required when maxWeight is greater than 0`)
+    throw new CacheConfigError(
+      `${owner}: sizeCalculation is required when maxWeight is greater than 0. Give a function that weighs an entry, or use maxBytes`,
+    )
   }
   if (softTimeout > timeout && softTimeout !== Infinity) {
     const expected = `at most timeout (${timeout} ms), which ends the load`

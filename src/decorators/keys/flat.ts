@@ -15,14 +15,6 @@ const DATE = Symbol('date')
 /** A copy of a list, which later calls do not overwrite. */
 export type Cells = readonly unknown[]
 
-let shared: FlatArguments | undefined
-
-/** The arguments as a list, if they are small and plain enough. The next call overwrites it, so use it before any user code runs. */
-export function flatten(args: readonly unknown[], withObjects: boolean): FlatArguments | undefined {
-  shared ??= new FlatArguments()
-  return shared.fill(args, withObjects) ? shared : undefined
-}
-
 /** A list that is filled anew for each call. */
 export class FlatArguments {
   readonly cells: unknown[] = new Array(MOST_CELLS).fill(undefined)
@@ -120,6 +112,13 @@ export class FlatArguments {
     this.cells[this.length++] = cell
     return true
   }
+}
+
+const shared = new FlatArguments()
+
+/** The arguments as a list, if they are small and plain enough. The next call overwrites it, so use it before any user code runs. */
+export function flatten(args: readonly unknown[], withObjects: boolean): FlatArguments | undefined {
+  return shared.fill(args, withObjects) ? shared : undefined
 }
 
 /** New arguments that have this list. Unlike the caller's, they have no getters, and nobody can change them. */

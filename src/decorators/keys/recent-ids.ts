@@ -37,7 +37,7 @@ export class RecentIds {
     this.places[place] = list.hash
     this.places[place + 1] = this.rows.length
     this.rows.push(list.length, id)
-    for (let at = 0; at < list.length; at++) this.rows.push(keptCell(list.cells[at]))
+    for (const cell of list.toCells()) this.rows.push(typeof cell === 'string' ? copyOfText(cell) : cell)
     this.count++
   }
 
@@ -78,8 +78,4 @@ export class RecentIds {
     }
     this.places = places
   }
-}
-
-function keptCell(cell: unknown): unknown {
-  return typeof cell === 'string' ? copyOfText(cell) : cell
 }
