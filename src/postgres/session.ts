@@ -2,6 +2,8 @@
 import type { Client } from 'pg'
 import type { QueryFinding, QueryingLoad, SourceHost } from '../cache/features/source/index.js'
 import { report } from '../cache/process/index.js'
+import type { Lookup } from './labels/lookup.js'
+import { askLookups } from './log/ask-lookups.js'
 import { CheckSchedule } from './log/check-schedule.js'
 import { Connection } from './log/connection.js'
 import { Follower, SCHEMA_INTERVAL_MS } from './log/follower.js'
@@ -17,6 +19,8 @@ const SHORTEST_CONNECTION_LIMIT_MS = 5000
 
 /** How long the same warning is held back, so that a connection that comes and goes does not flood the log. */
 const QUIET_MS = 30_000
+
+const TIMED_OUT = '57014'
 
 /** The topics of refusals for queries that went elsewhere, whose statements `ReadTracker` never sees. */
 const ELSEWHERE = /^(database |driver$)/
@@ -63,7 +67,7 @@ export class Session {
       createOwnClient,
       Math.max(settings.timeout, SHORTEST_CONNECTION_LIMIT_MS),
     )
-    this.follower = new Follower(this.connection, host, this.reads)
+    this.follower = new Follower(this.connection, host, this.reads, (lookups) => this.ask(lookups))
     this.pruner = new Pruner(this.connection, settings.retention, (error) => {
       this.warn(`the log of changes could not be pruned: ${problemOf(error)}`)
     })
@@ -104,6 +108,19 @@ export class Session {
       load.refuse(topic, message)
     }
     return { ...load, refuse }
+  }
+
+  /** Lookups are part of a check, and get a quarter of its time. Without their answers, changes only delete more. */
+  private async ask(lookups: readonly Lookup[]): Promise<void> {
+    await askLookups(this.connection, lookups, this.settings.timeout / 4).catch((error: Error) => {
+      const tables = new Set(lookups.flatMap(({ plan }) => plan.hops.map(({ table }) => table)))
+      // The server's message may quote a value.
+      const cause = (error as { code?: string }).code === TIMED_OUT ? 'took too long' : 'failed'
+      this.warn(
+        `a lookup of keys in ${[...tables].join(', ')} ${cause}, so for a minute changes delete more entries. ` +
+          'If that recurs, see the server\'s log, and raise "timeout".',
+      )
+    })
   }
 
   /** A process that stores nothing makes no hits, so its loads have to bring it news of the set-up and the schema. */

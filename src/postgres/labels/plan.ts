@@ -29,6 +29,26 @@ export interface Bound {
   readonly values: Values
 }
 
+/** Whether a value of this type usually leaves few of a table's rows. */
+export const isSelective = (keyType: KeyType): boolean => keyType !== 'boolean' && keyType !== 'enum'
+
+/** One step of a lookup: the column `gives` of a table's rows, where `by` has one of the values so far. */
+export interface Hop {
+  readonly schema: string
+  readonly table: string
+  readonly by: string
+  readonly gives: string
+}
+
+/** Only rows matter whose `column` has a value that the hops lead to, from one of the values of `input`. */
+export interface LookupPlan {
+  readonly column: string
+  readonly input: Bound
+  readonly hops: readonly Hop[]
+  /** The same for all plans with this column and these hops. */
+  readonly signature: string
+}
+
 /** One mention of a table in a statement. */
 export interface ReadPlan {
   readonly table: string
@@ -36,10 +56,12 @@ export interface ReadPlan {
   readonly isUnused?: boolean | undefined
   /** All of them hold. The most selective come first. */
   readonly bounds: readonly Bound[]
+  /** For the runs in which no bound is selective. */
+  readonly lookup?: LookupPlan | undefined
   /** Every column that the statement uses. */
   readonly columns: readonly string[]
   /** Set if some of those are only shown: they matter only for the rows in `bound`, and `deciding` are the others. */
   readonly shown?: { readonly bound: Bound; readonly deciding: readonly string[] } | undefined
-  /** If it has no bounds: why not. */
+  /** If it has neither bounds nor a lookup: why not. */
   readonly whyAllRows?: string | undefined
 }

@@ -2,26 +2,31 @@
 // shape's id and the hashes of its keys' values. A read has the labels of the rows that it depends on. A change has, for
 // each shape whose columns it touches, the labels of its old and its new row.
 import type { Change } from '../../cache/features/source/index.js'
-import type { RowChange } from '../row-change.js'
+import type { RowChange, RowKeys } from '../row-change.js'
+import { Lookup } from './lookup.js'
+import type { LookupPlan } from './plan.js'
 
 /** How many shapes a table can have, since each change is tried against them all. Further reads are of the whole table. */
 const MAX_SHAPES = 200
 
+/** What all lookups together may weigh, which is about 20 MB. Each has an equal share. */
+const MAX_LOOKUP_WEIGHT = 400_000
+
 /** A way to read a table. */
 export interface Access {
   readonly keys: readonly string[]
+  /** If it has one, a label ends with the hash of the lookup's input. */
+  readonly lookup?: Lookup | undefined
   readonly columns: readonly string[]
   /** Set if another read covers inserts and deletes. */
   readonly onlyUpdates: boolean
 }
 
-export interface Shape {
+export interface Shape extends Omit<Access, 'columns'> {
   /** How its labels begin. */
   readonly id: string
-  readonly keys: readonly string[]
   /** Its keys are among them. */
   readonly columns: ReadonlySet<string>
-  readonly onlyUpdates: boolean
   readonly description: string
   /** On `performance.now()`. */
   readonly createdAt: number
@@ -29,44 +34,61 @@ export interface Shape {
 
 interface TableShapes {
   readonly shapes: Map<string, Shape>
+  readonly lookups: Map<string, Lookup>
   /** When a change of the table was last given labels. */
   changedAt: number
 }
 
-/** Adds a row's label under a shape, unless a key is NULL. Gives `false` if a key was not logged. */
-function addLabel(labels: Set<string>, { id, keys }: Shape, row: RowChange['rows'][number]): boolean {
+const touches = ({ columns }: RowChange, shape: Shape): boolean =>
+  columns?.some((column) => shape.columns.has(column)) ?? !shape.onlyUpdates
+
+/** Adds a row's labels under a shape, unless a key is NULL. Gives `false` if a key was not logged. */
+function addLabels(labels: Set<string>, { id, keys, lookup }: Shape, row: RowKeys): boolean {
   let label = id
   for (const key of keys) {
     const hash = row.get(key)
-    if (hash === undefined) return false
-    if (hash === null) return true
+    if (typeof hash !== 'string') return hash === null
     label += hash
   }
-  labels.add(label)
+  const value = lookup && row.get(lookup.plan.column)
+  if (lookup === undefined) labels.add(label)
+  else if (typeof value !== 'string') return value === null
+  else for (const input of lookup.inputsFor(value)) labels.add(label + input)
   return true
+}
+
+function describe(table: string, { keys, lookup, columns }: Access): string {
+  const from = lookup?.plan.hops.map((hop) => `${hop.table}.${hop.by}`).reverse()
+  const by = [...keys, ...(from ? [[lookup?.plan.column, ...from].join(' from ')] : [])]
+  return `${table} (${columns.join(', ')})${by.length === 0 ? '' : ` by ${by.join(', ')}`}`
 }
 
 /** The shapes of one database's tables. */
 export class Shapes {
   private readonly tables = new Map<string, TableShapes>()
+  private lookups: Lookup[] = []
   private created = 0
+
+  get hasWaitingLookups(): boolean {
+    return this.lookups.some((lookup) => lookup.isDue(true))
+  }
 
   /**
    * The shape for a read whose snapshot is no older than `since`. There is none if the table has too many, or if the
    * shape is so new that a change since then went without its labels.
    */
-  find(table: string, { keys, columns, onlyUpdates }: Access, since: number): Shape | undefined {
+  find(table: string, access: Access, since: number): Shape | undefined {
+    const { keys, lookup, columns, onlyUpdates } = access
     const known = this.shapesOf(table)
-    const signature = `${onlyUpdates}${keys.join('\0')}\0\0${columns.join('\0')}`
+    const signature = `${onlyUpdates}${lookup?.label}${keys.join('\0')}\0\0${columns.join('\0')}`
     let shape = known.shapes.get(signature)
     if (shape === undefined) {
       if (known.shapes.size >= MAX_SHAPES) return undefined
       shape = {
-        id: `${(this.created++).toString(36)}:`,
-        keys,
-        columns: new Set([...keys, ...columns]),
-        onlyUpdates,
-        description: `${table} (${columns.join(', ')})${keys.length === 0 ? '' : ` by ${keys.join(', ')}`}`,
+        ...access,
+        id: this.newId(),
+        columns: new Set([...keys, ...(lookup ? [lookup.plan.column] : []), ...columns]),
+        description: describe(table, access),
         createdAt: performance.now(),
       }
       known.shapes.set(signature, shape)
@@ -74,17 +96,41 @@ export class Shapes {
     return shape.createdAt < since || known.changedAt < since ? shape : undefined
   }
 
+  /** The lookup that has taken a read's inputs. None does if a change since the read's snapshot went without them. */
+  admit(table: string, plan: LookupPlan, inputs: readonly string[], since: number): Lookup | undefined {
+    const known = this.shapesOf(table)
+    if (known.changedAt >= since) return undefined
+    let lookup = known.lookups.get(plan.signature)
+    if (lookup === undefined) {
+      if (known.lookups.size >= MAX_SHAPES) return undefined
+      lookup = new Lookup(this.newId(), plan)
+      known.lookups.set(plan.signature, lookup)
+      this.lookups.push(lookup)
+    }
+    return lookup.admit(inputs, MAX_LOOKUP_WEIGHT / this.lookups.length) ? lookup : undefined
+  }
+
+  /** The lookups to ask about, before these changed rows are given labels. */
+  dueLookups(changesByTable: ReadonlyMap<string, readonly RowChange[]>): Lookup[] {
+    const needed = new Set<Lookup>()
+    for (const [table, changes] of changesByTable) {
+      for (const shape of this.shapesOf(table).shapes.values())
+        if (shape.lookup && changes.some((change) => touches(change, shape))) needed.add(shape.lookup)
+    }
+    return this.lookups.filter((lookup) => lookup.isDue(needed.has(lookup)))
+  }
+
   /** The labels of some changed rows of one table. With none, they still meet the reads of the whole table. */
   changeOf(table: string, changes: readonly RowChange[]): Change {
     const known = this.shapesOf(table)
     known.changedAt = performance.now()
     const labels = new Set<string>()
-    for (const { columns, rows } of changes) {
-      if (rows.length === 0) return { table }
+    for (const lookup of known.lookups.values()) if (lookup.restartIfDue()) labels.add(lookup.label)
+    for (const change of changes) {
+      if (change.rows.length === 0) return { table }
       for (const shape of known.shapes.values()) {
-        const isTouched = columns?.some((column) => shape.columns.has(column)) ?? !shape.onlyUpdates
-        if (!isTouched) continue
-        if (!rows.every((row) => addLabel(labels, shape, row))) return { table }
+        if (touches(change, shape) && !change.rows.every((row) => addLabels(labels, shape, row)))
+          return { table }
       }
     }
     return { table, labels: [...labels] }
@@ -94,11 +140,19 @@ export class Shapes {
   forget(tables: readonly string[] | 'everything'): void {
     if (tables === 'everything') this.tables.clear()
     else for (const table of tables) this.tables.delete(table)
+    this.lookups = [...this.tables.values()].flatMap(({ lookups }) => [...lookups.values()])
+  }
+
+  private newId(): string {
+    return `${(this.created++).toString(36)}:`
   }
 
   private shapesOf(table: string): TableShapes {
-    const known = this.tables.get(table) ?? { shapes: new Map(), changedAt: Number.NEGATIVE_INFINITY }
-    this.tables.set(table, known)
+    let known = this.tables.get(table)
+    if (known === undefined) {
+      known = { shapes: new Map(), lookups: new Map(), changedAt: Number.NEGATIVE_INFINITY }
+      this.tables.set(table, known)
+    }
     return known
   }
 }

@@ -17,8 +17,10 @@ export interface Run {
 /** The usual spellings only. The server takes more, such as `0x2A` or `yes`, and those stay uncertain. */
 const NORMALISE: Readonly<Record<KeyType, (text: string) => string | undefined>> = {
   integer(text) {
-    if (/^[1-9]\d*$/.test(text)) return text
-    return /^[+-]?\d{1,30}$/.test(text) ? BigInt(text).toString() : undefined
+    if (/^[1-9]\d{0,17}$/.test(text)) return text
+    const number = /^[+-]?\d{1,30}$/.test(text) ? BigInt(text) : undefined
+    // A statement may compare a column with a number that is too large for it, but a lookup may not.
+    return number !== undefined && number === BigInt.asIntN(64, number) ? number.toString() : undefined
   },
   uuid: (text) => (/^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i.test(text) ? text.toLowerCase() : undefined),
   boolean: (text) => (/^(t|true|f|false)$/i.test(text) ? text[0].toLowerCase() : undefined),

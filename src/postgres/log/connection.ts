@@ -116,8 +116,8 @@ export class Connection {
   }
 }
 
-/** Errors of class 42 and 3F are about the statement, such as a missing function or schema. */
+/** Errors of class 42 and 3F are about the statement, such as a missing function or schema. So is its timeout, 57014. */
 function leavesConnectionUsable(error: unknown): boolean {
   const { code, severity } = error as { code?: unknown; severity?: unknown }
-  return severity === 'ERROR' && /^(42|3F)/.test(String(code))
+  return severity === 'ERROR' && /^(42|3F|57014)/.test(String(code))
 }

@@ -1,5 +1,6 @@
 // One check: reads the log, looks at the schema when that is due, and deletes what has changed.
 import type { SourceHost } from '../../cache/features/source/index.js'
+import type { Lookup } from '../labels/lookup.js'
 import type { ReadTracker } from '../reads/index.js'
 import type { RowChange } from '../row-change.js'
 import type { Connection } from './connection.js'
@@ -36,6 +37,9 @@ const isSame = (a: Cursor, b: Cursor): boolean => a.next === b.next && a.open ==
 
 const wholeTable = (table: number): RowChange => ({ table, columns: undefined, rows: [] })
 
+const changesIn = ({ rows }: LogPage, { relations }: SchemaVersions): RowChange[] =>
+  rows.map((row) => toRowChange(row, relations.get(row[0])?.columns))
+
 export class Follower {
   /** It moves only once all of a check has succeeded, so a check that fails is simply made again. */
   private position: Position | undefined = undefined
@@ -46,7 +50,9 @@ export class Follower {
   constructor(
     private readonly connection: Connection,
     private readonly host: SourceHost,
-    private readonly reads: Pick<ReadTracker, 'loadCatalog' | 'toChanges'>,
+    private readonly reads: Pick<ReadTracker, 'loadCatalog' | 'dueLookups' | 'toChanges'>,
+    /** Does not reject. */
+    private readonly ask: (lookups: readonly Lookup[]) => Promise<void>,
   ) {}
 
   /** Makes the next check look at the schema. */
@@ -58,18 +64,24 @@ export class Follower {
   async check(): Promise<number> {
     const { position } = this
     if (position === undefined) return this.startOver()
-    const page = await readLog(this.connection, position.cursor)
+    const page = await this.readPage(position)
     const isContinued = page.server === position.server && !page.hasGap
     if (!isContinued || (!this.backends.has(page.backend) && (await this.hasCrashed(position, page)))) {
       return this.startOver()
     }
     const next = this.isLookDue(position, page.cursor) ? await this.look(position, page.cursor) : position
-    if (page.rows.length > 0) {
-      const changes = page.rows.map((row) => toRowChange(row, next.schema.relations.get(row[0])?.columns))
-      this.host.apply(this.reads.toChanges(changes))
-    }
+    if (page.rows.length > 0) this.host.apply(this.reads.toChanges(changesIn(page, next.schema)))
     this.position = { ...next, cursor: page.cursor }
     return page.rows.length
+  }
+
+  /** An answer may show changes that are newer than the page, so the log is read again after it. */
+  private async readPage({ cursor, schema }: Position): Promise<LogPage> {
+    const page = await readLog(this.connection, cursor)
+    const due = this.reads.dueLookups(() => changesIn(page, schema))
+    if (due.length === 0) return page
+    await this.ask(due)
+    return readLog(this.connection, cursor)
   }
 
   /** Follows from now on, and drops all that was read before. */

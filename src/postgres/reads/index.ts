@@ -4,9 +4,10 @@
 // plans which rows and columns of that matter, and ../labels turns plans and changed rows into labels that meet.
 import type { Change, SourceHost } from '../../cache/features/source/index.js'
 import { CacheConfigError } from '../../cache/options/index.js'
+import type { Lookup } from '../labels/lookup.js'
 import { Shapes } from '../labels/shapes.js'
 import type { RowChange } from '../row-change.js'
-import { Catalog, EVERY_TABLE } from './catalog/catalog.js'
+import { Catalog, EVERY_TABLE, groupBy } from './catalog/catalog.js'
 import { CATALOG_SQL } from './catalog/catalog-sql.js'
 import { outdatedTables } from './catalog/differences.js'
 import { type Follower, follow, ignoreClient, unfollow } from './driver/hook.js'
@@ -116,20 +117,25 @@ export class ReadTracker {
     return outdated
   }
 
+  /** The lookups that a check has to ask about, before it applies these changed rows. */
+  dueLookups(rowChanges: () => readonly RowChange[]): Lookup[] {
+    const { shapes } = this.following
+    return shapes.hasWaitingLookups ? shapes.dueLookups(this.byTable(rowChanges())) : []
+  }
+
   /** What the core has to delete for these changed rows. */
   toChanges(rowChanges: readonly RowChange[]): Change[] {
-    const byTable = new Map<string, RowChange[]>()
-    for (const change of rowChanges) {
-      for (const table of this.catalog?.tablesAffectedBy(change.table) ?? []) {
-        if (byTable.get(table)?.push(change) === undefined) byTable.set(table, [change])
-      }
-    }
-    const changes = [...byTable].map(([table, ofTable]) => this.following.shapes.changeOf(table, ofTable))
+    const { shapes } = this.following
+    const changes = [...this.byTable(rowChanges)].map(([table, ofTable]) => shapes.changeOf(table, ofTable))
     return rowChanges.length === 0 ? [] : [...changes, { table: EVERY_TABLE }]
   }
 
   /** The statements of each cache that cannot be followed, or depend on all rows of a table, with the reasons. */
   findings(): Finding[] {
     return this.following.findings.list()
+  }
+
+  private byTable(rowChanges: readonly RowChange[]): Map<string, RowChange[]> {
+    return groupBy(rowChanges, ({ table }) => this.catalog?.tablesAffectedBy(table) ?? [])
   }
 }

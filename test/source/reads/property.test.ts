@@ -39,7 +39,7 @@ describe.skipIf(noPostgres)('narrowing', () => {
       return (query.isOrdered ? lines : lines.sort()).join('\n')
     }
     const load = (query) => recorder.load(() => resultOf(query))
-    const counts = { cases: 0, changed: 0, kept: 0 }
+    const counts = { cases: 0, changed: 0, kept: 0, keptWithLookup: 0 }
 
     for (let seed = SEED; counts.cases < RUNS; seed++) {
       const random = randomFrom(seed)
@@ -73,8 +73,9 @@ describe.skipIf(noPostgres)('narrowing', () => {
           if (now !== loaded.value) counts.changed++
           if (loaded.isDeleted) continue
           counts.kept++
+          const reads = loaded.reads.map(({ description }) => description)
+          if (reads.some((read) => read.includes(' from '))) counts.keptWithLookup++
           if (now !== loaded.value) {
-            const reads = loaded.reads.map(({ description }) => description)
             expect(now, JSON.stringify({ seed, query, write, reads, schema: schema.sql }, null, 1)).toBe(
               loaded.value,
             )
@@ -85,5 +86,6 @@ describe.skipIf(noPostgres)('narrowing', () => {
     if (process.env.RUNS) process.stderr.write(`${JSON.stringify(counts)}\n`)
     expect(counts.changed).toBeGreaterThan(counts.cases / 20)
     expect(counts.kept).toBeGreaterThan(counts.cases / 5)
+    expect(counts.keptWithLookup).toBeGreaterThan(counts.cases / 100)
   })
 })

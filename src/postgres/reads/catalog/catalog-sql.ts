@@ -26,6 +26,10 @@ export interface RelationRow {
   readonly parents: readonly number[]
   readonly columns: readonly ColumnRow[]
   readonly uniqueKeys: readonly (readonly string[])[]
+  /** The columns that an index begins with. */
+  readonly indexedColumns: readonly string[]
+  /** Whether the source's own role may select from it. */
+  readonly isReadable: boolean
   readonly isWatched: boolean
   readonly loggedColumns: readonly string[]
   readonly hasRowSecurity: boolean
@@ -92,6 +96,10 @@ select json_build_object(
     from pg_index
     where indrelid = c.oid and indisunique and indisvalid and indimmediate and indpred is null and indexprs is null
     order by indexrelid),
+  'indexedColumns', array(
+    select distinct attname from pg_index join pg_attribute on attrelid = indrelid and attnum = indkey[0]
+    where indrelid = c.oid and indisvalid and indpred is null order by 1),
+  'isReadable', has_schema_privilege(n.oid, 'usage') and has_table_privilege(c.oid, 'select'),
   'isWatched', ${isWatchedSql('c')},
   'loggedColumns', ${loggedColumnsSql('c')},
   'hasRowSecurity', c.relrowsecurity,

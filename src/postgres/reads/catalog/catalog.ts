@@ -13,6 +13,10 @@ export interface Table {
   /** The columns whose values every change tells. */
   readonly loggedColumns: readonly string[]
   readonly hasRowSecurity: boolean
+  /** Whether the source's own role may not select from it. */
+  readonly isForbidden?: boolean | undefined
+  /** Set if the source can look up its rows, and sees all of them. */
+  readonly readable?: Pick<RelationRow, 'schema' | 'name' | 'indexedColumns'> | undefined
 }
 
 export const fullName = ({ schema, name }: { schema: string; name: string }): string => `${schema}.${name}`
@@ -21,7 +25,8 @@ export const isTable = ({ kind }: RelationRow): boolean => kind === 'r' || kind 
 
 const inAnySchema = (name: string): string => `*.${name}`
 
-function groupBy<Item, Key>(
+/** Files each item under each of its keys. */
+export function groupBy<Item, Key>(
   items: readonly Item[],
   keysOf: (item: Item) => readonly Key[],
 ): Map<Key, Item[]> {
@@ -81,9 +86,15 @@ export class Catalog {
     const name = this.nameOfTables(namesakes)
     if (name === undefined) return undefined
     const layouts = namesakes.map((relation) => this.layoutOf(relation))
-    return new Set(layouts.map((layout) => JSON.stringify(layout))).size === 1
-      ? { name, ...layouts[0] }
-      : undefined
+    if (new Set(layouts.map((layout) => JSON.stringify(layout))).size > 1) return undefined
+    const [relation] = namesakes
+    const isReadable = namesakes.length === 1 && relation.isReadable && !relation.hasRowSecurity
+    return {
+      name,
+      ...layouts[0],
+      isForbidden: !relation.isReadable,
+      readable: isReadable ? relation : undefined,
+    }
   }
 
   /** The names of all tables that a row of this relation is a row of. */

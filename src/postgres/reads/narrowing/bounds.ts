@@ -29,6 +29,13 @@ function boundAlike(column: Column): Column[] {
   ]
 }
 
+/** A column and all whose bounds are its own too, the nearest first. */
+export function allBoundAlike(column: Column): Column[] {
+  const alike = new Set([column])
+  for (const each of alike) for (const other of boundAlike(each)) alike.add(other)
+  return [...alike]
+}
+
 /** Whether `range` only adds to those rows of `anchor` that are returned: as a shown subquery, or a shown left join. */
 function onlyAddsTo(anchor: Range, range: Range, roles: Roles): boolean {
   const holder = holderIn(anchor.select, range.entry)
@@ -49,16 +56,12 @@ function isOneRow(range: Range): boolean {
 
 /** The values that bound a column, if any do. Those that the statement is given come before those of its result. */
 export function valuesOf(column: Column, roles: Roles): Values | undefined {
-  const alike = new Set([column])
-  for (const each of alike) for (const other of boundAlike(each)) alike.add(other)
-
-  const given = [...alike]
-    .flatMap(({ equalities }) => equalities)
-    .filter((equality) => 'operands' in equality)
+  const alike = allBoundAlike(column)
+  const given = alike.flatMap(({ equalities }) => equalities).filter((equality) => 'operands' in equality)
   const [fewest] = given.sort((a, b) => a.operands.length - b.operands.length)
   if (fewest !== undefined) return { operands: fewest.operands }
 
-  const pairs = [...alike].flatMap((each) => equalColumns(each).map((other) => [each, other]))
+  const pairs = alike.flatMap((each) => equalColumns(each).map((other) => [each, other]))
   for (const [each, other] of pairs) {
     const path = onlyAddsTo(other.range, each.range, roles) ? resultPathOf(other) : undefined
     if (path !== undefined) return { path }

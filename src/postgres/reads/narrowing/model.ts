@@ -174,6 +174,9 @@ export function refer(expression: Expression, column: Column): Term {
   return { kind: 'column', column }
 }
 
+/** A column's name in its table, whatever an alias calls it. */
+export const nameOf = (column: Column): string => column.definition?.name ?? column.name
+
 /** The column that an expression is, if it is nothing but a column of its own SELECT. */
 export function plainColumn({ term, select }: Expression): Column | undefined {
   return term.kind === 'column' && term.column.range.select === select ? term.column : undefined

@@ -1,17 +1,16 @@
 // Applies the narrowing rules to a SELECT, and gives a plan for each mention of a table in it.
 import type { SelectStmt } from 'libpg-query'
-import type { Bound, ReadPlan, Values } from '../../labels/plan.js'
+import { type Bound, isSelective, type ReadPlan, type Values } from '../../labels/plan.js'
 import type { Catalog, Table } from '../catalog/catalog.js'
 import { type Roles, valuesOf } from './bounds.js'
 import { findUsage } from './columns.js'
-import { findEqualities } from './equalities.js'
+import { equalColumns, findEqualities } from './equalities.js'
 import { rolesOfJoins } from './left-joins.js'
 import type { Literals } from './literals.js'
-import { type Column, type Expression, type Range, type Select, Usage } from './model.js'
+import { findLookups } from './lookups.js'
+import { type Column, type Expression, nameOf, type Range, type Select, Usage } from './model.js'
 import { resolveStatement } from './resolve-select.js'
 import { findResultPaths, resultPathOf } from './result-paths.js'
-
-const nameOf = (column: Column): string => column.definition?.name ?? column.name
 
 /** The bounds that `valuesFor` finds on the columns that changes tell the values of. The most selective come first. */
 function boundsOf(range: Range, table: Table, valuesFor: (column: Column) => Values | undefined): Bound[] {
@@ -22,7 +21,7 @@ function boundsOf(range: Range, table: Table, valuesFor: (column: Column) => Val
   })
   const rank = ({ column, keyType }: Bound): number => {
     if (table.uniqueKeys.some((key) => key.length === 1 && key[0] === column)) return 0
-    return keyType === 'boolean' || keyType === 'enum' ? 2 : 1
+    return isSelective(keyType) ? 1 : 2
   }
   return bounds.sort((a, b) => rank(a) - rank(b))
 }
@@ -40,9 +39,14 @@ const isUnderLimit = (select: Select | undefined): boolean =>
 
 function whyAllRows(range: Range, roles: Roles): string {
   const unlogged = range.columns.find((column) => valuesOf(column, roles) !== undefined)
-  return unlogged === undefined
-    ? 'no equality on a key column selects its rows'
-    : `${nameOf(unlogged)} is no key column: index it, and run the set-up again`
+  if (unlogged !== undefined)
+    return `${nameOf(unlogged)} is no key column: index it, and run the set-up again`
+  const joined = range.columns.flatMap(equalColumns).map((column) => column.range.table)
+  if (joined.length === 0) return 'no equality on a key column selects its rows'
+  const unreadable = joined.find((table) => table?.isForbidden)
+  return unreadable === undefined
+    ? 'the keys that it is joined by are not known: use a left join, and select the foreign key'
+    : `the source's role cannot look up the keys that it is joined by: grant it select on ${unreadable.name}`
 }
 
 function planOf(range: Range, table: Table, roles: Roles): ReadPlan {
@@ -93,11 +97,15 @@ export function planReads(
   if (seesResult) findResultPaths(model.top)
   const roles = new Map(model.selects.flatMap((select) => [...rolesOfJoins(select)]))
 
-  return model.selects.flatMap(({ ranges, isUsed }) =>
-    ranges.flatMap((range): ReadPlan[] => {
-      const { table, entry } = range
-      if (table === undefined) return []
-      return [isUsed && !isInUnusedJoin(entry, roles) ? planOf(range, table, roles) : unusedPlan(table)]
-    }),
+  const plans = new Map<Range, ReadPlan>()
+  for (const range of model.selects.flatMap(({ ranges }) => ranges)) {
+    const { table, entry, select } = range
+    if (table === undefined) continue
+    const isUsed = select.isUsed && !isInUnusedJoin(entry, roles)
+    plans.set(range, isUsed ? planOf(range, table, roles) : unusedPlan(table))
+  }
+  const lookups = findLookups(plans)
+  return [...plans].map(([range, plan]) =>
+    lookups.has(range) ? { ...plan, lookup: lookups.get(range), whyAllRows: undefined } : plan,
   )
 }
