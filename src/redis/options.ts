@@ -133,7 +133,8 @@ function toServer({ url, client }: RedisTierOptions): string | RedisClient {
     )
   }
   if (client != null) {
-    if (url != null) throw new CacheConfigError(`${OWNER}: give either url or client, got both`)
+    if (url != null)
+      throw new CacheConfigError(`${OWNER}: give either url or client, got both. Leave one out.`)
     if (typeof client.duplicate === 'function' && typeof client.isCluster === 'boolean') return client
     throw new CacheConfigError(`${OWNER}: client must be a Redis or Cluster of ioredis 5 or 6`)
   }

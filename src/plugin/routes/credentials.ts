@@ -28,32 +28,26 @@ export function hasUser(request: FastifyRequest): boolean {
 export function callerOf(request: FastifyRequest): string | undefined {
   if (hasUser(request)) return undefined
   const given = credentialHeaders(request)
-  if (given === undefined || given.length === 0) return ''
+  if (given.length === 0) return ''
   if (given.includes('authorization') || given.includes('cookie')) return undefined
   return `@${hashHeaders(given, request)}`
 }
 
 /** The sorted names of the request's headers that hold credentials. A hook may have added one, or removed one. */
-export function credentialHeaders(request: FastifyRequest): string[] | undefined {
-  let names: string[] | undefined
-  for (const name of Object.keys(request.headers)) if (isCredential(name)) names = withName(names, name)
+export function credentialHeaders(request: FastifyRequest): string[] {
   const { rawHeaders = [] } = request.raw
-  for (let at = 0; at < rawHeaders.length; at += 2) {
-    if (isCredential(rawHeaders[at])) names = withName(names, rawHeaders[at])
-  }
-  return names?.filter((name) => headerOf(request, name) !== undefined).sort()
+  const names = Object.keys(request.headers).filter(isCredential)
+  for (let at = 0; at < rawHeaders.length; at += 2)
+    if (isCredential(rawHeaders[at])) names.push(rawHeaders[at])
+  if (names.length === 0) return names
+  const distinct = new Set(names.map((name) => name.toLowerCase()))
+  return [...distinct].filter((name) => headerOf(request, name) !== undefined).sort()
 }
 
 /** A hash of some headers, both as they were sent and as they are now, since a hook may have masked one. */
 export function hashHeaders(names: readonly string[], request: FastifyRequest): string {
   const values = names.map((name) => [name, request.headers[name], sentHeader(request, name)])
   return hashOf(JSON.stringify(values))
-}
-
-function withName(names: string[] = [], name: string): string[] {
-  const lower = name.toLowerCase()
-  if (!names.includes(lower)) names.push(lower)
-  return names
 }
 
 /** Whether a header's name says that it holds a credential. */

@@ -7,7 +7,7 @@ import { currentScope, runInScope } from '../../cache/process/index.js'
 import { isResponse, isThenable } from '../../cache/values/index.js'
 import { watchFields } from './copies.js'
 import { hasUser } from './credentials.js'
-import { changeHooks, countOnSendHooks, type Hook } from './internals.js'
+import { changeHooks, type Hook, onSendHooksOf } from './internals.js'
 import { Recording } from './recording.js'
 import { beforeCall, discard, isAnswered, isBuffered } from './replies.js'
 import type { CachedResponse, StoredResponse } from './response.js'
@@ -94,7 +94,10 @@ export abstract class HandlerRun {
       if (payload !== undefined || (result !== undefined && reply === this.reply)) this.send(payload)
     } catch (error) {
       if (this.phase !== 'running' || this.reply.sent) {
-        reply.log.error({ err: error }, 'The handler failed after its reply')
+        reply.log.error(
+          { err: error },
+          `${this.call.route.cache.label}: the handler threw after its reply had begun, so no client hears of the error.`,
+        )
         return
       }
       this.phase = 'sending'
@@ -118,7 +121,7 @@ export abstract class HandlerRun {
       this.endWithoutClient(payload, () => next(null, ''))
     changeHooks(reply, () => ({ preHandler: [], onError: [this.onError], onSend: [end] }))
     // `cacheControl` has a hook of its own.
-    if (countOnSendHooks(reply.request) > (settings.cacheControl ? 1 : 0))
+    if ((onSendHooksOf(reply.request)?.length ?? 0) > (settings.cacheControl ? 1 : 0))
       this.fieldsChanged = watchFields(reply)
     if (cache.settings.timeout !== Infinity || this.settled) return
     const message = `${cache.label}: a background run gave no response in ${LONGEST_RUN_MS} ms. Set timeout for another limit.`
@@ -187,7 +190,7 @@ export abstract class HandlerRun {
     try {
       return route.settings.cacheIf === undefined || route.settings.cacheIf(response, request)
     } catch (error) {
-      route.cache.reportError('cacheIf threw', route.keyOf(request), error)
+      route.cache.reportError('cacheIf threw, so the response is not stored', route.keyOf(request), error)
       return false
     }
   }

@@ -11,14 +11,11 @@ type ReplyHooks = Record<'preHandler' | 'preSerialization' | 'onError' | 'onSend
 type RouteContext = Partial<Record<keyof ReplyHooks, Hook[] | null>>
 type RouteConfig = FastifyRequest['routeOptions']['config']
 
-/** Whether this version of Fastify keeps a route's hooks where this file looks for them. */
-export function isSupported(request: FastifyRequest): boolean {
-  return contextOf(request)?.onSend !== undefined
-}
-
-/** How many `onSend` hooks the request's route has. */
-export function countOnSendHooks(request: FastifyRequest): number {
-  return contextOf(request)?.onSend?.length ?? 0
+/** The `onSend` hooks of the request's route. Nothing if this version of Fastify keeps them elsewhere. */
+export function onSendHooksOf(request: FastifyRequest): readonly Hook[] | undefined {
+  const symbol = symbolOf(request, 'fastify.context')
+  const context: RouteContext | undefined = symbol && Reflect.get(request, symbol)
+  return context?.onSend === null ? [] : context?.onSend
 }
 
 /** Whether an error handler has been given this reply. */
@@ -55,11 +52,6 @@ export function routeConfigs(app: FastifyInstance): RouteConfig[] {
   const visitor = { get: (): unknown => visit, set: (): void => undefined }
   app.printRoutes(Object.defineProperty({ includeMeta: true }, 'buildPrettyMeta', visitor))
   return configs
-}
-
-function contextOf(request: FastifyRequest): RouteContext | undefined {
-  const symbol = symbolOf(request, 'fastify.context')
-  return symbol && Reflect.get(request, symbol)
 }
 
 /** By description, since the app's Fastify need not be the one that an import from here would find. */

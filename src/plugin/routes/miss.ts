@@ -13,7 +13,7 @@ import { otherVariant } from './vary.js'
 
 /** The id of the request's own variant, found by following the other variants' entries from `id`. */
 export function variantId(route: CachedRoute, id: string, request: RequestHead): string {
-  const response = route.hasVariants ? route.cache.peek(id, true) : undefined
+  const response = route.cache.peek(id, true)
   const next = response && otherVariant(id, response, request)
   if (next === undefined) return id
   // The entry leads to the other variants, so it must not be evicted before them.
@@ -75,11 +75,8 @@ export class Miss implements LoadRequest<StoredResponse> {
   }
 
   isPrivate(response: StoredResponse | typeof PRIVATE): boolean {
-    if (response === PRIVATE) return true
-    const { route } = this.call
-    route.warnings.noteStorable(response)
-    route.hasVariants ||= response.vary.length > 0
-    return false
+    if (response !== PRIVATE) this.call.route.warnings.noteStorable(response)
+    return response === PRIVATE
   }
 
   /** A HEAD request cannot check GET's entry, as a handler may leave out the body for it. */

@@ -136,9 +136,7 @@ function etagOf(body: string | Buffer): string {
 
 /** The handler may reuse its buffer, and a slice would keep all the memory behind it alive. */
 function copyOf(buffer: Buffer): Buffer {
-  const copy = Buffer.allocUnsafeSlow(buffer.length)
-  buffer.copy(copy)
-  return copy
+  return Buffer.from(new Uint8Array(buffer).buffer)
 }
 
 /** Text with a character outside ASCII may take two bytes for each. */

@@ -3,7 +3,7 @@ import { admit, BYPASS, idIn, isPlainCall, MISS, noteWholeCache, quickHit } from
 import { callerOf, hashHeaders } from './credentials.js'
 import { repliesInRuns } from './handler-run.js'
 import { idOf, type RequestHead } from './identity.js'
-import { isHandlingError, isSupported } from './internals.js'
+import { isHandlingError, onSendHooksOf } from './internals.js'
 import { Miss, variantId } from './miss.js'
 import { ALL_HEADERS_READ, expectedId, expectHit, headersRead, watchHeaders } from './negotiation.js'
 import { hasTimedOut, watchForAnswer } from './replies.js'
@@ -103,9 +103,9 @@ export class RouteCache {
   }
 
   private canCache(request: FastifyRequest): boolean {
-    this.supported ??= isSupported(request)
+    this.supported ??= onSendHooksOf(request) !== undefined
     if (!this.supported) {
-      const message = `Fastify ${request.server.version} cannot be cached. Update fastify-memo.`
+      const message = `this fastify-memo cannot cache the routes of Fastify ${request.server.version}, so they run uncached. Update fastify-memo.`
       this.route.cache.warnOnce('version', message)
       return false
     }

@@ -41,8 +41,6 @@ export class CachedRoute {
   readonly awaitingRecheck: WeakSet<StoredResponse> = new WeakSet()
   /** Whether Fastify's `handlerTimeout` is set. Known from the first request on. */
   hasHandlerTimeout: boolean | undefined = undefined
-  /** Whether any response has depended on request headers. Until then, a hit needs one lookup. */
-  hasVariants = false
   /** Whether an `onSend` hook has ever made a response private, as by setting a cookie. */
   hookMadeResponsePrivate = false
 

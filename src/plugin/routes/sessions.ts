@@ -15,7 +15,7 @@ type Guard = (write: Method) => Method
 const SESSION_WRITES: readonly string[] = ['save', 'touch', 'regenerate', 'destroy']
 const STORE_WRITES: readonly string[] = ['set', 'touch', 'destroy', 'clear']
 const NOT_SAVED =
-  'a session was not saved after its reply, since that could undo a logout. Save it in a hook.'
+  'the handler saved a session after its client had been answered. That could undo a logout, so the save was skipped. Save sessions in a hook.'
 
 /** The sessions that one run can reach. */
 export class RunSessions {

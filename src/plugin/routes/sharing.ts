@@ -25,7 +25,6 @@ const REASONS = {
     "responses hold their request's Content-Security-Policy nonce. Use hashes in the policy, or put the nonce in with an onSend hook.",
 } as const
 
-/** A key of `REASONS`. */
 type Reason = keyof typeof REASONS
 
 /** Why no other client may have the response, going by the headers that `reply` has now. */
@@ -70,7 +69,7 @@ export class SharingWarnings {
   noteCaller(request: FastifyRequest): void {
     if (++this.callers !== WARN_AFTER_CALLERS || this.cache.counters.hits > 0) return
     this.warn(
-      `no request has hit, because each value of ${credentialHeaders(request)?.join(', ')} has its own entry. ` +
+      `no request has hit, because each value of ${credentialHeaders(request).join(', ')} has its own entry. ` +
         'Set "key" to say who is asking, or "public" if all get the same response.',
     )
   }
@@ -82,7 +81,7 @@ export class SharingWarnings {
     if (bytes <= maxWeight) return
     this.cache.warnOnce(
       'large',
-      `a response is larger than maxWeight (${maxWeight} bytes), so it is not stored.`,
+      `a response is larger than maxWeight (${maxWeight} bytes), so it is not stored. Raise maxWeight, or send less.`,
     )
   }
 

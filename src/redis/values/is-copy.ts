@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util'
-import { isObject } from '../../cache/values/index.js'
+import { isEnumerable, isObject } from '../../cache/values/index.js'
 
 const CONTAINERS = new Set<unknown>([Object.prototype, Array.prototype, Map.prototype, Set.prototype])
 
@@ -27,7 +27,7 @@ function partsOf(container: object): unknown[] {
   const parts: unknown[] = []
   for (const key of Object.keys(container)) parts.push(key, Reflect.get(container, key))
   for (const symbol of Object.getOwnPropertySymbols(container))
-    if (Object.prototype.propertyIsEnumerable.call(container, symbol)) parts.push(symbol)
+    if (isEnumerable(container, symbol)) parts.push(symbol)
   if (container instanceof Map) for (const [key, value] of container) parts.push(key, value)
   else if (container instanceof Set) for (const member of container) parts.push(member)
   return parts

@@ -89,7 +89,10 @@ export class Sweeper {
         await this.pass(log.history.head)
       } catch (error) {
         if (this.canWork)
-          reporter.error('deleted values could not be freed in Redis. They are not served.', error)
+          reporter.error(
+            'deleted values could not be freed in Redis. They are not served, but take memory until they expire. If this lasts, check the rights in docs/redis-format.md.',
+            error,
+          )
       }
     }
   }

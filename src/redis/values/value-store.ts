@@ -180,7 +180,7 @@ export class RedisValueStore {
     this.context.reporter.error(
       isFull
         ? 'Redis is full, so new values stay in their process. Raise its maxmemory, or set a volatile-* policy.'
-        : 'a shared value could not be read or written, so processes load it themselves.',
+        : 'a shared value could not be read or written, so processes load it themselves. If this lasts, check the rights in docs/redis-format.md.',
       error,
     )
   }
