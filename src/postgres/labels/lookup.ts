@@ -3,8 +3,8 @@
 //
 // An input is only asked about once a change needs its answer. Until it has one, every value leads to it. An answer that
 // has grown old stays, since it can only delete too much.
-import { hashOfValue } from '../row-change.js'
 import type { LookupPlan } from './plan.js'
+import { withHash } from './recent-labels.js'
 
 /** With this many inputs waiting, a check asks about them though no change needs it, so that each question is small. */
 const MANY_WAITING = 100
@@ -19,6 +19,8 @@ const CLOSED_MS = 60_000
 
 /** An input and the values that it leads to, or `null` if they are too many. */
 export type Answer = readonly [input: string, values: readonly (string | null)[] | null]
+
+const hashOf = (value: string): string => withHash('', value)
 
 export class Lookup {
   /** The inputs that have been read by since they were last asked about, by their hashes. */
@@ -45,7 +47,7 @@ export class Lookup {
     if (this.weight > mostWeight) this.close()
     if (this.closedUntil !== undefined || this.waiting.size + inputs.length > MOST_WAITING) return false
     if (inputs.some(({ length }) => length > LONGEST_INPUT)) return false
-    for (const input of inputs) this.waiting.set(hashOfValue(input), input)
+    for (const input of inputs) this.waiting.set(hashOf(input), input)
     return true
   }
 
@@ -58,17 +60,17 @@ export class Lookup {
 
   learn(answers: readonly Answer[]): void {
     for (const [input, values] of answers) {
-      const hash = hashOfValue(input)
+      const hash = hashOf(input)
       if (values === null && !this.withTooMany.has(hash)) {
         this.withTooMany.add(hash)
         this.weight += WEIGHT.tooMany
       }
-      for (const value of values ?? []) if (value !== null) this.addPair(hashOfValue(value), hash)
+      for (const value of values ?? []) if (value !== null) this.addPair(hashOf(value), hash)
     }
   }
 
   fail(inputs: readonly string[]): void {
-    for (const input of inputs) this.waiting.set(hashOfValue(input), input)
+    for (const input of inputs) this.waiting.set(hashOf(input), input)
     this.close()
   }
 

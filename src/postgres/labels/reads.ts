@@ -1,8 +1,8 @@
 // Turns a statement's plans, and the values of one run, into the reads that the core keeps.
 import type { Read } from '../../cache/features/source/index.js'
-import { hashOfValue } from '../row-change.js'
 import { type Bound, isSelective, type ReadPlan } from './plan.js'
-import type { Access, Shapes } from './shapes.js'
+import { withHash } from './recent-labels.js'
+import type { Shapes } from './shapes.js'
 import { type Run, RunValues } from './values.js'
 
 /** Several bounds give a label for each combination of their values. One that would take them past this is left out. */
@@ -29,10 +29,7 @@ function keysOf(bounds: readonly Bound[], values: RunValues): Key[] {
 /** Each of `labels` with the hash of each of `values` after it. */
 function extended(labels: readonly string[], values: readonly string[]): string[] {
   const longer: string[] = []
-  for (const value of values) {
-    const hash = hashOfValue(value)
-    for (const label of labels) longer.push(label + hash)
-  }
+  for (const value of values) for (const label of labels) longer.push(withHash(label, value))
   return longer
 }
 
@@ -41,41 +38,37 @@ export function readsOf(plans: readonly ReadPlan[], run: Run & { since: number }
   const values = new RunValues(run)
 
   function readOf(
-    table: string,
+    plan: ReadPlan,
     keys: readonly Key[],
-    access: Omit<Access, 'keys'>,
-    inputs?: string[],
+    columns: readonly string[],
+    onlyUpdates = false,
   ): Read {
-    const shape = shapes.find(table, { keys: keys.map(({ column }) => column), ...access }, run.since)
+    const { table, lookup: way } = plan
+    const isWide = way !== undefined && !onlyUpdates && !keys.some(({ keyType }) => isSelective(keyType))
+    const inputs = isWide ? values.of(way.input) : undefined
+    const lookup = way && inputs && shapes.admit(table, way, inputs, run.since)
+    const access = { keys: keys.map(({ column }) => column), lookup, columns, onlyUpdates }
+    const shape = shapes.find(table, access, run.since)
     if (shape === undefined) return { table, description: table }
     let labels = [shape.id]
     for (const { allowed } of keys) labels = extended(labels, allowed)
-    if (access.lookup && inputs) labels = [...extended(labels, inputs), access.lookup.label]
+    if (lookup && inputs) labels = [...extended(labels, inputs), lookup.label]
     return { table, labels, description: shape.description }
   }
 
-  /** The rows that can enter the result, leave it or move in it. */
-  function decidingRead(
-    { table, lookup: plan }: ReadPlan,
-    keys: readonly Key[],
-    columns: readonly string[],
-  ): Read {
-    const inputs =
-      plan && !keys.some(({ keyType }) => isSelective(keyType)) ? values.of(plan.input) : undefined
-    const lookup = plan && inputs && shapes.admit(table, plan, inputs, run.since)
-    return readOf(table, keys, { lookup, columns, onlyUpdates: false }, inputs)
-  }
-
-  return plans.flatMap((plan) => {
+  const reads: Read[] = []
+  for (const plan of plans) {
     const { table, isUnused, bounds, columns, shown } = plan
-    if (isUnused) return [{ table, labels: [], description: `${table} (no row)` }]
     const keys = keysOf(bounds, values)
     const returned = shown === undefined ? [] : keysOf([shown.bound], values)
-    if (shown === undefined || returned.length === 0) return [decidingRead(plan, keys, columns)]
-    const single = keys.filter(({ column, allowed }) => allowed.length === 1 && column !== shown.bound.column)
-    return [
-      decidingRead(plan, keys, shown.deciding),
-      readOf(table, [...returned, ...single], { columns, onlyUpdates: true }),
-    ]
-  })
+    if (isUnused) reads.push({ table, labels: [], description: `${table} (no row)` })
+    else if (shown === undefined || returned.length === 0) reads.push(readOf(plan, keys, columns))
+    else {
+      const single = keys.filter(
+        ({ column, allowed }) => allowed.length === 1 && column !== shown.bound.column,
+      )
+      reads.push(readOf(plan, keys, shown.deciding), readOf(plan, [...returned, ...single], columns, true))
+    }
+  }
+  return reads
 }

@@ -22,25 +22,34 @@ export interface Access {
   readonly onlyUpdates: boolean
 }
 
-export interface Shape extends Omit<Access, 'columns'> {
+export interface Shape extends Access {
   /** How its labels begin. */
   readonly id: string
-  /** Its keys are among them. */
-  readonly columns: ReadonlySet<string>
+  /** Its columns and its keys. */
+  readonly used: ReadonlySet<string>
   readonly description: string
   /** On `performance.now()`. */
   readonly createdAt: number
 }
 
 interface TableShapes {
-  readonly shapes: Map<string, Shape>
+  readonly shapes: Shape[]
   readonly lookups: Map<string, Lookup>
   /** When a change of the table was last given labels. */
   changedAt: number
 }
 
+const isSameList = (a: readonly string[], b: readonly string[]): boolean =>
+  a.length === b.length && a.every((name, at) => name === b[at])
+
+const isSameAccess = (a: Access, b: Access): boolean =>
+  a.lookup === b.lookup &&
+  a.onlyUpdates === b.onlyUpdates &&
+  isSameList(a.keys, b.keys) &&
+  isSameList(a.columns, b.columns)
+
 const touches = ({ columns }: RowChange, shape: Shape): boolean =>
-  columns?.some((column) => shape.columns.has(column)) ?? !shape.onlyUpdates
+  columns?.some((column) => shape.used.has(column)) ?? !shape.onlyUpdates
 
 /** Adds a row's labels under a shape, unless a key is NULL. Gives `false` if a key was not logged. */
 function addLabels(labels: Set<string>, { id, keys, lookup }: Shape, row: RowKeys): boolean {
@@ -78,20 +87,19 @@ export class Shapes {
    * shape is so new that a change since then went without its labels.
    */
   find(table: string, access: Access, since: number): Shape | undefined {
-    const { keys, lookup, columns, onlyUpdates } = access
+    const { keys, lookup, columns } = access
     const known = this.shapesOf(table)
-    const signature = `${onlyUpdates}${lookup?.label}${keys.join('\0')}\0\0${columns.join('\0')}`
-    let shape = known.shapes.get(signature)
+    let shape = known.shapes.find((each) => isSameAccess(each, access))
     if (shape === undefined) {
-      if (known.shapes.size >= MAX_SHAPES) return undefined
+      if (known.shapes.length >= MAX_SHAPES) return undefined
       shape = {
         ...access,
         id: this.newId(),
-        columns: new Set([...keys, ...(lookup ? [lookup.plan.column] : []), ...columns]),
+        used: new Set([...keys, ...(lookup ? [lookup.plan.column] : []), ...columns]),
         description: describe(table, access),
         createdAt: performance.now(),
       }
-      known.shapes.set(signature, shape)
+      known.shapes.push(shape)
     }
     return shape.createdAt < since || known.changedAt < since ? shape : undefined
   }
@@ -114,7 +122,7 @@ export class Shapes {
   dueLookups(changesByTable: ReadonlyMap<string, readonly RowChange[]>): Lookup[] {
     const needed = new Set<Lookup>()
     for (const [table, changes] of changesByTable) {
-      for (const shape of this.shapesOf(table).shapes.values())
+      for (const shape of this.shapesOf(table).shapes)
         if (shape.lookup && changes.some((change) => touches(change, shape))) needed.add(shape.lookup)
     }
     return this.lookups.filter((lookup) => lookup.isDue(needed.has(lookup)))
@@ -128,7 +136,7 @@ export class Shapes {
     for (const lookup of known.lookups.values()) if (lookup.restartIfDue()) labels.add(lookup.label)
     for (const change of changes) {
       if (change.rows.length === 0) return { table }
-      for (const shape of known.shapes.values()) {
+      for (const shape of known.shapes) {
         if (touches(change, shape) && !change.rows.every((row) => addLabels(labels, shape, row)))
           return { table }
       }
@@ -150,7 +158,7 @@ export class Shapes {
   private shapesOf(table: string): TableShapes {
     let known = this.tables.get(table)
     if (known === undefined) {
-      known = { shapes: new Map(), lookups: new Map(), changedAt: Number.NEGATIVE_INFINITY }
+      known = { shapes: [], lookups: new Map(), changedAt: Number.NEGATIVE_INFINITY }
       this.tables.set(table, known)
     }
     return known

@@ -141,7 +141,7 @@ export class FollowedQuery implements QueryWatcher {
     if (failed) return
     const run = { parameters: this.parameters, literals, rows, since }
     for (const read of readsOf(analysis.plans, run, this.source.shapes))
-      reader.note({ ...read, needsPartition })
+      reader.note(needsPartition ? { ...read, needsPartition } : read)
   }
 
   private announceWrites(
