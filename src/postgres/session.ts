@@ -1,6 +1,6 @@
 // A source from `open` to `close`: it joins the tracking of reads to the log of changes.
 import type { Client } from 'pg'
-import type { QueryFinding, QueryingLoad, SourceHost } from '../cache/features/source/index.js'
+import type { QueryFinding, SourceHost } from '../cache/features/source/index.js'
 import { report } from '../cache/process/index.js'
 import type { Lookup } from './labels/lookup.js'
 import { askLookups } from './log/ask-lookups.js'
@@ -10,9 +10,7 @@ import { Follower, SCHEMA_INTERVAL_MS } from './log/follower.js'
 import { isSameProblem, problemOf } from './log/problems.js'
 import { Pruner } from './log/pruner.js'
 import type { SourceSettings } from './options.js'
-import { Findings } from './reads/findings.js'
 import { ReadTracker } from './reads/index.js'
-import { refused } from './reads/statements/analyse.js'
 
 /** A connection is given at least this long to answer. Callers wait only for `timeout`. */
 const SHORTEST_CONNECTION_LIMIT_MS = 5000
@@ -21,9 +19,6 @@ const SHORTEST_CONNECTION_LIMIT_MS = 5000
 const QUIET_MS = 30_000
 
 const TIMED_OUT = '57014'
-
-/** The topics of refusals for queries that went elsewhere, whose statements `ReadTracker` never sees. */
-const ELSEWHERE = /^(database |driver$)/
 
 /** What a source has done over all its sessions. */
 export interface Counts {
@@ -40,7 +35,6 @@ export class Session {
   private readonly reads: ReadTracker
   private readonly follower: Follower
   private readonly pruner: Pruner
-  private readonly queriesElsewhere = new Findings()
   private lastWarning = { message: '', at: -Infinity }
   private isClosed = false
 
@@ -52,7 +46,7 @@ export class Session {
   ) {
     const { host: server, port, database = '' } = createClient()
     this.reads = new ReadTracker({
-      host: { ...host, currentLoad: () => this.watchRefusals(host.currentLoad()) },
+      host,
       address: { host: server, port, database },
       problem: () => this.problemForLoad(),
       onWrite: () => this.noteWrite(),
@@ -97,17 +91,7 @@ export class Session {
 
   /** The queries that cost each cache its hits. */
   findings(): QueryFinding[] {
-    return [...this.reads.findings(), ...this.queriesElsewhere.list()]
-  }
-
-  private watchRefusals(load: QueryingLoad | undefined): QueryingLoad | undefined {
-    if (load === undefined) return undefined
-    const refuse = (topic: string, message: string): void => {
-      if (ELSEWHERE.test(topic))
-        this.queriesElsewhere.record(load.cache, refused({ topic, message }), message)
-      load.refuse(topic, message)
-    }
-    return { ...load, refuse }
+    return this.reads.findings()
   }
 
   /** Lookups are part of a check, and get a quarter of its time. Without their answers, changes only delete more. */

@@ -21,7 +21,17 @@ order by 1`
 const LOG = `
 select fastify_memo.format_version() as version,
   pg_size_pretty(pg_total_relation_size('fastify_memo.log')) as size,
-  has_table_privilege('fastify_memo.log', 'select') as is_readable`
+  has_table_privilege('fastify_memo.log', 'select') as is_readable,
+  has_function_privilege('fastify_memo.changes_since(xid8, xid8[])', 'execute') as may_follow,
+  current_user as role`
+
+interface LogRow {
+  version: number
+  size: string
+  is_readable: boolean
+  may_follow: boolean
+  role: string
+}
 
 const HEADINGS: ReadonlyArray<readonly [TableState, string]> = [
   ['unwatched', 'Not watched, so nothing that reads them is cached:'],
@@ -36,7 +46,7 @@ const HEADINGS: ReadonlyArray<readonly [TableState, string]> = [
 export async function statusOf(client: Client): Promise<string[]> {
   const found = await client.query(`select to_regclass('fastify_memo.log') as log`)
   if (found.rows[0].log === null) throw new LogProblem(`the database has no log of changes. ${RUN_SETUP}`)
-  const [log] = (await client.query<{ version: number; size: string; is_readable: boolean }>(LOG)).rows
+  const [log] = (await client.query<LogRow>(LOG)).rows
   requireFormat(log.version)
   const count = log.is_readable ? await client.query('select count(*) from fastify_memo.log') : undefined
   const { rows: tables } = await client.query<{ name: string; state: TableState }>(TABLES)
@@ -50,6 +60,11 @@ export async function statusOf(client: Client): Promise<string[]> {
   return [
     `Watched tables: ${namesIn('watched').length + namesIn('outdated').length} of ${tables.length}`,
     `Log: format ${log.version}, ${log.size}${count === undefined ? '' : `, rows: ${count.rows[0].count}`}`,
+    ...(log.may_follow
+      ? []
+      : [
+          `A source cannot connect as ${log.role}. To allow that, run the set-up with "--reader ${log.role}".`,
+        ]),
     ...lists,
     ...(lists.length === 0
       ? []

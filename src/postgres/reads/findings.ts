@@ -1,23 +1,11 @@
 // For each cache, the statements that cost it hits. That is how a user finds what to change.
+import type { QueryFinding } from '../../cache/features/source/index.js'
 import type { Analysis } from './statements/analyse.js'
 
 const MAX_CACHES = 200
 const MAX_STATEMENTS = 20
 
-/** A statement of a cache's loads that cannot be followed, or that depends on all rows of a table. It holds no value. */
-export interface Finding {
-  readonly cache: string
-  /** Its text, with `?` for each value that was written into it. Empty where that is not known. */
-  readonly statement: string
-  /** If it cannot be followed: the cause and the remedy. */
-  readonly refusal: string | undefined
-  /** The tables of which any row matters. `*` is every table. */
-  readonly wholeTables: readonly { readonly table: string; readonly reason: string }[]
-  /** How often loads have run it. */
-  readonly count: number
-}
-
-type Counted = Omit<Finding, 'count'> & { count: number }
+type Counted = Omit<QueryFinding, 'count'> & { count: number }
 
 /** Adds to a map, in place of the oldest key if it is full. */
 function addBounded<Value>(map: Map<string, Value>, limit: number, key: string, value: Value): Value {
@@ -26,7 +14,7 @@ function addBounded<Value>(map: Map<string, Value>, limit: number, key: string, 
   return value
 }
 
-function wholeTablesOf({ wholeTables, plans }: Analysis): Finding['wholeTables'] {
+function wholeTablesOf({ wholeTables, plans }: Analysis): QueryFinding['wholeTables'] {
   const unbounded = plans.flatMap(({ table, whyAllRows }) =>
     whyAllRows ? [[table, whyAllRows] as const] : [],
   )
@@ -60,7 +48,7 @@ export class Findings {
     this.byCache.clear()
   }
 
-  list(): Finding[] {
+  list(): QueryFinding[] {
     return [...this.byCache.values()].flatMap((findings) =>
       [...findings.values()].map((each) => ({ ...each })),
     )

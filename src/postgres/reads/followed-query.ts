@@ -6,7 +6,7 @@ import { EVERY_TABLE } from './catalog/catalog.js'
 import { warnOfUnseenPrisma } from './driver/prisma.js'
 import type { Outcome, QueryWatcher, SentQuery } from './driver/watch-query.js'
 import type { Findings } from './findings.js'
-import { type Refusal, refusals, refuse } from './refusals.js'
+import { type Refusal, refusals } from './refusals.js'
 import { type Analysis, refused } from './statements/analyse.js'
 import type { Statement, StatementCache } from './statements/statement-cache.js'
 
@@ -70,7 +70,7 @@ export class FollowedQuery implements QueryWatcher {
     if (refusal?.topic !== 'source')
       this.source.findings.record(this.load.cache, statement.analysis, refusal?.message)
     if (refusal !== undefined) {
-      refuse(this.load, refusal)
+      this.load.refuse(refusal.topic, refusal.message)
       return
     }
     this.statement = statement

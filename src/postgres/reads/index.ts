@@ -2,7 +2,7 @@
 //
 // driver/ sees each query and its result. statements/ finds all that a statement may read, by the catalog/. narrowing/
 // plans which rows and columns of that matter, and ../labels turns plans and changed rows into labels that meet.
-import type { Change, SourceHost } from '../../cache/features/source/index.js'
+import type { Change, QueryFinding, SourceHost } from '../../cache/features/source/index.js'
 import { CacheConfigError } from '../../cache/options/index.js'
 import type { Lookup } from '../labels/lookup.js'
 import { Shapes } from '../labels/shapes.js'
@@ -13,12 +13,12 @@ import { outdatedTables } from './catalog/differences.js'
 import { type Follower, follow, ignoreClient, unfollow } from './driver/hook.js'
 import type { DatabaseAddress } from './driver/pg-internals.js'
 import { warnOfUnseenDrivers } from './driver/unseen-drivers.js'
-import { type Finding, Findings } from './findings.js'
+import { Findings } from './findings.js'
 import { FollowedQuery, type Following } from './followed-query.js'
-import type { Parse } from './statements/analyse.js'
+import { type Parse, refused } from './statements/analyse.js'
 import { StatementCache } from './statements/statement-cache.js'
 
-export type { DatabaseAddress, Finding }
+export type { DatabaseAddress }
 
 /** Runs one statement, without parameters, on the source's own connection. */
 export type CatalogQuery = (sql: string) => Promise<{ readonly rows: readonly unknown[] }>
@@ -74,6 +74,12 @@ export class ReadTracker {
       address: { ...options.address },
       currentLoad: () => options.host.currentLoad(),
       watch: (client) => new FollowedQuery(this.following, client, options.host.currentLoad()),
+      refuse: (refusal) => {
+        const load = options.host.currentLoad()
+        if (load === undefined) return
+        this.following.findings.record(load.cache, refused(refusal), refusal.message)
+        load.refuse(refusal.topic, refusal.message)
+      },
     }
   }
 
@@ -131,7 +137,7 @@ export class ReadTracker {
   }
 
   /** The statements of each cache that cannot be followed, or depend on all rows of a table, with the reasons. */
-  findings(): Finding[] {
+  findings(): QueryFinding[] {
     return this.following.findings.list()
   }
 

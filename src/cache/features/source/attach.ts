@@ -8,7 +8,7 @@ import {
   processWide,
   registry,
 } from '../../process/index.js'
-import { anyChangeOf, type Dependency, wholeTable } from '../../rules/index.js'
+import { anyChangeOf, type Dependency } from '../../rules/index.js'
 import type { Change, QueryingLoad, Read, Source, SourceHost } from './source.js'
 
 /** A load that hears of the queries that its loader makes. */
@@ -120,12 +120,8 @@ function queryingLoad(name: string): QueryingLoad | undefined {
     startedAt,
     isPartitioned: loads.every((load) => load.isPartitioned),
     note({ table, labels, description = table, needsPartition }: Read): void {
-      const dependency = {
-        ...wholeTable(name, table),
-        ...(labels && { tags: labels }),
-        source: [description],
-        needsPartition,
-      }
+      const tags = labels ?? [anyChangeOf(table)]
+      const dependency = { cache: name, key: table, tags, source: [description], needsPartition }
       for (const load of loads) load.noteQuery(dependency, query)
     },
     awaitsQuery() {

@@ -65,13 +65,16 @@ export interface SourceStatus {
   readonly changes: number
 }
 
-/** A query of a cache's loads that cannot be followed (`refusal` says why), or that depends on whole tables. It holds no value. */
+/** A query of a cache's loads that cannot be followed, or that depends on all rows of a table. It holds no value. */
 export interface QueryFinding {
   readonly cache: string
+  /** Its text, with `?` for each value that was written into it. Empty where that is not known. */
   readonly statement: string
+  /** If it cannot be followed: the cause and the remedy. */
   readonly refusal: string | undefined
+  /** The tables of which any row matters. `*` is every table. */
   readonly wholeTables: readonly { readonly table: string; readonly reason: string }[]
-  /** How often it has run. */
+  /** How often loads have run it. */
   readonly count: number
 }
 

@@ -8,7 +8,7 @@ import { subscribe, unsubscribe } from 'node:diagnostics_channel'
 import type { QueryingLoad } from '../../../cache/features/source/index.js'
 import { CacheConfigError } from '../../../cache/options/index.js'
 import { processWide } from '../../../cache/process/index.js'
-import { refusals, refuse } from '../refusals.js'
+import { type Refusal, refusals } from '../refusals.js'
 import { prototypeWith, watchModules } from './modules.js'
 import type { DatabaseAddress, PgClient, PgPool, PgQuery } from './pg-internals.js'
 import { hookPrisma, type PrismaClient, separatePrismaCallsBy } from './prisma.js'
@@ -20,6 +20,8 @@ export interface Follower {
   currentLoad(): QueryingLoad | undefined
   /** Is called in the async context of the code that makes the query. */
   watch(client: object): QueryWatcher
+  /** The running code has made a query that no source can see. */
+  refuse(refusal: Refusal): void
 }
 
 /** Where postgres.js announces its queries, from version 4 on. */
@@ -49,15 +51,14 @@ function onQuery(client: PgClient, query: PgQuery): void {
     .map((each) => each.watch(client))
   if (watchers.length === 0) {
     const followed = [...shared.addresses]
-    const load = followed.some((address) => isSame(address, client)) ? undefined : currentLoad()
-    if (load) refuse(load, refusals.otherDatabase(nameOf(client), followed.map(nameOf)))
+    if (currentLoad() && !followed.some((address) => isSame(address, client)))
+      followers[0].refuse(refusals.otherDatabase(nameOf(client), followed.map(nameOf)))
   }
   watchQuery(client, query, watchers)
 }
 
 function onPostgresJsQuery(): void {
-  const load = currentLoad()
-  if (load) refuse(load, refusals.otherDriver('postgres.js'))
+  followers[0]?.refuse(refusals.otherDriver('postgres.js'))
 }
 
 function hookClient(prototype: PgClient): void {
