@@ -36,7 +36,7 @@ describe.skipIf(noChromium || noPostgres)('the page', () => {
     await textOf(page, '#cache-rows .finding').toMatch(/^Not stored/)
     await page.getByText('1 query cannot be followed').click()
     await textOf(page, `${rowOf('totals')} li`).toMatch(
-      /^select \* from totals It reads .* materialized view/,
+      /^select \* from totals it reads .* materialized view/,
     )
     await page.locator(rowOf('byTitle')).getByText('1 query depends on a whole table').click()
     await textOf(page, `${rowOf('byTitle')} li`).toMatch(

@@ -3,7 +3,7 @@ import type { Answer, Lookup } from '../labels/lookup.js'
 import type { LookupPlan } from '../labels/plan.js'
 import type { Connection } from './connection.js'
 import { CATALOG_SETTINGS } from './schema-versions.js'
-import { arrayOf } from './sql-text.js'
+import { literal } from './sql-text.js'
 
 /** The most rows that one hop reads for one input. */
 const MAX_ROWS = 1000
@@ -11,6 +11,10 @@ const MAX_ROWS = 1000
 const TYPES: Readonly<Record<string, string>> = { integer: 'int8', uuid: 'uuid', text: 'text' }
 
 const quoted = (name: string): string => `"${name.replaceAll('"', '""')}"`
+
+/** One constant, so that the server's statistics do not count each length as another statement. */
+const arrayOf = (texts: readonly string[]): string =>
+  `${literal(`{${texts.map((text) => `"${text.replace(/["\\]/g, '\\$&')}"`)}}`)}::text[]`
 
 function answersSql({ input, hops }: LookupPlan, inputs: readonly string[]): string {
   const steps = hops.map(({ schema, table, by, gives }, at) => {

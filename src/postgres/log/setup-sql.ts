@@ -2,7 +2,7 @@
 import { badOption, checkOptionNames } from '../../cache/options/index.js'
 import { LOG_SCHEMA, ROW_TRIGGER } from '../row-change.js'
 import { FORMAT_VERSION, LOG_FUNCTIONS, LOG_TABLES, READER_FUNCTIONS } from './log-sql.js'
-import { arrayOf } from './sql-text.js'
+import { literal } from './sql-text.js'
 import { TRIGGER_FUNCTIONS } from './trigger-sql.js'
 
 /** What `setupSql` covers. Names are written as the catalog has them, with no quotes: `Order` or `sales.Order`. */
@@ -36,6 +36,9 @@ export const IS_USER_TABLE = `c.relkind = 'r' and c.relpersistence <> 't'
   and n.nspname not in ('pg_catalog', 'information_schema', '${LOG_SCHEMA}')
   and not exists (select from pg_catalog.pg_depend
     where classid = 'pg_catalog.pg_class'::regclass and objid = c.oid and deptype = 'e')`
+
+const arrayOf = (names: readonly string[] | undefined): string =>
+  names === undefined ? 'null' : `array[${names.map(literal).join(', ')}]::text[]`
 
 function checkOptions(options: SetupOptions): void {
   checkOptionNames('setupSql', options, OPTION_NAMES)

@@ -244,6 +244,13 @@ describe.skipIf(noPostgres)('on PostgreSQL', () => {
       expect(await watched(db)).toEqual([])
     })
 
+    it('tells a role that a source could not connect as how to become a reader', async () => {
+      const db = await create(TABLES)
+      expect((await run(db, 'status', '--url', db.appUrl)).text).toContain('"--reader app"')
+      await run(db, 'setup', '--reader', 'app')
+      expect((await run(db, 'status', '--url', db.appUrl)).text).not.toContain('--reader')
+    })
+
     it('gives the remedy for a role without rights, a wrong database and a newer log', async () => {
       const db = await create(TABLES, false)
       const failure = (text) => ({ code: 1, text: expect.stringContaining(text) })

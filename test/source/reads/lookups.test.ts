@@ -47,7 +47,7 @@ const QUERIES = {
   'a list of inputs, with quotes in them': [
     {
       text: 'select count(*) from posts p join users u on u.id = p.author_id where u.name = any($1)',
-      values: [['bob', 'o\'\\ $1 "é"', '']],
+      values: [['bob', 'o\'\\ $1 "é"', '', 'NULL', '\ud800']],
     },
     [newPost(6, 1)],
     [newPost(7, 2), `update users set name = $$o'\\ $1 "é"$$ where id = 3`, newPost(8, 3)],
