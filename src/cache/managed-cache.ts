@@ -127,8 +127,10 @@ export class ManagedCache<T> extends Cache<T> implements RegisteredCache {
     if (this.settings.source) this.dropLoaded(false)
   }
 
-  dropFlagged(flag: number): void {
-    this.drop((slot) => (this.store.flags[slot] & flag) !== 0)
+  dropFlagged(flags: number): void {
+    for (const slot of this.store.policy.slots())
+      if ((this.store.flags[slot] & flags) === flags) this.expire(slot, 'prune')
+    this.hooks?.flush()
   }
 
   joinBudget(): void {
@@ -139,12 +141,7 @@ export class ManagedCache<T> extends Cache<T> implements RegisteredCache {
   private dropLoaded(andOthers: boolean): void {
     if (this.loads === undefined) return
     this.detachLoads()
-    this.drop((slot) => andOthers || (this.store.flags[slot] & PROMISED) !== 0)
-  }
-
-  private drop(goes: (slot: number) => boolean): void {
-    for (const slot of this.store.policy.slots().filter(goes)) this.expire(slot, 'prune')
-    this.hooks?.flush()
+    this.dropFlagged(andOthers ? 0 : PROMISED)
   }
 
   *countMatches(matcher: Matcher): Steps<number> {

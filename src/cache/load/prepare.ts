@@ -6,6 +6,9 @@ import { toTags } from '../options/index.js'
 import type { SharedEntry } from '../tier/fleet.js'
 import { ignoreRejection, isColdObservable, isSingleUse, isThenable, PROMISED } from '../values/index.js'
 
+const NOT_STORED =
+  'a loaded value could not be stored. Check "ttl", "tags", "cacheIf", "equals", "sizeCalculation" and "clone"'
+
 /** A loaded value, once all of the user's functions have had their say. */
 interface Prepared<T> {
   /** What callers get. */
@@ -42,7 +45,7 @@ export function prepare<T>(cache: Cache<T>, load: Arrived<T>, loaded: T, shared?
   } catch (error) {
     // A value that cannot be copied must not be shared either.
     prepared.isPrivate ||= cache.settings.clone !== undefined
-    cache.reportError('a loaded value could not be stored', request.key, error)
+    cache.reportError(NOT_STORED, request.key, error)
   }
   return prepared
 }

@@ -41,8 +41,10 @@ export function mayServeStale<T>(
 
 /** After a failed load: drops the entry if the error is there to stay, and otherwise spaces out the retries. */
 export function afterError<T>(cache: Cache<T>, id: Id, error: unknown): void {
-  if (isTransient(cache, error)) backOff(cache, id)
-  else if (cache.find(id) !== 0) cache.expire(Math.abs(cache.find(id)), 'prune')
+  const isThereToStay = !isTransient(cache, error)
+  const found = cache.find(id)
+  if (isThereToStay && found !== 0) cache.expire(Math.abs(found), 'prune')
+  else if (found < 0 && cache.settings.grace > 0) backOff(cache, -found)
 }
 
 function isTransient<T>(cache: Cache<T>, error: unknown): boolean {
@@ -74,12 +76,9 @@ export function reportCovered<T>(cache: Cache<T>, error: unknown): void {
   )
 }
 
-function backOff<T>(cache: Cache<T>, id: Id): void {
-  const { grace } = cache.settings
-  const slot = grace === 0 ? 0 : -cache.find(id)
-  if (slot <= 0) return
-  const failures = (cache.store.extras?.[slot]?.backoff?.failures ?? 0) + 1
+function backOff<T>({ store, settings: { grace } }: Cache<T>, slot: number): void {
+  const failures = (store.extras?.[slot]?.backoff?.failures ?? 0) + 1
   // A short stale window still gets a few retries.
   const delay = Math.min(Math.min(FIRST_RETRY_MS, grace / 10) * 2 ** (failures - 1), LONGEST_RETRY_MS)
-  cache.store.extrasOf(slot).backoff = { failures, retryAt: Date.now() + delay }
+  store.extrasOf(slot).backoff = { failures, retryAt: Date.now() + delay }
 }

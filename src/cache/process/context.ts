@@ -110,7 +110,9 @@ export function hasAsyncContext(): boolean {
 
 export function requireAsyncContext(owner: string, feature: string): void {
   if (hasAsyncContext()) return
-  throw new CacheConfigError(`${owner}: ${feature} needs AsyncLocalStorage, which this runtime does not have`)
+  throw new CacheConfigError(
+    `${owner}: ${feature} needs AsyncLocalStorage, which this runtime does not have. Use Node 20.19 or later`,
+  )
 }
 
 /** Makes `runInScope` work until the matching `closeScope`. */

@@ -35,9 +35,7 @@ export function defaultLimits(): Limits {
   return registry.defaults.length === 0 ? BUILT_IN_LIMITS : registry.defaults[0]
 }
 
-type OwnLimits = Pick<Settings<unknown>, 'name' | 'maxSize' | 'maxBytes' | 'keyStart' | 'isRoute'>
-
-export function maxSizeOf({ name, maxSize, maxBytes, keyStart }: OwnLimits): number {
+export function maxSizeOf({ name, maxSize, maxBytes, keyStart }: Settings<unknown>): number {
   if (maxSize !== undefined) return maxSize
   // `defaults` are not for a MemoryCache.
   const limits = keyStart === undefined ? BUILT_IN_LIMITS : defaultLimits()
@@ -45,11 +43,11 @@ export function maxSizeOf({ name, maxSize, maxBytes, keyStart }: OwnLimits): num
   return (maxBytes === undefined ? limits.maxSizeWithBytes : undefined) ?? limits.maxSize
 }
 
-export function maxBytesOf({ maxBytes }: OwnLimits): number {
+export function maxBytesOf({ maxBytes }: Settings<unknown>): number {
   return maxBytes ?? defaultLimits().maxBytes ?? Infinity
 }
 
 /** Whether a cache's entries are weighed as they are stored, and so count for the budget. */
-export function countsBytes(own: OwnLimits): boolean {
+export function countsBytes(own: Settings<unknown>): boolean {
   return own.isRoute === true || maxBytesOf(own) !== Infinity || (hasBudget() && own.name !== undefined)
 }

@@ -68,8 +68,8 @@ export interface RegisteredCache {
   dropUntracked?(): void
   /** The same for a source that has been attached. */
   dropUnfollowed?(): void
-  /** Removes the entries that have a flag. */
-  dropFlagged?(flag: number): void
+  /** Removes the entries that have all of these flags. With none, that is every entry. */
+  dropFlagged?(flags: number): void
   /** A source has been detached, and the running loads may have queried it unseen since. */
   detachLoads?(): void
   /** `maxTotalBytes` has changed: the entries have to be counted, and to fit. */

@@ -26,13 +26,10 @@ export function inSlices<R>(steps: Steps<R>): Promise<R> {
   return new Promise((resolve, reject) => {
     const task: Task = (until) => {
       try {
-        for (let step = steps.next(); ; step = steps.next()) {
-          if (step.done) {
-            resolve(step.value)
-            return true
-          }
-          if (performance.now() >= until) return false
-        }
+        let step = steps.next()
+        while (!step.done && performance.now() < until) step = steps.next()
+        if (step.done) resolve(step.value)
+        return step.done === true
       } catch (error) {
         reject(error)
         return true

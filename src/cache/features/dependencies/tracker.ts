@@ -18,10 +18,13 @@ import { type UsualReads, usualReads } from './usual-reads.js'
 /** How long a value lives that was built from an expired one. */
 const BUILT_FROM_STALE_MS = 1000
 
-const UNSEEN_CALLS =
-  'a load showed no cached call, though others of this cache do, so it depends on all the caches that those call. ' +
-  'If it needed none, all is well. If it made its calls in a queued job or a callback, wrap that function in ' +
-  'AsyncResource.bind(). For a batcher such as DataLoader, see docs/lost-context.md in the package.'
+/** The warning for a load that showed none of the `read`s that its cache's other loads make. */
+export const unseen = (read: string, target: string): string =>
+  `one load made no ${read} that could be seen, though other loads of this cache do. To be safe, its entry depends on ` +
+  `every ${target} that they have read. If the load needed no ${read}, all is well. If it made one in a queued job or a ` +
+  'callback, wrap that function in AsyncResource.bind(). For a batcher such as DataLoader, see docs/lost-context.md in the package.'
+
+const UNSEEN_CALLS = unseen('cached call', 'cache')
 
 /** Tells the loads that wait for a load of its result, and of its deletion. It takes no notes itself. */
 export class RelayTracker implements Tracker {

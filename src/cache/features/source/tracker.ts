@@ -3,15 +3,12 @@ import type { Entry, Guard, Tracked, Tracker } from '../../entries/seams.js'
 import { addDependent, currentReaders, followsSources, inForce, type Reader } from '../../process/index.js'
 import type { Dependency } from '../../rules/index.js'
 import { NEEDS_CHECK, NO_CALLS, NO_QUERIES } from '../../values/index.js'
-import { LoadTracker, RelayTracker } from '../dependencies/tracker.js'
+import { LoadTracker, RelayTracker, unseen } from '../dependencies/tracker.js'
 import { type UsualReads, usualReads } from '../dependencies/usual-reads.js'
 import { attachedSources, type Query, type QueryReader } from './attach.js'
 import { freshnessOf } from './calls.js'
 
-const UNSEEN_QUERIES =
-  'a load showed no query, though others of this cache do, so it depends on all the tables that those read. ' +
-  'If it needed none, all is well. If it queried in a queued job or a callback, wrap that function in ' +
-  'AsyncResource.bind(). For a batcher such as DataLoader, see docs/lost-context.md in the package.'
+const UNSEEN_QUERIES = unseen('query', 'table')
 const UNPARTITIONED =
   'it calls a cache that reads a table with row-level security, but has no "partition" itself, so its results are not ' +
   'stored. Give it the same "partition", or "source: false" if its key tells users apart.'
