@@ -13,7 +13,7 @@ import {
 } from './checks.js'
 import { asksEachCall, CORRECTNESS_CHECKS, type CorrectnessOptions } from './correctness.js'
 import { type Duration, parseDuration } from './duration.js'
-import { badOption, CacheConfigError } from './errors.js'
+import { badOption, CacheConfigError, describe } from './errors.js'
 import { type CacheHooks, HOOK_NAMES } from './hooks.js'
 import type { CommonOptions, LoadOptions } from './types.js'
 
@@ -147,8 +147,10 @@ export function optionalTags<F>(owner: string, _option: string, tags: F): F | re
 
 /** Checks a list of tags, and gives a copy that the caller cannot change. */
 export function toTags(owner: string, tags: unknown): readonly string[] {
-  if (Array.isArray(tags) && tags.every((tag) => typeof tag === 'string')) return [...tags]
-  throw badOption(owner, 'tags', 'an array of strings', tags)
+  if (!Array.isArray(tags)) throw badOption(owner, 'tags', 'an array of strings', tags)
+  const at = tags.findIndex((tag) => typeof tag !== 'string')
+  if (at < 0) return [...tags]
+  throw new CacheConfigError(`${owner}: tags must be an array of strings, but it holds ${describe(tags[at])}`)
 }
 
 function optionalTtl<T>(owner: string, option: string, ttl: unknown): TtlSetting<T> | undefined {

@@ -38,6 +38,8 @@ const FIELDS = ['key', 'prefix', 'pattern', 'tags', 'cache', 'partition']
 
 /** Checks a selector. One that would delete everything by accident is refused. */
 export function toRule(owner: string, selector: Selector): Rule {
+  if (typeof selector === 'string')
+    throw badOption(owner, 'options', "an object, such as { key: 'user:42' } or { tags: 'users' }", selector)
   checkOptionNames(owner, selector, FIELDS)
   const selects = (selector.key ?? selector.prefix ?? selector.pattern ?? selector.tags) !== undefined
   const list = (field: Exclude<keyof Selector, 'cache' | 'partition'>): string[] | undefined => {

@@ -27,6 +27,7 @@ export function usualReads({ settings, group }: Cache<unknown>, flag: number): U
 export class UsualReads {
   /** A load that began before this time, on `performance.now()`, may have read what cannot be followed. */
   refusedUntil = -Infinity
+  hasTables = false
   private readonly reads = new Map<string, Dependency>()
   private hasMarked = false
 
@@ -43,6 +44,7 @@ export class UsualReads {
     const name = source ? `${cache}\0${key}` : cache
     // A recursive function always has loads that call nothing.
     if (cache === this.group.name || this.reads.has(name)) return
+    this.hasTables ||= source !== undefined
     this.reads.set(
       name,
       source ? { ...wholeTable(cache, key), needsPartition } : wholeCache(cache, keyStarts.get(cache) ?? ''),

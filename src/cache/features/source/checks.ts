@@ -11,9 +11,10 @@ import { mayReadSources, SourceTracker } from './tracker.js'
 export const sourceChecker: Checker<Cache<unknown>> = {
   isCurrent({ store }, slot) {
     const freshAsOf = inheritedFreshness()
-    for (const source of sourcesOf(store.extras?.[slot]?.dependsOn))
-      if (!source.isCurrent(freshAsOf)) return false
-    return true
+    const all = attachedSources()
+    // With one source, a hit need not look at its entry's notes.
+    if (all.length === 1) return all[0].isCurrent(freshAsOf)
+    return sourcesOf(store.extras?.[slot]?.dependsOn).every((source) => source.isCurrent(freshAsOf))
   },
 
   check: ({ store }, slot, request) => check(sourcesOf(store.extras?.[slot]?.dependsOn), stateOf(request)),

@@ -29,7 +29,7 @@ export function sourceTracker(cache: Cache<unknown>, load: Tracked): Tracker | u
 export function followSet(cache: Cache<unknown>, entry: Entry): void {
   if (cache.group === undefined || !followsSources(cache.settings)) return
   const kinds = bothKinds(cache)
-  const dependsOn = tablesOf(kinds)
+  const dependsOn = kinds.flatMap((kind) => kind.all()).filter(({ source }) => source)
   // What is set in a MemoryCache that has never read the database may exist nowhere else.
   if (dependsOn.length === 0 && cache.store.idsAreKeys) return
   for (const kind of kinds) kind.mark(entry)
@@ -46,16 +46,12 @@ const hasLoaded = new WeakSet<object>()
 /** Whether the cache's loads are known to read a source, or are not known yet. */
 export function mayReadSources(cache: Cache<unknown>): boolean {
   if (!followsSources(cache.settings)) return false
-  return !hasLoaded.has(cache.settings) || tablesOf(bothKinds(cache)).length > 0
+  return !hasLoaded.has(cache.settings) || bothKinds(cache).some(({ hasTables }) => hasTables)
 }
 
 /** What the cache's loads have read by their own queries, and by way of other caches. */
 function bothKinds(cache: Cache<unknown>): UsualReads[] {
   return [usualReads(cache, NO_QUERIES), usualReads(cache, NO_CALLS)]
-}
-
-function tablesOf(kinds: readonly UsualReads[]): Dependency[] {
-  return kinds.flatMap((kind) => kind.all()).filter(({ source }) => source)
 }
 
 /** Notes a load's queries as well as its cached calls. */
@@ -142,7 +138,7 @@ export class SourceTracker extends LoadTracker implements QueryReader {
 
   /** A value that read a source is never shared, so there is none to ask for. */
   override mayAskTier(): boolean {
-    return tablesOf([this.usualQueries, this.usualCalls]).length === 0 && super.mayAskTier()
+    return !this.usualQueries.hasTables && !this.usualCalls.hasTables && super.mayAskTier()
   }
 
   override onResult(hasFailed: boolean): void {
