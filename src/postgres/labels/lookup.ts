@@ -4,7 +4,7 @@
 // An input is only asked about once a change needs its answer. Until it has one, every value leads to it. An answer that
 // has grown old stays, since it can only delete too much.
 import type { LookupPlan } from './plan.js'
-import { withHash } from './recent-labels.js'
+import { hashOf } from './recent-hashes.js'
 
 /** With this many inputs waiting, a check asks about them though no change needs it, so that each question is small. */
 const MANY_WAITING = 100
@@ -19,8 +19,6 @@ const CLOSED_MS = 60_000
 
 /** An input and the values that it leads to, or `null` if they are too many. */
 export type Answer = readonly [input: string, values: readonly (string | null)[] | null]
-
-const hashOf = (value: string): string => withHash('', value)
 
 export class Lookup {
   /** The inputs that have been read by since they were last asked about, by their hashes. */

@@ -1,7 +1,7 @@
 // Turns a statement's plans, and the values of one run, into the reads that the core keeps.
 import type { Read } from '../../cache/features/source/index.js'
 import { type Bound, isSelective, type ReadPlan } from './plan.js'
-import { withHash } from './recent-labels.js'
+import { hashOf } from './recent-hashes.js'
 import type { Shapes } from './shapes.js'
 import { type Run, RunValues } from './values.js'
 
@@ -29,7 +29,10 @@ function keysOf(bounds: readonly Bound[], values: RunValues): Key[] {
 /** Each of `labels` with the hash of each of `values` after it. */
 function extended(labels: readonly string[], values: readonly string[]): string[] {
   const longer: string[] = []
-  for (const value of values) for (const label of labels) longer.push(withHash(label, value))
+  for (const value of values) {
+    const hash = hashOf(value)
+    for (const label of labels) longer.push(label + hash)
+  }
   return longer
 }
 
