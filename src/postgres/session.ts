@@ -18,8 +18,6 @@ const SHORTEST_CONNECTION_LIMIT_MS = 5000
 /** How long the same warning is held back, so that a connection that comes and goes does not flood the log. */
 const QUIET_MS = 30_000
 
-const TIMED_OUT = '57014'
-
 /** What a source has done over all its sessions. */
 export interface Counts {
   checks: number
@@ -94,17 +92,10 @@ export class Session {
     return this.reads.findings()
   }
 
-  /** Lookups are part of a check, and get a quarter of its time. Without their answers, changes only delete more. */
+  /** Lookups are part of a check, and get a quarter of its time. */
   private async ask(lookups: readonly Lookup[]): Promise<void> {
-    await askLookups(this.connection, lookups, this.settings.timeout / 4).catch((error: Error) => {
-      const tables = new Set(lookups.flatMap(({ plan }) => plan.hops.map(({ table }) => table)))
-      // The server's message may quote a value.
-      const cause = (error as { code?: string }).code === TIMED_OUT ? 'took too long' : 'failed'
-      this.warn(
-        `a lookup of keys in ${[...tables].join(', ')} ${cause}, so for a minute changes delete more entries. ` +
-          'If that recurs, see the server\'s log, and raise "timeout".',
-      )
-    })
+    const warning = await askLookups(this.connection, lookups, this.settings.timeout / 4)
+    if (warning !== undefined) this.warn(warning)
   }
 
   /** A process that stores nothing makes no hits, so its loads have to bring it news of the set-up and the schema. */

@@ -21,12 +21,12 @@ const CLOSED_MS = 60_000
 export type Answer = readonly [input: string, values: readonly (string | null)[] | null]
 
 export class Lookup {
+  weight = 0
   /** The inputs that have been read by since they were last asked about, by their hashes. */
   private readonly waiting = new Map<string, string>()
   /** These two hold hashes alone. */
   private readonly inputsByValue = new Map<string, Set<string>>()
   private readonly withTooMany = new Set<string>()
-  private weight = 0
   private closedUntil: number | undefined = undefined
 
   constructor(
@@ -35,30 +35,33 @@ export class Lookup {
     readonly plan: LookupPlan,
   ) {}
 
-  /** Whether a check should ask now. `isNeeded` says that it has found a change that needs the answers. */
-  isDue(isNeeded: boolean): boolean {
-    return this.closedUntil === undefined && this.waiting.size >= (isNeeded ? 1 : MANY_WAITING)
+  /** Whether a check that needs its answers has to ask for some. */
+  get isWaiting(): boolean {
+    return this.closedUntil === undefined && this.waiting.size > 0
+  }
+
+  /** Whether any check should ask. */
+  get hasManyWaiting(): boolean {
+    return this.isWaiting && this.waiting.size >= MANY_WAITING
   }
 
   /** Takes the inputs of a read whose query has ended, if there is room. */
-  admit(inputs: readonly string[], mostWeight: number): boolean {
-    if (this.weight > mostWeight) this.close()
+  admit(inputs: readonly string[]): boolean {
     if (this.closedUntil !== undefined || this.waiting.size + inputs.length > MOST_WAITING) return false
     if (inputs.some(({ length }) => length > LONGEST_INPUT)) return false
     for (const input of inputs) this.waiting.set(hashOf(input), input)
     return true
   }
 
-  /** Gives the waiting inputs. No change may be given labels until `learn` has their answers, or `fail` is called. */
-  takeQuestions(): string[] {
-    const inputs = [...this.waiting.values()]
-    this.waiting.clear()
-    return inputs
+  waitingInputs(): string[] {
+    return [...this.waiting.values()]
   }
 
+  /** The check has to read the log after the answers, and apply that before any other change. */
   learn(answers: readonly Answer[]): void {
     for (const [input, values] of answers) {
       const hash = hashOf(input)
+      this.waiting.delete(hash)
       if (values === null && !this.withTooMany.has(hash)) {
         this.withTooMany.add(hash)
         this.weight += WEIGHT.tooMany
@@ -67,27 +70,28 @@ export class Lookup {
     }
   }
 
-  fail(inputs: readonly string[]): void {
-    for (const input of inputs) this.waiting.set(hashOf(input), input)
-    this.close()
+  /** The hashes of the inputs that may lead to a value with one of these hashes. */
+  *inputsFor(values: Iterable<string>): Iterable<string> {
+    for (const value of values) yield* this.inputsByValue.get(value) ?? []
+    yield* this.waiting.keys()
+    yield* this.withTooMany
   }
 
-  /** The hashes of the inputs that may lead to the value with this hash. */
-  inputsFor(value: string): string[] {
-    return [...(this.inputsByValue.get(value) ?? []), ...this.waiting.keys(), ...this.withTooMany]
+  /** It takes no more inputs, and asks about none. */
+  close(): void {
+    this.closedUntil ??= performance.now() + CLOSED_MS
   }
 
-  /** Forgets all if it has been closed for long enough, and says so. All that has read by it must then be deleted. */
-  restartIfDue(): boolean {
-    if (this.closedUntil === undefined || performance.now() < this.closedUntil) return false
+  /** Whether it has been closed for long enough to start anew. */
+  get isSpent(): boolean {
+    return this.closedUntil !== undefined && performance.now() >= this.closedUntil
+  }
+
+  /** Forgets all. Whatever has read by it must be deleted. */
+  restart(): void {
     for (const part of [this.waiting, this.inputsByValue, this.withTooMany]) part.clear()
     this.weight = 0
     this.closedUntil = undefined
-    return true
-  }
-
-  private close(): void {
-    this.closedUntil ??= performance.now() + CLOSED_MS
   }
 
   private addPair(value: string, input: string): void {

@@ -9,8 +9,8 @@ import type { LookupPlan } from './plan.js'
 /** How many shapes a table can have, since each change is tried against them all. Further reads are of the whole table. */
 const MAX_SHAPES = 200
 
-/** What all lookups together may weigh, which is about 20 MB. Each has an equal share. */
-const MAX_LOOKUP_WEIGHT = 400_000
+/** What all lookups together may weigh, which is about 15 MB. Even past that, each may have an equal share of it. */
+const MAX_LOOKUP_WEIGHT = 300_000
 
 /** A way to read a table. */
 export interface Access {
@@ -51,18 +51,32 @@ const isSameAccess = (a: Access, b: Access): boolean =>
 const touches = ({ columns }: RowChange, shape: Shape): boolean =>
   columns?.some((column) => shape.used.has(column)) ?? !shape.onlyUpdates
 
-/** Adds a row's labels under a shape, unless a key is NULL. Gives `false` if a key was not logged. */
-function addLabels(labels: Set<string>, { id, keys, lookup }: Shape, row: RowKeys): boolean {
+/** A row's label under a shape, short of a lookup's part. `null` if a key is NULL, `undefined` if one was not logged. */
+function labelOf({ id, keys }: Shape, row: RowKeys): string | null | undefined {
   let label = id
   for (const key of keys) {
     const hash = row.get(key)
-    if (typeof hash !== 'string') return hash === null
+    if (typeof hash !== 'string') return hash
     label += hash
   }
-  const value = lookup && row.get(lookup.plan.column)
-  if (lookup === undefined) labels.add(label)
-  else if (typeof value !== 'string') return value === null
-  else for (const input of lookup.inputsFor(value)) labels.add(label + input)
+  return label
+}
+
+/** Adds the labels of some rows under a shape. Gives `false` if a key was not logged. */
+function addLabels(labels: Set<string>, shape: Shape, rows: readonly RowKeys[]): boolean {
+  const { lookup } = shape
+  // Many rows may have the same value, and that may lead to many inputs. So each value is looked up once.
+  const valuesByLabel = new Map<string, Set<string>>()
+  for (const row of rows) {
+    const label = labelOf(shape, row)
+    const value = lookup ? row.get(lookup.plan.column) : ''
+    if (label === undefined || value === undefined) return false
+    if (label === null || value === null) continue
+    if (lookup) valuesByLabel.set(label, (valuesByLabel.get(label) ?? new Set<string>()).add(value))
+    else labels.add(label)
+  }
+  for (const [label, values] of valuesByLabel)
+    for (const input of lookup?.inputsFor(values) ?? []) labels.add(label + input)
   return true
 }
 
@@ -79,7 +93,7 @@ export class Shapes {
   private created = 0
 
   get hasWaitingLookups(): boolean {
-    return this.lookups.some((lookup) => lookup.isDue(true))
+    return this.lookups.some((lookup) => lookup.isWaiting)
   }
 
   /**
@@ -104,7 +118,10 @@ export class Shapes {
     return shape.createdAt < since || known.changedAt < since ? shape : undefined
   }
 
-  /** The lookup that has taken a read's inputs. None does if a change since the read's snapshot went without them. */
+  /**
+   * The lookup that has taken a read's inputs. None does if the table has changed since the read's snapshot: however
+   * old the lookup is, it gave that change no label for inputs that it did not have yet.
+   */
   admit(table: string, plan: LookupPlan, inputs: readonly string[], since: number): Lookup | undefined {
     const known = this.shapesOf(table)
     if (known.changedAt >= since) return undefined
@@ -115,7 +132,10 @@ export class Shapes {
       known.lookups.set(plan.signature, lookup)
       this.lookups.push(lookup)
     }
-    return lookup.admit(inputs, MAX_LOOKUP_WEIGHT / this.lookups.length) ? lookup : undefined
+    const isOverShare = lookup.weight > MAX_LOOKUP_WEIGHT / this.lookups.length
+    if (isOverShare && this.lookups.reduce((sum, { weight }) => sum + weight, 0) > MAX_LOOKUP_WEIGHT)
+      lookup.close()
+    return lookup.admit(inputs) ? lookup : undefined
   }
 
   /** The lookups to ask about, before these changed rows are given labels. */
@@ -125,7 +145,7 @@ export class Shapes {
       for (const shape of this.shapesOf(table).shapes)
         if (shape.lookup && changes.some((change) => touches(change, shape))) needed.add(shape.lookup)
     }
-    return this.lookups.filter((lookup) => lookup.isDue(needed.has(lookup)))
+    return this.lookups.filter((lookup) => (needed.has(lookup) ? lookup.isWaiting : lookup.hasManyWaiting))
   }
 
   /** The labels of some changed rows of one table. With none, they still meet the reads of the whole table. */
@@ -133,13 +153,15 @@ export class Shapes {
     const known = this.shapesOf(table)
     known.changedAt = performance.now()
     const labels = new Set<string>()
-    for (const lookup of known.lookups.values()) if (lookup.restartIfDue()) labels.add(lookup.label)
-    for (const change of changes) {
-      if (change.rows.length === 0) return { table }
-      for (const shape of known.shapes) {
-        if (touches(change, shape) && !change.rows.every((row) => addLabels(labels, shape, row)))
-          return { table }
-      }
+    for (const lookup of known.lookups.values()) {
+      if (!lookup.isSpent) continue
+      lookup.restart()
+      labels.add(lookup.label)
+    }
+    if (changes.some(({ rows }) => rows.length === 0)) return { table }
+    for (const shape of known.shapes) {
+      const rows = changes.flatMap((change) => (touches(change, shape) ? change.rows : []))
+      if (!addLabels(labels, shape, rows)) return { table }
     }
     return { table, labels: [...labels] }
   }
@@ -149,6 +171,10 @@ export class Shapes {
     if (tables === 'everything') this.tables.clear()
     else for (const table of tables) this.tables.delete(table)
     this.lookups = [...this.tables.values()].flatMap(({ lookups }) => [...lookups.values()])
+    // Whatever has read by a lookup has read the tables of its hops too.
+    for (const lookup of this.lookups)
+      if (lookup.plan.hops.some(({ schema, table }) => tables.includes(`${schema}.${table}`)))
+        lookup.restart()
   }
 
   private newId(): string {

@@ -1,50 +1,60 @@
-// Asks the database what the inputs of lookups lead to, in one statement whose work is bounded.
+// Asks the database what the inputs of lookups lead to, in one statement whose work and answer are bounded.
 import type { Answer, Lookup } from '../labels/lookup.js'
 import type { LookupPlan } from '../labels/plan.js'
-import type { Connection } from './connection.js'
+import { type Connection, TIMED_OUT } from './connection.js'
 import { CATALOG_SETTINGS } from './schema-versions.js'
-import { literal } from './sql-text.js'
 
 /** The most rows that one hop reads for one input. */
 const MAX_ROWS = 1000
-
-const TYPES: Readonly<Record<string, string>> = { integer: 'int8', uuid: 'uuid', text: 'text' }
+/** The most values in one lookup's answer. The inputs that would take it further go on waiting. */
+const MAX_VALUES = 20_000
 
 const quoted = (name: string): string => `"${name.replaceAll('"', '""')}"`
 
-/** One constant, so that the server's statistics do not count each length as another statement. */
-const arrayOf = (texts: readonly string[]): string =>
-  `${literal(`{${texts.map((text) => `"${text.replace(/["\\]/g, '\\$&')}"`)}}`)}::text[]`
-
-function answersSql({ input, hops }: LookupPlan, inputs: readonly string[]): string {
-  const steps = hops.map(({ schema, table, by, gives }, at) => {
-    const earlier = at === 0 ? `given.input::${TYPES[input.keyType]}` : `any (hop${at - 1}.found)`
-    return `lateral (select array(
-      select t.${quoted(gives)} from ${quoted(schema)}.${quoted(table)} t where t.${quoted(by)} = ${earlier}
-      limit ${MAX_ROWS + 1}) as found offset 0) hop${at}`
-  })
+/** `inputs` is a parameter, such as `$1`. An input can be a secret, which has no place in a statement's text. */
+function answersSql({ input: { keyType }, hops }: LookupPlan, inputs: string): string {
+  const input = `given.input::${keyType === 'integer' ? 'int8' : keyType}`
+  const steps = hops.map(
+    ({ schema, table, by, gives }, at) => `lateral (select array(
+      select t.${quoted(gives)} from ${quoted(schema)}.${quoted(table)} t
+      where t.${quoted(by)} = ${at === 0 ? input : `any (hop${at - 1}.found)`}
+      limit ${MAX_ROWS + 1}) as found offset 0) hop${at}`,
+  )
   const sizes = hops.map((_, at) => `cardinality(hop${at}.found)`)
-  const values = `case when greatest(${sizes}) <= ${MAX_ROWS} then hop${hops.length - 1}.found::text[] end`
-  return `(select json_agg(json_build_array(given.input, ${values}))
-    from unnest(${arrayOf(inputs)}) as given (input), ${steps})`
+  const last = `hop${hops.length - 1}.found`
+  return `(select json_agg(json_build_array(input, found)) from (
+    select given.input, case when greatest(${sizes}) <= ${MAX_ROWS} then ${last}::text[] end as found,
+      sum(cardinality(${last})) over (rows unbounded preceding) as total
+    from unnest(${inputs}::text[]) as given (input), ${steps}) as answers
+    where total <= ${MAX_VALUES})`
 }
 
-/** Lets each lookup learn its answers. If they do not come within `limit` milliseconds, all of them fail and it throws. */
+/**
+ * Lets each lookup learn its answers, within `limit` milliseconds. Otherwise it closes them all, which costs only hits,
+ * and gives a warning.
+ */
 export async function askLookups(
   connection: Connection,
   lookups: readonly Lookup[],
   limit: number,
-): Promise<void> {
-  const inputs = lookups.map((lookup) => lookup.takeQuestions())
+): Promise<string | undefined> {
   // A policy that came after the catalog was read must fail the statement, and not hide rows from it.
   const settings = `${CATALOG_SETTINGS} set local statement_timeout = ${Math.ceil(limit)};
-    set local row_security = off; set local enable_seqscan = off;`
+    set local row_security = off; set local enable_seqscan = off`
+  const parts = lookups.map(({ plan }, at) => answersSql(plan, `$${at + 1}`))
+  const inputs = lookups.map((lookup) => lookup.waitingInputs())
   try {
-    const parts = lookups.map(({ plan }, at) => answersSql(plan, inputs[at]))
-    const answers = await connection.json<Answer[][]>(`${settings} select to_json(array[${parts}])`)
+    const answers = await connection.jsonWith<Answer[][]>(settings, `select to_json(array[${parts}])`, inputs)
     for (const [at, lookup] of lookups.entries()) lookup.learn(answers[at])
+    return undefined
   } catch (error) {
-    for (const [at, lookup] of lookups.entries()) lookup.fail(inputs[at])
-    throw error
+    for (const lookup of lookups) lookup.close()
+    const tables = [...new Set(lookups.flatMap(({ plan }) => plan.hops.map(({ table }) => table)))]
+    // The server's message may quote a value.
+    const [cause, remedy] =
+      (error as { code?: string }).code === TIMED_OUT
+        ? ['took too long', 'look for a lock on a table, or raise "timeout"']
+        : ['failed', "see the server's log for the reason"]
+    return `a lookup of keys in ${tables.join(', ')} ${cause}, so for a minute changes delete more entries. If that recurs, ${remedy}.`
   }
 }

@@ -34,6 +34,11 @@ const READ_COMMITTED = 'set transaction isolation level read committed;'
 /** The app may have changed how pg parses a type. */
 const AS_TEXT = { getTypeParser: () => (text: string) => text }
 
+/** The SQLSTATE of a statement that outlasts `statement_timeout`. */
+export const TIMED_OUT = '57014'
+
+const jsonIn = <T>({ rows }: QueryResult): T => JSON.parse(Object.values<string>(rows[0])[0])
+
 export class Connection {
   private client: Client | undefined = undefined
   private isClosed = false
@@ -47,23 +52,36 @@ export class Connection {
 
   /** Gives the result of the last statement in `sql`, with all values as text. The statements must be safe to repeat. */
   query(sql: string): Promise<QueryResult> {
-    const run = (): Promise<QueryResult> =>
-      this.runOrReconnect({ text: READ_COMMITTED + sql, types: AS_TEXT })
-    const result = this.lastStatement.then(run, run)
-    this.lastStatement = result
-    return result
+    return this.inTurn(() => this.runOrReconnect({ text: READ_COMMITTED + sql, types: AS_TEXT }))
   }
 
   /** Gives the one value that `sql` selects, which is JSON. */
   async json<T>(sql: string): Promise<T> {
-    const { rows } = await this.query(sql)
-    return JSON.parse(Object.values<string>(rows[0])[0])
+    return jsonIn(await this.query(sql))
+  }
+
+  /** `json` for a statement with parameters. It has to be sent alone, so its `settings` need a transaction. */
+  jsonWith<T>(settings: string, text: string, values: unknown[]): Promise<T> {
+    return this.inTurn(async () => {
+      try {
+        await this.run({ text: `begin; ${READ_COMMITTED} ${settings}` })
+        return jsonIn(await this.run({ text, values, types: AS_TEXT }))
+      } finally {
+        if (this.client !== undefined) await this.run({ text: 'rollback' })
+      }
+    })
   }
 
   /** Ends the connection for good. A statement that is under way fails. */
   close(): void {
     this.isClosed = true
     this.disconnect()
+  }
+
+  private inTurn<R>(run: () => Promise<R>): Promise<R> {
+    const result = this.lastStatement.then(run, run)
+    this.lastStatement = result
+    return result
   }
 
   private async runOrReconnect(query: QueryConfig): Promise<QueryResult> {
@@ -86,7 +104,7 @@ export class Connection {
         const answer = this.client?.query(query) ?? this.connect().then((client) => client.query(query))
         answer.then(resolve, reject)
       })
-      return (results as QueryResult[]).at(-1) as QueryResult
+      return [results].flat().at(-1) as QueryResult
     } catch (error) {
       if (!leavesConnectionUsable(error)) this.disconnect()
       throw error
@@ -116,8 +134,8 @@ export class Connection {
   }
 }
 
-/** Errors of class 42 and 3F are about the statement, such as a missing function or schema. So is its timeout, 57014. */
+/** Errors of class 42 and 3F are about the statement, such as a missing function or schema. */
 function leavesConnectionUsable(error: unknown): boolean {
   const { code, severity } = error as { code?: unknown; severity?: unknown }
-  return severity === 'ERROR' && /^(42|3F|57014)/.test(String(code))
+  return severity === 'ERROR' && (code === TIMED_OUT || /^(42|3F)/.test(String(code)))
 }

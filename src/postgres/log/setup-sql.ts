@@ -2,7 +2,6 @@
 import { badOption, checkOptionNames } from '../../cache/options/index.js'
 import { LOG_SCHEMA, ROW_TRIGGER } from '../row-change.js'
 import { FORMAT_VERSION, LOG_FUNCTIONS, LOG_TABLES, READER_FUNCTIONS } from './log-sql.js'
-import { literal } from './sql-text.js'
 import { TRIGGER_FUNCTIONS } from './trigger-sql.js'
 
 /** What `setupSql` covers. Names are written as the catalog has them, with no quotes: `Order` or `sales.Order`. */
@@ -36,6 +35,14 @@ export const IS_USER_TABLE = `c.relkind = 'r' and c.relpersistence <> 't'
   and n.nspname not in ('pg_catalog', 'information_schema', '${LOG_SCHEMA}')
   and not exists (select from pg_catalog.pg_depend
     where classid = 'pg_catalog.pg_class'::regclass and objid = c.oid and deptype = 'e')`
+
+/** Escapes all but plain characters, so that a name ends no quote and looks like no tool's placeholder. */
+function literal(name: string): string {
+  const escaped = name.replace(/[^\w .\u0080-\uffff-]/g, (character) => {
+    return `\\x${character.charCodeAt(0).toString(16).padStart(2, '0')}`
+  })
+  return escaped === name ? `'${name}'` : `E'${escaped}'`
+}
 
 const arrayOf = (names: readonly string[] | undefined): string =>
   names === undefined ? 'null' : `array[${names.map(literal).join(', ')}]::text[]`

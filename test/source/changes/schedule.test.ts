@@ -1,10 +1,16 @@
 import { afterEach, beforeEach, expect, it, vi } from 'vitest'
+import { nextTurn } from '../../../src/cache/process/index.js'
 import { CheckSchedule } from '../../../src/postgres/log/check-schedule.js'
 
 beforeEach(() => vi.useFakeTimers())
 afterEach(() => vi.useRealTimers())
 
-const pass = (ms = 1) => vi.advanceTimersByTimeAsync(ms)
+/** A check starts in a real turn of the event loop, which fake timers do not replace. */
+async function pass(ms = 1) {
+  await new Promise(nextTurn)
+  await vi.advanceTimersByTimeAsync(ms)
+  await new Promise(nextTurn)
+}
 
 /** A schedule whose first check has ended. `checks` are the later ones, which the test ends by hand. */
 async function start(maxStaleness = 0) {

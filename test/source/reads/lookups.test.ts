@@ -82,6 +82,22 @@ describe.skipIf(noPostgres)('a lookup', () => {
     await db.expectFollowed(() => db.rows(FEED), { keeps: [newPost(8, 1200)] })
   })
 
+  it('follows the inputs whose answers did not fit into one', async () => {
+    await db.write(
+      'insert into follows select f, 1000 * f + n from generate_series(10, 39) f, generate_series(1, 900) n',
+    )
+    const feed = db.cached((follower) => db.rows(feedOf(follower)))
+    await db.settle()
+    for (let follower = 10; follower < 40; follower++) await feed(follower)
+    await db.write(`${newPost(6, 10_001)}; ${newPost(7, 39_001)}`)
+    expect([await feed(10), await feed(39), await feed(11)]).toEqual([
+      [{ title: 'new' }],
+      [{ title: 'new' }],
+      [],
+    ])
+    expect(feed.loads).toBe(32)
+  })
+
   it('keeps the entries of many inputs that were read between two changes', async () => {
     const feed = db.cached((follower) => db.rows(feedOf(follower)), { maxSize: 1000 })
     for (let follower = 0; follower < 700; follower++) await feed(follower).then(() => feed(0))
@@ -164,6 +180,60 @@ describe.skipIf(noPostgres)('a source that looks up keys', () => {
     onTestFinished(() => clock.mockRestore())
     await feed.follows(() => db.psql(newPost(8, 1)))
   })
+
+  it('puts no input into the text of a statement', async () => {
+    const { db, cachedQuery } = await start()
+    const text = 'select title from posts p join users u on u.id = p.author_id where u.name = $1'
+    await cachedQuery({ text, values: ['secret'] })()
+    const locker = await connect(db.url)
+    await locker.query('begin; lock table users')
+    await db.psql(newPost(6, 1))
+    const answer = cachedQuery(FEED).warm()
+    await until(() => isWaitingForLock(db))
+    const waiting = await db.rows("select query from pg_stat_activity where wait_event_type = 'Lock'")
+    await locker.query('rollback')
+    await answer
+    expect(waiting).toEqual([{ query: expect.stringContaining('unnest($1') }])
+    expect(waiting[0].query).not.toContain('secret')
+  })
+
+  it('stops taking inputs once the answers fill its memory, and keeps those that it has', async () => {
+    const { db, feed, source, cachedQuery } = await start()
+    await db.psql(
+      'insert into follows select f, 1000 * f + n from generate_series(10, 79) f, generate_series(1, 900) n',
+    )
+    for (let follower = 10; follower < 80; follower += 10) {
+      await cachedQuery(
+        FEED.replace('= 4', `in (${Array.from({ length: 10 }, (_, at) => follower + at)})`),
+      ).warm()
+      await db.psql(newPost(follower, 9))
+      await source.check(performance.now())
+      if (follower === 10) await feed.warm()
+    }
+    const late = cachedQuery(feedOf(3))
+    await late.warm()
+    await db.psql(newPost(6, 9))
+    expect([await feed.hits(), await late.hits()]).toEqual([true, false])
+  })
+
+  it('does not ask about a table that has been renamed', async () => {
+    const { db, pool, source, warnings } = await start()
+    await pool.query('alter table follows rename to subscriptions')
+    await source.check(performance.now())
+    await db.psql(newPost(6, 3))
+    expect([await source.check(performance.now()), warnings]).toEqual([true, []])
+  })
+
+  it.each(['(name collate "POSIX")', 'using brin (name)'])(
+    'does not search by an index on %s',
+    async (index) => {
+      const unindexed = `alter table users drop constraint users_name_key; create index on users ${index}`
+      const db = await create(`${TABLES}; ${ROWS}; ${unindexed}`)
+      const { source, cachedQuery } = await startService(db.url)
+      await cachedQuery("select title from posts p join users u on u.id = p.author_id where u.name = 'ann'")()
+      expect(source.findings()[0].wholeTables).toMatchObject([{ table: 'public.posts' }])
+    },
+  )
 
   it('does not store a load that a change has overtaken', async () => {
     const { db, source, cachedQuery } = await start()

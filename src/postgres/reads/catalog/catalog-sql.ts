@@ -26,7 +26,7 @@ export interface RelationRow {
   readonly parents: readonly number[]
   readonly columns: readonly ColumnRow[]
   readonly uniqueKeys: readonly (readonly string[])[]
-  /** The columns that an index begins with. */
+  /** The columns that an index begins with, if that can serve their `=`. */
   readonly indexedColumns: readonly string[]
   /** Whether the source's own role may select from it. */
   readonly isReadable: boolean
@@ -98,7 +98,9 @@ select json_build_object(
     order by indexrelid),
   'indexedColumns', array(
     select distinct attname from pg_index join pg_attribute on attrelid = indrelid and attnum = indkey[0]
-    where indrelid = c.oid and indisvalid and indpred is null order by 1),
+    where indrelid = c.oid and indisvalid and indpred is null and indcollation[0] = attcollation
+      and indclass[0] in (select o.oid from pg_opclass o join pg_am m on m.oid = opcmethod where amname in ('btree', 'hash'))
+    order by 1),
   'isReadable', has_schema_privilege(n.oid, 'usage') and has_table_privilege(c.oid, 'select'),
   'isWatched', ${isWatchedSql('c')},
   'loggedColumns', ${loggedColumnsSql('c')},
