@@ -36,17 +36,25 @@ function countingPool(url) {
   return pool.on('connect', ({ connection }) => connection.on('readyForQuery', () => pool.sent++))
 }
 
+let sentBySources = 0
+const { query } = pg.Client.prototype
+pg.Client.prototype.query = function (...args) {
+  if (this.connectionParameters.fallback_application_name === 'fastify-memo') sentBySources++
+  return query.apply(this, args)
+}
+
 /**
  * Fills the empty database at `url`, and serves it. `queries` is one of queries.mjs. `caching` may have `tags`,
- * `drizzle`, `source` with its options, `idsFirst` and `split`.
+ * `drizzle`, `source` with its options, and `split`.
  */
 export async function startBlog(url, queries, caching) {
   await execute(url, TABLES, ROWS, ...(caching.source ? [setupSql()] : []))
   const pool = countingPool(url)
+  sentBySources = 0
   const db = drizzle(pool, { schema, cache: caching.drizzle && new DrizzleCache() })
   const source = caching.source && postgresSource({ url, ...caching.source })
   const app = Fastify({ logger: { level: 'warn', stream: process.stderr } })
-  let reads = createReads(db, queries(db), caching)
+  let reads = createReads(db, queries(db))
   let writes = createWrites(db)
   if (source || caching.tags) {
     await app.register(memoPlugin, { source, admin: { token: 'bench' } })
@@ -87,7 +95,8 @@ export async function startBlog(url, queries, caching) {
     /** What a read gives with no cache. */
     rightAnswer: async ({ name, args }) => JSON.stringify(await plainReads[name](...args)),
     queries: () => pool.sent,
-    checks: () => source?.status().checks ?? 0,
+    /** The round trips of its checks and lookups. */
+    sourceQueries: () => sentBySources,
     async close() {
       await client.close()
       await app.close()

@@ -4,8 +4,8 @@ import { articles, articleTags, favorites, follows, tags, users } from './schema
 
 const PAGE_SIZE = 10
 
-/** `find` is one of the two in queries.mjs. With `idsFirst`, two reads follow that advice of the manual. */
-export function createReads(db, find, { idsFirst } = {}) {
+/** `find` is one of the two in queries.mjs. */
+export function createReads(db, find) {
   async function list(where, viewer, page = 0) {
     const found = await find.articles(where, viewer, { limit: PAGE_SIZE, offset: page * PAGE_SIZE })
     const [{ total }] = await db.select({ total: count() }).from(articles).where(where)
@@ -23,7 +23,7 @@ export function createReads(db, find, { idsFirst } = {}) {
   const taggedWith = (name) =>
     idsIn(articleTags.articleId, eq(tags.name, name)).innerJoin(tags, eq(tags.id, articleTags.tagId))
 
-  const reads = {
+  return {
     article: async (slug, viewer) =>
       (await find.articles(eq(articles.slug, slug), viewer, { limit: 1 }))[0] ?? null,
     comments: async (slug) => find.comments(eq(articles.slug, slug)),
@@ -47,16 +47,6 @@ export function createReads(db, find, { idsFirst } = {}) {
     // No request asks for these two.
     favoriteIds: async (viewer) => (await favoritesOf(viewer)).map(({ id }) => id),
     followedIds: async (viewer) => (await followedBy(viewer)).map(({ id }) => id),
-  }
-  if (!idsFirst) return reads
-
-  return {
-    ...reads,
-    feed: async (viewer) => list(inArray(articles.authorId, await reads.followedIds(viewer)), viewer),
-    async comments(slug) {
-      const [article] = await idsIn(articles.id, eq(articles.slug, slug))
-      return article === undefined ? [] : find.comments(eq(articles.id, article.id))
-    },
   }
 }
 

@@ -18,7 +18,6 @@ const STYLES = {
       ...BASICS,
       "Drizzle's cache": { drizzle: true },
       'source, maxStaleness 100 ms': { source: { maxStaleness: '100ms' } },
-      'source, ids first': { source: {}, idsFirst: true },
       'source, split reads': { source: {}, split: true },
     },
   },
@@ -41,13 +40,13 @@ async function printCounts({ queries, cachings }, writeShare) {
   for (const [name, caching] of Object.entries(cachings)) {
     runs[name] = await withBlog(queries, caching, async (blog) => ({
       reads: await replayInOrder(blog, traffic),
-      sent: [blog.queries(), blog.checks()],
+      sent: [blog.queries(), blog.sourceQueries()],
     }))
   }
   const right = runs[NONE].reads
   const ceiling = atCeiling(right)
   printTable(
-    ['', 'wrong answers', 'hits, %', '÷ the ceiling', 'queries', 'checks'],
+    ['', 'wrong answers', 'hits, %', '÷ the ceiling', 'queries', "the source's own"],
     Object.entries(runs).map(([name, { reads, sent }]) => {
       const wrong = reads.filter(({ answer }, i) => answer !== right[i].answer).length
       return [name, ...[wrong, hitsOf(reads), hitsOf(reads) / hitsOf(ceiling), ...sent].map(short)]
