@@ -192,7 +192,7 @@ export class ManagedCache<T> extends Cache<T> implements RegisteredCache {
       .filter(({ source }) => source === undefined)
       .map(({ cache, key, unknown }) => ({ cache, key: unknown === 'keys' ? `${key}*` : key }))
     const reads = notes.flatMap(({ cache, source = [] }) => source.map((read) => ({ source: cache, read })))
-    const tags = [...(store.tagsOf(slot) ?? [])]
+    const tags = [...(store.tagIndex?.tagsOf(slot) ?? [])]
     const info: KeyInfo = { cache: label, key: store.keyOf(slot), ttlMs, tags }
     if (partition !== undefined) info.partition = partition
     if (dependsOn.length > 0) info.dependsOn = dependsOn

@@ -20,6 +20,7 @@ describe.each([
         writesHoldOrAreRefused: [true, true],
         inTransaction: ['uncommitted', 'old', 'new'],
         dependent: ['page of 1', 'page of 1', 'page of 2'],
+        peeker: ['part', 'none'],
         tenants: ['a', 'b', 'a'],
         duringLoad: [1, 2],
         keysWithinDefaults: ['b', 'c'],

@@ -29,7 +29,10 @@ export const MISS: unique symbol = Symbol('miss')
  * decorators and cached routes are built on it. write.ts adds entries, and load/ runs loads.
  *
  * Slots and the store are for the core alone. Methods that take a slot only queue their hooks; whoever began
- * the operation flushes them at its end. Another version's `cacheOf` calls `find` and `read`, so they keep their names.
+ * the operation flushes them at its end.
+ *
+ * Another version's `cacheOf` uses `find` and `read`, and the store's `keyOf`, `deadlineOf`, `extras` and `tagIndex`. So
+ * those keep their names.
  */
 export class Cache<T> {
   readonly store: Store

@@ -75,8 +75,8 @@ export function toNumber(value: unknown): number {
 }
 
 /** Checks a number from 0 to 1. */
-export function parseFraction(owner: string, option: string, value: unknown): number {
+export function parseFraction(owner: string, option: string, value: unknown, orElse = ''): number {
   const fraction = toNumber(value)
   if (fraction >= 0 && fraction <= 1) return fraction
-  throw badOption(owner, option, 'a fraction from 0 to 1', value)
+  throw badOption(owner, option, `a fraction from 0 to 1${orElse}`, value)
 }

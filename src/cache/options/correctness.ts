@@ -35,7 +35,9 @@ export const CORRECTNESS_CHECKS = {
   partition: optional(checkPartition),
   sourceLag: optional(parseLag),
   trackDependencies: optional(oneOf(true, false)),
-  verify: optional((owner, option, value) => parseFraction(owner, option, value === false ? 0 : value)),
+  verify: optional((owner, option, value) =>
+    value === false ? 0 : parseFraction(owner, option, value, ', or false'),
+  ),
 }
 
 /** Checked `CorrectnessOptions`, in milliseconds. One that was not given is absent. */

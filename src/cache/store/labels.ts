@@ -1,4 +1,5 @@
 import { NO_TAGS } from '../rules/index.js'
+import { extendArray } from './columns.js'
 import { put, type Table } from './table.js'
 
 /** The slots that are filed under each label. A label is forgotten with its last slot. */
@@ -25,5 +26,23 @@ export class Labels {
       const next = table === undefined ? slot : put(table, slot, true)
       if (next !== slots) this.slots = put(this.slots, label, next)
     }
+  }
+}
+
+/** Each tag's entries, and each entry's tags. Another version's `cacheOf` calls `tagsOf`, so it has to stay here. */
+export class TagIndex extends Labels {
+  private tags: (readonly string[] | undefined)[] = []
+
+  grow(capacity: number): void {
+    this.tags = extendArray(this.tags, capacity)
+  }
+
+  tagsOf(slot: number): readonly string[] | undefined {
+    return this.tags[slot]
+  }
+
+  set(slot: number, tags: readonly string[] | undefined): void {
+    this.refile(slot, this.tags[slot], tags)
+    this.tags[slot] = tags
   }
 }

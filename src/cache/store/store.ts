@@ -4,7 +4,7 @@ import { Adaptive } from './adaptive.js'
 import { extend, extendArray, NO_BYTES, sized } from './columns.js'
 import { Expiry } from './expiry.js'
 import type { KeyIndex } from './key-index.js'
-import { Labels } from './labels.js'
+import { Labels, TagIndex } from './labels.js'
 import type { Cost, Ledger } from './ledger.js'
 import type { Id, Policy } from './policy.js'
 import { SlotList } from './slot-list.js'
@@ -52,7 +52,7 @@ export class Store {
   flags = NO_BYTES
   policy: Policy
   expiry: Expiry | undefined = undefined
-  tagIndex: Labels | undefined = undefined
+  tagIndex: TagIndex | undefined = undefined
   keyIndex: KeyIndex | undefined = undefined
   /** Finds entries by their notes. */
   noteIndex: Labels | undefined = undefined
@@ -72,7 +72,6 @@ export class Store {
   scanned = false
   private keys: (string | undefined)[] | undefined = undefined
   private weights: Float64Array | undefined = undefined
-  private tags: (readonly string[] | undefined)[] | undefined = undefined
   private free = 0
 
   constructor(
@@ -106,10 +105,6 @@ export class Store {
     return this.weights === undefined ? 0 : this.weights[slot]
   }
 
-  tagsOf(slot: number): readonly string[] | undefined {
-    return this.tags?.[slot]
-  }
-
   /** Whether it is worth looking for the matcher's entries, given how all keys start. */
   mayMatch(matcher: Matcher, keyStart: string): boolean {
     if (this.size === 0) return false
@@ -119,7 +114,10 @@ export class Store {
 
   /** Whether `slot` is live and the matcher's. */
   matches(slot: number, matcher: Matcher): boolean {
-    return this.isLive(slot) && takesEntry(matcher, this.keyOf(slot), this.tagsOf(slot), this.extras?.[slot])
+    return (
+      this.isLive(slot) &&
+      takesEntry(matcher, this.keyOf(slot), this.tagIndex?.tagsOf(slot), this.extras?.[slot])
+    )
   }
 
   /** Adds an entry whose id is new. `maxSize` keeps the columns from growing further than can be used. */
@@ -175,7 +173,7 @@ export class Store {
       const metadata: Metadata = {
         flags: old.flags[slot],
         weight: old.weightOf(slot),
-        tags: old.tagsOf(slot),
+        tags: old.tagIndex?.tagsOf(slot),
         extras: old.extras?.[slot],
         cost: old.ledger?.costOf(slot),
       }
@@ -242,7 +240,7 @@ export class Store {
 
   private removeDetails(slot: number): void {
     if (this.weights !== undefined) this.setWeight(slot, 0)
-    if (this.tags !== undefined) this.setTags(slot, undefined)
+    this.tagIndex?.set(slot, undefined)
     if (this.extras !== undefined) this.setExtras(slot, undefined)
     this.ledger?.remove(slot)
   }
@@ -254,11 +252,9 @@ export class Store {
     this.weights[slot] = weight
   }
 
-  private setTags(slot: number, tags: readonly string[] | undefined): void {
-    this.tags ??= new Array(this.ids.length)
-    this.tagIndex ??= new Labels()
-    this.tagIndex.refile(slot, this.tags[slot], tags)
-    this.tags[slot] = tags
+  private setTags(slot: number, tags: readonly string[]): void {
+    this.tagIndex ??= sized(new TagIndex(), this.ids.length)
+    this.tagIndex.set(slot, tags)
   }
 
   private setExtras(slot: number, extras: Extras | undefined): void {
@@ -276,10 +272,10 @@ export class Store {
     this.flags = extend(this.flags, capacity)
     if (!this.idsAreKeys) this.keys = extendArray(this.keys ?? [], capacity)
     if (this.weights !== undefined) this.weights = extend(this.weights, capacity)
-    if (this.tags !== undefined) this.tags = extendArray(this.tags, capacity)
     if (this.extras !== undefined) this.extras = extendArray(this.extras, capacity)
     this.policy.grow(capacity)
     this.expiry?.grow(capacity)
+    this.tagIndex?.grow(capacity)
     this.ledger?.grow(capacity)
   }
 }

@@ -68,7 +68,7 @@ export const byteWeigher: Weigher<Cache<unknown>> = {
     for (const slot of store.policy.slots()) {
       if (!store.isLive(slot) || store.ledger?.costOf(slot).bytes) continue
       const address = { id: store.ids[slot] as Id, key: store.keyOf(slot) }
-      const [tags, extras] = [store.tagsOf(slot), store.extras?.[slot]]
+      const [tags, extras] = [store.tagIndex?.tagsOf(slot), store.extras?.[slot]]
       const cost = this.costOf(cache, address, { value: cache.stored(slot), ttl: Infinity, tags, extras })
       if (cost !== undefined) store.setCost(slot, cost)
     }

@@ -29,7 +29,7 @@ export function noteEntry(cache: Cache<unknown>, slot: number): void {
   const dependency: Dependency = {
     cache: cache.label,
     key: store.keyOf(slot),
-    tags: store.tagsOf(slot) ?? NO_TAGS,
+    tags: store.tagIndex?.tagsOf(slot) ?? NO_TAGS,
     partition,
     stale: Date.now() > store.deadlineOf(slot) || undefined,
   }

@@ -170,7 +170,7 @@ export class GhostSample implements StoreWatcher {
   private addGhost(print: number, store: Store, from: number): number {
     const { ghosts } = this
     const key = copyOfText(shorten(store.keyOf(from)))
-    const tags = store.tagsOf(from)
+    const tags = store.tagIndex?.tagsOf(from)
     const extras = store.extras?.[from]
     // Labels at their worst: one that two ghosts share has a table of its own.
     const bytes = GHOST_BYTES[this.policy] + stringSize(key) + 1.5 * labelBytes(tags, extras)

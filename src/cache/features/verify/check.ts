@@ -73,7 +73,12 @@ function checkHit<T>(cache: Cache<T>, request: LoadRequest<T>): void {
   const entries = checking.get(settings) ?? []
   // The checks of a recursive function would otherwise multiply at each level.
   if (currentScope()?.checking && entries.includes(entry)) return
-  const subject = { cache: cache.ruleName, key: request.key, tags: store.tagsOf(slot) ?? NO_TAGS, ...entry }
+  const subject = {
+    cache: cache.ruleName,
+    key: request.key,
+    tags: store.tagIndex?.tagsOf(slot) ?? NO_TAGS,
+    ...entry,
+  }
   // After a `set`, it is the source that is behind.
   if (cache.features.guardFor(cache)?.(subject) === false) return
   checking.set(settings, entries)
