@@ -1,7 +1,7 @@
 // A source from `open` to `close`: it joins the tracking of reads to the log of changes.
 import type { Client } from 'pg'
 import type { QueryFinding, SourceHost } from '../cache/features/source/index.js'
-import { report } from '../cache/process/index.js'
+import { clock, report } from '../cache/process/index.js'
 import type { Lookup } from './labels/lookup.js'
 import { askLookups } from './log/ask-lookups.js'
 import { CheckSchedule } from './log/check-schedule.js'
@@ -130,7 +130,7 @@ export class Session {
   }
 
   private warn(message: string): void {
-    const at = performance.now()
+    const at = clock.now()
     if (this.isClosed || (message === this.lastWarning.message && at - this.lastWarning.at < QUIET_MS)) return
     this.lastWarning = { message, at }
     report({ level: 'warn', cache: undefined, message: `postgresSource ${this.settings.name}: ${message}` })

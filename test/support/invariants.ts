@@ -31,7 +31,9 @@ export function checkInvariants({ cache }) {
   const earliest = timed.reduce((least, slot) => Math.min(least, store.deadlineOf(slot)), Infinity)
   assert.equal(store.deadlineOf(store.expiry?.first ?? 0), earliest)
 
-  const tagged = live.flatMap((slot) => [...new Set(store.tagsOf(slot))].map((tag) => `${tag} ${slot}`))
+  const tagged = live.flatMap((slot) =>
+    [...new Set(store.tagIndex?.tagsOf(slot))].map((tag) => `${tag} ${slot}`),
+  )
   const tags = [...(store.tagIndex?.slots.keys() ?? [])]
   const indexed = tags.flatMap((tag) => [...store.tagIndex.slotsOf(tag)].map((slot) => `${tag} ${slot}`))
   assert.deepEqual(indexed.sort(), tagged.sort())

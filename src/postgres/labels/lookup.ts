@@ -3,6 +3,7 @@
 //
 // An input is only asked about once a change needs its answer. Until it has one, every value leads to it. An answer that
 // has grown old stays, since it can only delete too much.
+import { clock } from '../../cache/process/index.js'
 import type { LookupPlan } from './plan.js'
 import { hashOf } from './recent-hashes.js'
 
@@ -79,12 +80,12 @@ export class Lookup {
 
   /** It takes no more inputs, and asks about none. */
   close(): void {
-    this.closedUntil ??= performance.now() + CLOSED_MS
+    this.closedUntil ??= clock.now() + CLOSED_MS
   }
 
   /** Whether it has been closed for long enough to start anew. */
   get isSpent(): boolean {
-    return this.closedUntil !== undefined && performance.now() >= this.closedUntil
+    return this.closedUntil !== undefined && clock.now() >= this.closedUntil
   }
 
   /** Forgets all. Whatever has read by it must be deleted. */

@@ -36,7 +36,7 @@ function extended(labels: readonly string[], values: readonly string[]): string[
   return longer
 }
 
-/** `run.since` is when the query's snapshot was taken at the earliest, on `performance.now()`. */
+/** `run.since` is when the query's snapshot was taken at the earliest, on `clock.now()`. */
 export function readsOf(plans: readonly ReadPlan[], run: Run & { since: number }, shapes: Shapes): Read[] {
   const values = new RunValues(run)
 

@@ -1,7 +1,9 @@
 // Where reads and changes meet. A shape is a way to read a table: by some key columns, using some columns. A label is a
 // shape's id and the hashes of its keys' values. A read has the labels of the rows that it depends on. A change has, for
 // each shape whose columns it touches, the labels of its old and its new row.
+
 import type { Change } from '../../cache/features/source/index.js'
+import { clock } from '../../cache/process/index.js'
 import type { RowChange, RowKeys } from '../row-change.js'
 import { Lookup } from './lookup.js'
 import type { LookupPlan } from './plan.js'
@@ -28,7 +30,7 @@ export interface Shape extends Access {
   /** Its columns and its keys. */
   readonly used: ReadonlySet<string>
   readonly description: string
-  /** On `performance.now()`. */
+  /** On `clock.now()`. */
   readonly createdAt: number
 }
 
@@ -111,7 +113,7 @@ export class Shapes {
         id: this.newId(),
         used: new Set([...keys, ...(lookup ? [lookup.plan.column] : []), ...columns]),
         description: describe(table, access),
-        createdAt: performance.now(),
+        createdAt: clock.now(),
       }
       known.shapes.push(shape)
     }
@@ -151,7 +153,7 @@ export class Shapes {
   /** The labels of some changed rows of one table. With none, they still meet the reads of the whole table. */
   changeOf(table: string, changes: readonly RowChange[]): Change {
     const known = this.shapesOf(table)
-    known.changedAt = performance.now()
+    known.changedAt = clock.now()
     const labels = new Set<string>()
     for (const lookup of known.lookups.values()) {
       if (!lookup.isSpent) continue

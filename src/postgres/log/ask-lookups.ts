@@ -9,6 +9,13 @@ const MAX_ROWS = 1000
 /** The most values in one lookup's answer. The inputs that would take it further go on waiting. */
 const MAX_VALUES = 20_000
 
+/** Each has a cause and a remedy. */
+const FAILURES = {
+  late: ['took too long', 'look for a lock on a table, or raise "timeout"'],
+  refused: ['failed', "see the server's log for the reason"],
+  cutOff: ['lost its connection', 'check the server and the network'],
+}
+
 const quoted = (name: string): string => `"${name.replaceAll('"', '""')}"`
 
 /** `inputs` is a parameter, such as `$1`. An input can be a secret, which has no place in a statement's text. */
@@ -50,11 +57,10 @@ export async function askLookups(
   } catch (error) {
     for (const lookup of lookups) lookup.close()
     const tables = [...new Set(lookups.flatMap(({ plan }) => plan.hops.map(({ table }) => table)))]
-    // The server's message may quote a value.
-    const [cause, remedy] =
-      (error as { code?: string }).code === TIMED_OUT
-        ? ['took too long', 'look for a lock on a table, or raise "timeout"']
-        : ['failed', "see the server's log for the reason"]
+    const { code, severity } = error as { code?: string; severity?: string }
+    // The server's own message may quote a value.
+    const refused = code === TIMED_OUT ? FAILURES.late : FAILURES.refused
+    const [cause, remedy] = severity === 'ERROR' ? refused : FAILURES.cutOff
     return `a lookup of keys in ${tables.join(', ')} ${cause}, so for a minute changes delete more entries. If that recurs, ${remedy}.`
   }
 }

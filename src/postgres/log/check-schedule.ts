@@ -3,7 +3,7 @@
 // A check sees what was committed before it began. So it is good for a call if it began after the call was made, less
 // `maxStaleness`, and after this process's last write before the call. One check runs at a time. The calls that it is
 // not good for share the next one.
-import { nextTurn, outsideRequests } from '../../cache/process/index.js'
+import { clock, nextTurn, outsideRequests } from '../../cache/process/index.js'
 import type { SourceSettings } from '../options.js'
 import { afterReplies, NoAnswer } from './connection.js'
 
@@ -21,7 +21,7 @@ export interface CheckRunner {
 
 /** One check, from when it is first asked for. */
 class Round {
-  /** On `performance.now()`. A check that has not begun is good for every call so far. */
+  /** On `clock.now()`. A check that has not begun is good for every call so far. */
   beganAt = Infinity
   settle!: (succeeded: boolean) => void
   readonly outcome = new Promise<boolean>((resolve) => {
@@ -63,7 +63,7 @@ export class CheckSchedule {
 
   /** Calls from now on need a check that begins later. */
   noteWrite(): void {
-    this.wroteAt = performance.now()
+    this.wroteAt = clock.now()
   }
 
   get hasUncheckedWrite(): boolean {
@@ -71,7 +71,7 @@ export class CheckSchedule {
   }
 
   /** Whether a check that has ended is good for the call. Halfway through `maxStaleness`, it starts the next. */
-  isCurrent(calledAt: number = performance.now()): boolean {
+  isCurrent(calledAt: number = clock.now()): boolean {
     if (this.checkedAt <= this.earliestFor(calledAt)) return false
     if (calledAt - this.checkedAt > this.settings.maxStaleness / 2) this.checkInBackground()
     return true
@@ -93,7 +93,7 @@ export class CheckSchedule {
   checkInBackground(idleFor = 0): void {
     if (this.running !== undefined || this.phase === 'stopped') return
     const pause = this.phase === 'failing' ? SHORTEST_RETRY_MS : idleFor
-    if (performance.now() - this.endedAt >= pause) this.nextRound()
+    if (clock.now() - this.endedAt >= pause) this.nextRound()
   }
 
   /** Starts a check as soon as the one under way has ended, also while checks fail. */
@@ -128,7 +128,7 @@ export class CheckSchedule {
   private async run(round: Round): Promise<void> {
     clearTimeout(this.retryTimer)
     this.running = round
-    round.beganAt = performance.now()
+    round.beganAt = clock.now()
     try {
       await this.runner.check()
       this.succeed(round)
@@ -138,7 +138,7 @@ export class CheckSchedule {
     }
     clearTimeout(round.timer)
     this.running = undefined
-    this.endedAt = performance.now()
+    this.endedAt = clock.now()
     if (this.waiting !== undefined) this.runWaitingSoon()
   }
 

@@ -64,7 +64,10 @@ export class Connection {
   jsonWith<T>(settings: string, text: string, values: unknown[]): Promise<T> {
     return this.inTurn(async () => {
       try {
-        await this.run({ text: `begin; ${READ_COMMITTED} ${settings}` })
+        // Should the network fail before the rollback, the server must not keep the statement's locks.
+        const idleLimit = `set local idle_in_transaction_session_timeout = ${this.limit};`
+        await this.run({ text: `begin; ${READ_COMMITTED} ${idleLimit} ${settings}` })
+        if (this.client === undefined) throw new Error('the connection has ended, and with it the settings')
         return jsonIn(await this.run({ text, values, types: AS_TEXT }))
       } finally {
         if (this.client !== undefined) await this.run({ text: 'rollback' })

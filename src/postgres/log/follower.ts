@@ -1,5 +1,7 @@
 // One check: reads the log, looks at the schema when that is due, and deletes what has changed.
+
 import type { SourceHost } from '../../cache/features/source/index.js'
+import { clock } from '../../cache/process/index.js'
 import type { Lookup } from '../labels/lookup.js'
 import type { ReadTracker } from '../reads/index.js'
 import type { RowChange } from '../row-change.js'
@@ -28,7 +30,7 @@ interface Position {
   readonly recovery: string
   readonly cursor: Cursor
   readonly schema: SchemaVersions
-  /** When the schema was read, on `performance.now()`, and the cursor of that time. */
+  /** When the schema was read, on `clock.now()`, and the cursor of that time. */
   readonly lookedAt: number
   readonly lookedFrom: Cursor
 }
@@ -57,7 +59,7 @@ export class Follower {
 
   /** Makes the next check look at the schema. */
   noteSchemaChange(): void {
-    this.ownSchemaChangeAt = performance.now()
+    this.ownSchemaChangeAt = clock.now()
   }
 
   /** Applies all that was committed before now, and gives the number of the log's rows. Only one may run at a time. */
@@ -90,7 +92,7 @@ export class Follower {
     this.backends.clear()
     const recovery = await this.lastRecovery()
     const { server, cursor } = await readLog(this.connection, undefined)
-    const lookedAt = performance.now()
+    const lookedAt = clock.now()
     const schema = await readSchemaVersions(this.connection, undefined)
     await this.loadCatalog()
     this.host.dropAll()
@@ -113,11 +115,11 @@ export class Follower {
   /** A schema change is a transaction too, so there is none while the cursor stands still. */
   private isLookDue({ lookedAt, lookedFrom }: Position, cursor: Cursor): boolean {
     if (isSame(lookedFrom, cursor)) return false
-    return this.ownSchemaChangeAt >= lookedAt || performance.now() - lookedAt >= SCHEMA_INTERVAL_MS
+    return this.ownSchemaChangeAt >= lookedAt || clock.now() - lookedAt >= SCHEMA_INTERVAL_MS
   }
 
   private async look(position: Position, cursor: Cursor): Promise<Position> {
-    const lookedAt = performance.now()
+    const lookedAt = clock.now()
     const schema = await readSchemaVersions(this.connection, position.schema)
     if (schema !== position.schema) {
       const redefined = await this.loadCatalog()

@@ -1,5 +1,5 @@
 // Deletes the log's old rows, in small batches between checks. Every busy process tries, and one at a time does.
-import { outsideRequests } from '../../cache/process/index.js'
+import { clock, outsideRequests } from '../../cache/process/index.js'
 import type { Connection } from './connection.js'
 import { PRUNE_BATCH } from './log-sql.js'
 
@@ -22,7 +22,7 @@ export class Pruner {
 
   /** Call it when the process uses the database anyway, so that an idle one sends nothing. */
   pruneIfDue(): void {
-    if (performance.now() < this.dueAt) return
+    if (clock.now() < this.dueAt) return
     this.dueAt = Infinity
     void outsideRequests(() => this.pruneBatch())
   }
@@ -40,7 +40,7 @@ export class Pruner {
     } catch (error) {
       this.onError(error)
     }
-    if (deleted < PRUNE_BATCH) this.dueAt = performance.now() + this.retention / TRIES_PER_RETENTION
+    if (deleted < PRUNE_BATCH) this.dueAt = clock.now() + this.retention / TRIES_PER_RETENTION
     else this.timer = setTimeout(() => this.pruneBatch(), BATCH_PAUSE_MS).unref()
   }
 }

@@ -1,5 +1,7 @@
 // What one query means to a source: notes on the load that made it, and word that this process has written.
+
 import type { QueryingLoad } from '../../cache/features/source/index.js'
+import { clock } from '../../cache/process/index.js'
 import { readsOf } from '../labels/reads.js'
 import type { Shapes } from '../labels/shapes.js'
 import { EVERY_TABLE } from './catalog/catalog.js'
@@ -20,7 +22,7 @@ const UNTELLING_TAG = /^(SELECT|CALL|CREATE (TABLE|VIEW|SEQUENCE))/
 interface Transaction {
   /** The load that began it, while no other has written in it. Only that load may store what it reads there. */
   owner: QueryingLoad | undefined
-  /** Its snapshot is no older than this, on `performance.now()`. */
+  /** Its snapshot is no older than this, on `clock.now()`. */
   readonly beganAt: number
   mayHaveWritten: boolean
   mayHaveChangedSchema: boolean
@@ -46,7 +48,7 @@ const isSameLoad = (a: QueryingLoad | undefined, b: QueryingLoad | undefined): b
 /** One query to a source's database, of a load or not. */
 export class FollowedQuery implements QueryWatcher {
   readonly wantsRows: boolean
-  private readonly madeAt = performance.now()
+  private readonly madeAt = clock.now()
   private query: SentQuery | undefined
   private parameters: readonly unknown[] = []
   /** Set if the query is a load's, and can be followed. */

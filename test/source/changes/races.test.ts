@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { describe, expect, it } from 'vitest'
+import { describe, expect, it, onTestFinished, vi } from 'vitest'
 import { connect, noPostgres, until, useDatabases } from '../support/database.js'
 import { startService } from '../support/service.js'
 
@@ -30,6 +30,19 @@ describe.skipIf(noPostgres)('on PostgreSQL', () => {
   }
 
   describe('a commit', () => {
+    it("is seen while a test's fake timers have set the time back, and after they have set it forward", async () => {
+      const { pool, read } = await start()
+      const afterWrite = () => pool.query(ADD).then(read)
+      await read.warm()
+      vi.useFakeTimers()
+      onTestFinished(() => vi.useRealTimers())
+      expect(await afterWrite()).toEqual([{ n: 1 }])
+      vi.advanceTimersByTime(1_800_000)
+      await read()
+      vi.useRealTimers()
+      expect(await afterWrite()).toEqual([{ n: 2 }])
+    })
+
     it.each([
       ['before the load ends', true],
       ['after it', false],

@@ -1,9 +1,15 @@
 import { afterEach, beforeEach, expect, it, vi } from 'vitest'
-import { nextTurn } from '../../../src/cache/process/index.js'
+import { clock, nextTurn } from '../../../src/cache/process/index.js'
 import { CheckSchedule } from '../../../src/postgres/log/check-schedule.js'
 
-beforeEach(() => vi.useFakeTimers())
-afterEach(() => vi.useRealTimers())
+beforeEach(() => {
+  vi.useFakeTimers()
+  vi.spyOn(clock, 'now').mockImplementation(() => performance.now())
+})
+afterEach(() => {
+  vi.restoreAllMocks()
+  vi.useRealTimers()
+})
 
 /** A check starts in a real turn of the event loop, which fake timers do not replace. */
 async function pass(ms = 1) {

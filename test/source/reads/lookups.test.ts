@@ -1,4 +1,5 @@
 // Queries that select rows by keys which they do not return, and which the source looks up.
+import pg from 'pg'
 import { beforeAll, beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest'
 import { connect, until, useDatabases } from '../support/database.js'
 import { startService } from '../support/service.js'
@@ -215,6 +216,20 @@ describe.skipIf(noPostgres)('a source that looks up keys', () => {
     await db.psql(newPost(6, 9))
     expect([await feed.hits(), await late.hits()]).toEqual([true, false])
   })
+
+  it('leaves no lock behind if the end of its transaction never reaches the server', async () => {
+    const { db, source } = await start({ timeout: '1s' })
+    const { query } = pg.Client.prototype
+    const lost = vi.spyOn(pg.Client.prototype, 'query').mockImplementation(function (config, ...rest) {
+      return config.text === 'rollback' ? Promise.resolve({ rows: [] }) : query.call(this, config, ...rest)
+    })
+    onTestFinished(() => lost.mockRestore())
+    await db.psql(newPost(6, 3))
+    await source.check(performance.now())
+    await until(() => lost.mock.calls.some(([{ text }]) => text === 'rollback'))
+    await db.rows("set lock_timeout = '15s'; alter table follows add since date")
+    expect(await db.rows("select from pg_stat_activity where state = 'idle in transaction'")).toEqual([])
+  }, 30_000)
 
   it('does not ask about a table that has been renamed', async () => {
     const { db, pool, source, warnings } = await start()

@@ -25,7 +25,7 @@ export function usualReads({ settings, group }: Cache<unknown>, flag: number): U
 
 /** The whole caches and tables that the loads of one declaration have read. */
 export class UsualReads {
-  /** A load that began before this time, on `performance.now()`, may have read what cannot be followed. */
+  /** A load that began before this time, on `clock.now()`, may have read what cannot be followed. */
   refusedUntil = -Infinity
   hasTables = false
   private readonly reads = new Map<string, Dependency>()

@@ -1,6 +1,7 @@
 import { badOption } from '../../options/index.js'
 import {
   applyRule,
+  clock,
   configuration,
   configureAs,
   currentReaders,
@@ -23,7 +24,7 @@ export interface QueryReader {
   keepPrivate(): void
 }
 
-/** When a query was made: on `performance.now()`, and by the number of the last delete before it. */
+/** When a query was made: on `clock.now()`, and by the number of the last delete before it. */
 export interface Query {
   readonly madeAt: number
   readonly since: number
@@ -113,7 +114,7 @@ function queryingLoad(name: string): QueryingLoad | undefined {
     | QueryReader[]
     | undefined
   if (!loads?.length) return undefined
-  const query: Query = { madeAt: performance.now(), since: registry.serial }
+  const query: Query = { madeAt: clock.now(), since: registry.serial }
   const [{ cache, startedAt }] = loads
   return {
     cache,

@@ -1,9 +1,9 @@
 // How fresh each call's answer has to be, and which checks it has had.
-import { currentReaders, mayBeInLoad, type Reader } from '../../process/index.js'
+import { clock, currentReaders, mayBeInLoad, type Reader } from '../../process/index.js'
 import type { Source } from './source.js'
 
 export interface CallState {
-  /** When it was made, on `performance.now()`. */
+  /** When it was made, on `clock.now()`. */
   readonly calledAt: number
   /** Its answer has to show all that was committed before this time. For a loader's call, that of the outermost one. */
   freshAsOf: number
@@ -21,13 +21,13 @@ export function inheritedFreshness(): number | undefined {
   const readers = mayBeInLoad() ? currentReaders() : undefined
   const times = readers?.flatMap((reader: Reader & { freshAsOf?: number }) => reader.freshAsOf ?? [])
   return times?.length
-    ? times.reduce((a, b) => Math.max(a, b), performance.now() - LONGEST_INHERITED_MS)
+    ? times.reduce((a, b) => Math.max(a, b), clock.now() - LONGEST_INHERITED_MS)
     : undefined
 }
 
 /** `request` is the call's, which is being made now if this is the first question about it. */
 export function stateOf(request: object): CallState {
-  const calledAt = performance.now()
+  const calledAt = clock.now()
   const state = calls.get(request) ?? {
     calledAt,
     freshAsOf: inheritedFreshness() ?? calledAt,
@@ -38,5 +38,5 @@ export function stateOf(request: object): CallState {
 }
 
 export function freshnessOf(request: object): number {
-  return calls.get(request)?.freshAsOf ?? inheritedFreshness() ?? performance.now()
+  return calls.get(request)?.freshAsOf ?? inheritedFreshness() ?? clock.now()
 }

@@ -1,7 +1,7 @@
 // A call gets what read a source only after that source has applied the changes that the call has to see.
 import type { Cache } from '../../entries/cache.js'
 import type { Checker, Tracked, Verdict } from '../../entries/seams.js'
-import { recentDeletes } from '../../process/index.js'
+import { clock, recentDeletes } from '../../process/index.js'
 import type { Dependency } from '../../rules/index.js'
 import { attachedSources } from './attach.js'
 import { type CallState, inheritedFreshness, stateOf } from './calls.js'
@@ -59,7 +59,7 @@ async function judge(
   // A change may be older than the call, however late it was applied.
   if (isChecked && !load.detached && recentDeletes.firstMatchOfNotes(reads, since) === Infinity) return 'take'
   // So that the next load serves all who try again with it, whichever of them starts it.
-  call.freshAsOf = performance.now()
+  call.freshAsOf = clock.now()
   return 'retry'
 }
 

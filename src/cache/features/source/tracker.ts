@@ -1,6 +1,13 @@
 import type { Cache } from '../../entries/cache.js'
 import type { Entry, Guard, Tracked, Tracker } from '../../entries/seams.js'
-import { addDependent, currentReaders, followsSources, inForce, type Reader } from '../../process/index.js'
+import {
+  addDependent,
+  clock,
+  currentReaders,
+  followsSources,
+  inForce,
+  type Reader,
+} from '../../process/index.js'
 import type { Dependency } from '../../rules/index.js'
 import { NEEDS_CHECK, NO_CALLS, NO_QUERIES } from '../../values/index.js'
 import { LoadTracker, RelayTracker, unseen } from '../dependencies/tracker.js'
@@ -56,7 +63,7 @@ function bothKinds(cache: Cache<unknown>): UsualReads[] {
 
 /** Notes a load's queries as well as its cached calls. */
 export class SourceTracker extends LoadTracker implements QueryReader {
-  readonly startedAt: number = performance.now()
+  readonly startedAt: number = clock.now()
   readonly cache: string
   readonly isPartitioned: boolean
   /** The entries that its loader gets are checked for a call made at this time. */
@@ -126,7 +133,7 @@ export class SourceTracker extends LoadTracker implements QueryReader {
     this.hasQueried = true
     this.isRefused = true
     this.readBy(madeAt)
-    this.usualQueries.refuse(topic === 'source' ? performance.now() : Infinity)
+    this.usualQueries.refuse(topic === 'source' ? clock.now() : Infinity)
     this.warn?.(topic, message)
   }
 
@@ -187,7 +194,7 @@ export class SourceTracker extends LoadTracker implements QueryReader {
 /** For a `MemoryCache` that no delete can name. It only warns, and its loader goes on reading for its caller. */
 class UnnamedTracker extends RelayTracker implements QueryReader {
   readonly cache = 'MemoryCache'
-  readonly startedAt = performance.now()
+  readonly startedAt = clock.now()
   readonly isPartitioned = true
   openQueries = 0
 
