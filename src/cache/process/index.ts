@@ -2,6 +2,7 @@
 
 export * from './background.js'
 export * from './budget.js'
+export * from './clock.js'
 export * from './configure.js'
 export * from './context.js'
 export * from './counters.js'

@@ -7,9 +7,6 @@ const SLICE_MS = 2
 // Taken at import, so that a test's fake timers do not stall a large delete.
 export const nextTurn: (run: () => void) => unknown = globalThis.setImmediate ?? globalThis.setTimeout
 
-/** The real `performance`, which fake timers do not move. A source's times have to be those of its database. */
-export const clock: Pick<typeof performance, 'now'> = globalThis.performance
-
 /** Runs until the given time, and says whether it has finished. */
 type Task = (until: number) => boolean
 

@@ -3,7 +3,7 @@
 // A check sees what was committed before it began. So it is good for a call if it began after the call was made, less
 // `maxStaleness`, and after this process's last write before the call. One check runs at a time. The calls that it is
 // not good for share the next one.
-import { clock, nextTurn, outsideRequests } from '../../cache/process/index.js'
+import { clock, outsideRequests } from '../../cache/process/index.js'
 import type { SourceSettings } from '../options.js'
 import { afterReplies, NoAnswer } from './connection.js'
 
@@ -109,20 +109,17 @@ export class CheckSchedule {
     this.waiting ??= outsideRequests(() => {
       const round = new Round()
       round.timer = afterReplies(this.settings.timeout, () => this.giveUpOn(round))
-      if (this.running === undefined) this.runWaitingSoon()
+      // Not at once, so that calls which are made together share it. Nor by a timer, which a test may have faked.
+      if (this.running === undefined) void Promise.resolve().then(() => this.runWaiting())
       return round
     })
     return this.waiting
   }
 
-  /** Not at once, so that all requests which this turn of the event loop reads share the check. */
-  private runWaitingSoon(): void {
-    nextTurn(() => {
-      const round = this.waiting
-      if (round === undefined || this.running !== undefined || this.phase === 'stopped') return
-      this.waiting = undefined
-      void this.run(round)
-    })
+  private runWaiting(): void {
+    const round = this.waiting
+    this.waiting = undefined
+    if (round !== undefined && this.phase !== 'stopped') void this.run(round)
   }
 
   private async run(round: Round): Promise<void> {
@@ -139,7 +136,7 @@ export class CheckSchedule {
     clearTimeout(round.timer)
     this.running = undefined
     this.endedAt = clock.now()
-    if (this.waiting !== undefined) this.runWaitingSoon()
+    this.runWaiting()
   }
 
   private succeed(round: Round): void {

@@ -1,5 +1,5 @@
 import { afterEach, beforeEach, expect, it, vi } from 'vitest'
-import { clock, nextTurn } from '../../../src/cache/process/index.js'
+import { clock } from '../../../src/cache/process/index.js'
 import { CheckSchedule } from '../../../src/postgres/log/check-schedule.js'
 
 beforeEach(() => {
@@ -11,12 +11,7 @@ afterEach(() => {
   vi.useRealTimers()
 })
 
-/** A check starts in a real turn of the event loop, which fake timers do not replace. */
-async function pass(ms = 1) {
-  await new Promise(nextTurn)
-  await vi.advanceTimersByTimeAsync(ms)
-  await new Promise(nextTurn)
-}
+const pass = (ms = 1) => vi.advanceTimersByTimeAsync(ms)
 
 /** A schedule whose first check has ended. `checks` are the later ones, which the test ends by hand. */
 async function start(maxStaleness = 0) {
