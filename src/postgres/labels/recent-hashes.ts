@@ -1,4 +1,5 @@
 // Loads read the same keys again and again, so their hashes are kept.
+import { copyOfText } from '../../cache/values/index.js'
 import { hashOfValue } from '../row-change.js'
 
 const MAX_HASHES = 10_000
@@ -12,8 +13,7 @@ export function hashOf(value: string): string {
   if (hash === undefined) {
     hash = hashOfValue(value)
     if (recent.size >= MAX_HASHES) recent.clear()
-    // A copy, since a value that was cut out of a statement keeps all of that text alive.
-    if (value.length <= LONGEST_KEPT) recent.set(JSON.parse(JSON.stringify(value)), hash)
+    if (value.length <= LONGEST_KEPT) recent.set(copyOfText(value), hash)
   }
   return hash
 }

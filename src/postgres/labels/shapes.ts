@@ -4,6 +4,7 @@
 
 import type { Change } from '../../cache/features/source/index.js'
 import { clock } from '../../cache/process/index.js'
+import { fullName } from '../reads/catalog/catalog.js'
 import type { RowChange, RowKeys } from '../row-change.js'
 import { Lookup } from './lookup.js'
 import type { LookupPlan } from './plan.js'
@@ -175,7 +176,7 @@ export class Shapes {
     this.lookups = [...this.tables.values()].flatMap(({ lookups }) => [...lookups.values()])
     // Whatever has read by a lookup has read the tables of its hops too.
     for (const lookup of this.lookups)
-      if (lookup.plan.hops.some(({ schema, table }) => tables.includes(`${schema}.${table}`)))
+      if (lookup.plan.hops.some(({ schema, table }) => tables.includes(fullName({ schema, name: table }))))
         lookup.restart()
   }
 

@@ -6,7 +6,7 @@
 // without it, and uses only columns that decide.
 import { type Bound, type Hop, isSelective, type LookupPlan, type ReadPlan } from '../../labels/plan.js'
 import { allBoundAlike } from './bounds.js'
-import { type Column, nameOf, type Range, Usage } from './model.js'
+import { type Column, loggedKeyType, nameOf, type Range, Usage } from './model.js'
 
 const MAX_HOPS = 3
 
@@ -32,8 +32,8 @@ function hopTo(column: Column, way: LookupPlan): Hop | undefined {
 /** A way to the rows of a range, one hop on from any of the `known` ways to other ranges. */
 function wayTo(range: Range, known: ReadonlyMap<Range, LookupPlan>): LookupPlan | undefined {
   for (const column of range.columns) {
-    const keyType = column.definition?.keyType
-    if (!keyType || !isSelective(keyType) || !range.table?.loggedColumns.includes(nameOf(column))) continue
+    const keyType = loggedKeyType(column)
+    if (keyType === undefined || !isSelective(keyType)) continue
     for (const other of allBoundAlike(column)) {
       const way = known.get(other.range)
       const hop = way && hopTo(other, way)

@@ -1,7 +1,7 @@
 // A SELECT with its names resolved, as far as the narrowing rules need to understand it.
 import type { Operand, ResultPath, Step } from '../../labels/plan.js'
 import type { Table } from '../catalog/catalog.js'
-import type { ColumnRow } from '../catalog/catalog-sql.js'
+import type { ColumnRow, KeyType } from '../catalog/catalog-sql.js'
 
 /** Thrown at anything that the model cannot express. The statement then depends on the whole of its tables. */
 export class Unrecognised extends Error {}
@@ -176,6 +176,12 @@ export function refer(expression: Expression, column: Column): Term {
 
 /** A column's name in its table, whatever an alias calls it. */
 export const nameOf = (column: Column): string => column.definition?.name ?? column.name
+
+/** The type of a table's column, if changes tell its values. */
+export function loggedKeyType(column: Column): KeyType | undefined {
+  const isLogged = column.range.table?.loggedColumns.includes(nameOf(column))
+  return (isLogged && column.definition?.keyType) || undefined
+}
 
 /** The column that an expression is, if it is nothing but a column of its own SELECT. */
 export function plainColumn({ term, select }: Expression): Column | undefined {

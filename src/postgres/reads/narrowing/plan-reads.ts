@@ -8,14 +8,22 @@ import { equalColumns, findEqualities } from './equalities.js'
 import { rolesOfJoins } from './left-joins.js'
 import type { Literals } from './literals.js'
 import { findLookups } from './lookups.js'
-import { type Column, type Expression, nameOf, type Range, type Select, Usage } from './model.js'
+import {
+  type Column,
+  type Expression,
+  loggedKeyType,
+  nameOf,
+  type Range,
+  type Select,
+  Usage,
+} from './model.js'
 import { resolveStatement } from './resolve-select.js'
 import { findResultPaths, resultPathOf } from './result-paths.js'
 
 /** The bounds that `valuesFor` finds on the columns that changes tell the values of. The most selective come first. */
 function boundsOf(range: Range, table: Table, valuesFor: (column: Column) => Values | undefined): Bound[] {
   const bounds = range.columns.flatMap((column): Bound[] => {
-    const keyType = table.loggedColumns.includes(nameOf(column)) ? column.definition?.keyType : undefined
+    const keyType = loggedKeyType(column)
     const values = keyType ? valuesFor(column) : undefined
     return keyType && values ? [{ column: nameOf(column), keyType, values }] : []
   })
